@@ -1,0 +1,234 @@
+"""What all distributions share."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, Self, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from reliability.arrays import Array
+from reliability.checks import check_number, check_positive, checked_keywords
+from reliability.errors import ProblemError
+
+# Beyond this normal score a tail probability underflows.
+SCORE_LIMIT = 37.5
+LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+
+class Distribution(ABC):
+    """An immutable continuous distribution.
+
+    A subclass gives `_cdf`, `_sf` and `_log_pdf` inside the support, and `_invert`. Each tail is
+    computed from its own side, since 1 - p loses everything beyond |u| = 8.
+    """
+
+    mean: float
+    std: float
+    support: tuple[float, float] = (-math.inf, math.inf)
+
+    @property
+    def cov(self) -> float:
+        """The coefficient of variation, std / |mean|."""
+        return self.std / abs(self.mean) if self.mean else math.inf
+
+    @overload
+    def cdf(self, x: float) -> float: ...
+    @overload
+    def cdf(self, x: ArrayLike) -> Array: ...
+    def cdf(self, x: ArrayLike) -> Array | float:
+        """P(X <= x)."""
+        return _apply(lambda values: self._cdf(np.clip(values, *self.support)), x)
+
+    @overload
+    def sf(self, x: float) -> float: ...
+    @overload
+    def sf(self, x: ArrayLike) -> Array: ...
+    def sf(self, x: ArrayLike) -> Array | float:
+        """P(X > x), accurate far into the upper tail."""
+        return _apply(lambda values: self._sf(np.clip(values, *self.support)), x)
+
+    @overload
+    def pdf(self, x: float) -> float: ...
+    @overload
+    def pdf(self, x: ArrayLike) -> Array: ...
+    def pdf(self, x: ArrayLike) -> Array | float:
+        """The probability density."""
+        return _apply(self._pdf, x)
+
+    @overload
+    def quantile(self, p: float) -> float: ...
+    @overload
+    def quantile(self, p: ArrayLike) -> Array: ...
+    def quantile(self, p: ArrayLike) -> Array | float:
+        """The value that is not exceeded with probability p."""
+        return _apply(self._quantile, p)
+
+    @checked_keywords
+    def truncated(
+        self, *, lower: float | None = None, upper: float | None = None
+    ) -> "Distribution":
+        """This distribution given that it lies between the bounds. Its moments change."""
+        from reliability.distributions.truncated import Truncated
+
+        return Truncated(self, lower, upper)
+
+    def from_standard(self, u: Array) -> Array:
+        """The values that have the same probabilities as the standard normal values u."""
+        return _apply_to_array(self._from_standard, u)
+
+    def to_standard(self, x: Array) -> Array:
+        """The inverse of `from_standard`; infinite outside the support."""
+        return _apply_to_array(lambda v: self._to_standard(np.clip(v, *self.support)), x)
+
+    def slope(self, u: Array) -> Array:
+        """The derivative of `from_standard`."""
+        return _apply_to_array(self._slope, u)
+
+    def fill(self, out: Array, rng: np.random.Generator) -> None:
+        """Fill a contiguous array with samples, by the cheapest exact route."""
+        out[...] = self.from_standard(rng.standard_normal(out=out))
+
+    @abstractmethod
+    def _cdf(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def _sf(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def _log_pdf(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def _invert(self, below: Array, above: Array) -> Array:
+        """x from P(X <= x) and P(X > x), of which the smaller is the accurate one."""
+
+    def _pdf(self, x: Array) -> Array:
+        outside = (x < self.support[0]) | (x > self.support[1]) | np.isinf(x)
+        return np.where(outside, 0.0, np.exp(self._log_pdf(np.clip(x, *self.support))))
+
+    def _quantile(self, p: Array) -> Array:
+        if not ((p >= 0) & (p <= 1)).all():
+            raise ProblemError("A quantile's probability must lie between 0 and 1.")
+        return np.select([p == 0, p == 1], self.support, self._invert(p, 1 - p))
+
+    def _from_standard(self, u: Array) -> Array:
+        u = np.clip(u, -SCORE_LIMIT, SCORE_LIMIT)
+        tail = ndtr(-np.abs(u))
+        rest, negative = 1 - tail, u < 0
+        return self._invert(np.where(negative, tail, rest), np.where(negative, rest, tail))
+
+    def _to_standard(self, x: Array) -> Array:
+        return normal_score(self._cdf(x), self._sf(x))
+
+    def _slope(self, u: Array) -> Array:
+        u = np.clip(u, -SCORE_LIMIT, SCORE_LIMIT)
+        x = self._from_standard(u)
+        slope = np.exp(-0.5 * u * u - LOG_ROOT_TWO_PI - self._log_pdf(x))
+        # Where x has rounded onto a bound at which the density vanishes, it no longer moves.
+        return np.where(np.isinf(slope) & np.isin(x, self.support), 0.0, slope)
+
+    def _set(self, **attributes: Any) -> Self:
+        vars(self).update(attributes)
+        return self
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("A distribution cannot be changed. Make a new one.")
+
+    def __eq__(self, other: object) -> bool:
+        return type(self) is type(other) and vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash((type(self), self.support, *(v for v in (self.mean, self.std) if v == v)))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(mean={self.mean:.10g}, std={self.std:.10g})"
+
+
+class MomentFamily(Distribution):
+    """A family that is set by `mean=` with either `std=` or `cov=`."""
+
+    @checked_keywords
+    def __init__(self, *, mean: float, std: float | None = None, cov: float | None = None) -> None:
+        family = type(self).__name__
+        mean, std = read_moments(family, mean, std, cov)
+        if mean <= self.support[0]:
+            raise ProblemError(
+                f"{family}: mean must be positive, not {mean:g}. For a negative quantity, "
+                "change the sign in the limit state."
+            )
+        self._set(mean=mean, std=std)
+        try:
+            self._fit()
+        except (OverflowError, ZeroDivisionError):
+            raise ProblemError(f"{family}: a CoV of {self.cov:g} is out of range.") from None
+
+    @classmethod
+    @checked_keywords
+    def from_characteristic(cls, value: float, *, fractile: float, cov: float) -> Self:
+        """The member with this CoV for which P(X <= value) = fractile.
+
+        A strength is often given at `fractile=0.05`, and a load at 0.95 or 0.98.
+        """
+        value = check_number("value", value)
+        if not 0 < check_number("fractile", fractile) < 1:
+            raise ProblemError(f"fractile must lie between 0 and 1, such as 0.05, not {fractile}.")
+        sign = -1.0 if value < 0 and cls.support[0] < 0 else 1.0
+        unit = cls(mean=sign, cov=cov).quantile(fractile)
+        if unit * value <= 0:
+            raise ProblemError(
+                f"No {cls.__name__} with a CoV of {cov:g} and a mean of the same sign has "
+                f"{value:g} as its {fractile:g} fractile."
+            )
+        return cls(mean=sign * value / unit, cov=cov)
+
+    @abstractmethod
+    def _fit(self) -> None:
+        """Set the native parameters from the mean and the standard deviation."""
+
+
+def read_moments(
+    family: str, mean: float, std: float | None, cov: float | None
+) -> tuple[float, float]:
+    mean = check_number(f"{family}: mean", mean)
+    if (std is None) == (cov is None):
+        raise ProblemError(f"{family} takes mean= with exactly one of std= and cov=.")
+    name, scatter = ("std", std) if cov is None else ("cov", cov)
+    if check_number(f"{family}: {name}", scatter) == 0:
+        raise ProblemError(f"{family}: {name} must be positive. Give a constant as a plain number.")
+    scatter = check_positive(f"{family}: {name}", scatter)
+    if cov is not None and mean == 0:
+        raise ProblemError(f"{family}: cov means nothing when the mean is 0. Give std= instead.")
+    return mean, scatter if cov is None else scatter * abs(mean)
+
+
+def read_bounds(family: str, lower: float, upper: float) -> tuple[float, float]:
+    lower, upper = check_number(f"{family}: lower", lower), check_number(f"{family}: upper", upper)
+    if lower >= upper:
+        raise ProblemError(f"{family}: lower ({lower:g}) must be less than upper ({upper:g}).")
+    return lower, upper
+
+
+def normal_score(below: Array, above: Array) -> Array:
+    return np.asarray(np.copysign(ndtri(np.minimum(below, above)), below - above))
+
+
+def invert_by_side(
+    below: Array, above: Array, lower: Callable[[Array], Array], upper: Callable[[Array], Array]
+) -> Array:
+    """Apply the inverse CDF to the lower half only, and the inverse survival to the rest."""
+    x, low = np.empty_like(below), below < above
+    x[low], x[~low] = lower(below[low]), upper(above[~low])
+    return x
+
+
+def _apply_to_array(function: Callable[[Array], Array], values: ArrayLike) -> Array:
+    array = np.asarray(values, dtype=np.float64)
+    with np.errstate(all="ignore"):
+        return function(np.atleast_1d(array)).reshape(array.shape)
+
+
+def _apply(function: Callable[[Array], Array], values: ArrayLike) -> Array | float:
+    result = _apply_to_array(function, values)
+    return result if result.ndim else float(result)

@@ -1,0 +1,51 @@
+"""The gamma distribution."""
+
+import math
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from reliability.arrays import Array
+from reliability.checks import check_positive, checked_keywords
+from reliability.distributions.base import MomentFamily, invert_by_side
+
+
+class Gamma(MomentFamily):
+    """`Gamma(mean=, std=)` or `Gamma(mean=, cov=)`."""
+
+    support = (0.0, math.inf)
+    shape: float
+    scale: float
+
+    @classmethod
+    @checked_keywords
+    def from_shape_scale(cls, *, shape: float, scale: float) -> Self:
+        shape, scale = check_positive("shape", shape), check_positive("scale", scale)
+        return cls(mean=shape * scale, std=math.sqrt(shape) * scale)._set(shape=shape, scale=scale)
+
+    def fill(self, out: Array, rng: np.random.Generator) -> None:
+        rng.standard_gamma(self.shape, out=out)
+        out *= self.scale
+
+    def _fit(self) -> None:
+        self._set(shape=self.cov**-2, scale=self.std * self.cov)
+
+    def _cdf(self, x: Array) -> Array:
+        return np.asarray(special.gammainc(self.shape, x / self.scale))
+
+    def _sf(self, x: Array) -> Array:
+        return np.asarray(special.gammaincc(self.shape, x / self.scale))
+
+    def _log_pdf(self, x: Array) -> Array:
+        y = x / self.scale
+        constant = math.lgamma(self.shape) + math.log(self.scale)
+        return np.asarray(special.xlogy(self.shape - 1, y) - y - constant)
+
+    def _invert(self, below: Array, above: Array) -> Array:
+        return self.scale * invert_by_side(
+            below,
+            above,
+            lambda p: special.gammaincinv(self.shape, p),
+            lambda p: special.gammainccinv(self.shape, p),
+        )

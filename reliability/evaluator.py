@@ -1,0 +1,139 @@
+"""The one door to the limit state: it transforms, counts and keeps to the budget."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from reliability.arrays import Array
+from reliability.checks import check_choice
+from reliability.errors import ProblemError, listing
+from reliability.limit_state import Evaluations
+from reliability.problem import Problem
+from reliability.progress import Progress, report
+from reliability.result import Result, Status
+
+
+class BudgetExhausted(Exception):
+    """The next batch would pass `max_calls`. None of it was evaluated."""
+
+
+class Evaluator:
+    """Evaluates a problem's limit state in batches for one run of one method."""
+
+    def __init__(
+        self, problem: Problem, *, max_calls: int | None = None, gradient: str = "auto"
+    ) -> None:
+        check_choice("gradient", gradient, ("auto", "exact", "differences"))
+        if gradient == "exact" and not problem.bound.has_gradient:
+            raise ProblemError(
+                'This limit state offers no exact gradient. Use gradient="differences", or '
+                "give one with LimitState(function, gradient=...)."
+            )
+        self.problem = problem
+        self.max_calls = max_calls
+        self.exact_gradients = problem.bound.has_gradient and gradient != "differences"
+        self.calls = 0
+        self.gradient_calls = 0
+        self.cache_hits = 0
+        self.failed_calls = 0
+        self._first_failed: Array | None = None
+
+    @property
+    def requested(self) -> int:
+        """What the budget is charged. Hits count, so that a cache never changes a result."""
+        return self.calls + self.cache_hits
+
+    @property
+    def remaining(self) -> float:
+        return math.inf if self.max_calls is None else self.max_calls - self.requested
+
+    def values(self, u: Array) -> Array:
+        """g at standard normal points (N, n); NaN where the evaluation failed."""
+        return self.values_physical(self.problem.to_physical(u))
+
+    def values_physical(self, x: Array) -> Array:
+        return self._evaluate(x, gradient=False).values
+
+    def values_and_gradients(self, u: Array) -> tuple[Array, Array]:
+        """g and the exact dg/du at standard normal points (N, n)."""
+        u = np.atleast_2d(u)
+        values, gradients, _ = self._evaluate(self.problem.to_physical(u), gradient=True)
+        if gradients is None:
+            raise ProblemError("This limit state offers no exact gradient.")
+        return values, self.problem.gradient_to_standard(u, gradients)
+
+    def record(self, count: int, cache_hits: int, failed: int, first_failed: Array | None) -> None:
+        """Count a batch. Samplers use this for the blocks that their workers evaluated."""
+        self.calls += count - cache_hits
+        self.cache_hits += cache_hits
+        self.failed_calls += failed
+        if self._first_failed is None:
+            self._first_failed = first_failed
+
+    def result(
+        self,
+        method: str,
+        *,
+        seed: int,
+        pf: float | None = None,
+        beta: float | None = None,
+        status: Status,
+        interval: tuple[float, float] | None = None,
+        warnings: Iterable[str] = (),
+        design_point_u: Array | None = None,
+        importance: Mapping[str, float] | None = None,
+        details: Mapping[str, Any] | None = None,
+    ) -> Result:
+        """A result with this evaluator's counts. Either of pf and beta follows from the other."""
+        if pf is None:
+            pf = math.nan if beta is None else ndtr(-beta)
+        design_point = None
+        if design_point_u is not None:
+            design_point = self.problem.named(self.problem.to_physical(design_point_u))
+            if importance is None and np.any(design_point_u):
+                importance = self.problem.importance(design_point_u)
+        return Result(
+            method=method,
+            seed=seed,
+            pf=float(pf),
+            beta=float(0.0 - ndtri(pf) if beta is None else beta),
+            interval=None if interval is None else (float(interval[0]), float(interval[1])),
+            status=status,
+            warnings=(*warnings, *self._failed_warning()),
+            calls=self.calls,
+            gradient_calls=self.gradient_calls,
+            cache_hits=self.cache_hits,
+            failed_calls=self.failed_calls,
+            design_point=design_point,
+            importance=importance,
+            details=dict(details or {}),
+        )
+
+    def _evaluate(self, x: Array, *, gradient: bool) -> Evaluations:
+        x = np.atleast_2d(np.asarray(x, dtype=np.float64))
+        if len(x) > self.remaining:
+            raise BudgetExhausted(f"{len(x)} more calls would pass max_calls={self.max_calls}.")
+        evaluations = self.problem.bound.evaluate(x, gradient=gradient)
+        failed = np.flatnonzero(np.isnan(evaluations.values))
+        first_failed = x[failed[0]].copy() if len(failed) else None
+        self.record(len(x), evaluations.cache_hits, len(failed), first_failed)
+        if gradient:
+            self.gradient_calls += len(x) - evaluations.cache_hits
+        report(Progress(self.requested))
+        return evaluations
+
+    def _failed_warning(self) -> list[str]:
+        if self._first_failed is None:
+            return []
+        point = self.problem.named(self._first_failed)
+        inputs = listing((f"{name}={value:.6g}" for name, value in point.items()), limit=10)
+        reason = self.problem.bound.explain(self._first_failed)
+        return [
+            f"{self.failed_calls:,} of {self.requested:,} evaluations "
+            f"({100 * self.failed_calls / self.requested:.3g} %) failed to give a number, the "
+            f"first at {inputs}{': ' + reason.rstrip('.') if reason else ''}. Define g there, or "
+            "truncate variables that take impossible values."
+        ]

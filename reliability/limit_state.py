@@ -1,0 +1,282 @@
+"""Limit states: what the methods see of one, and the wrapper for a Python function."""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Literal, NamedTuple, Protocol, TypeVar, runtime_checkable
+
+import numpy as np
+
+from reliability.arrays import Array
+from reliability.checks import check_choice, checked_keywords
+from reliability.errors import LimitStateError, ProblemError, listing, suggestion
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# What NumPy says when an array meets `if`, `max`, `math.sqrt` or `round`.
+_SCALAR_ONLY_SIGNS = (
+    "truth value of an array",
+    "converted to Python scalars",
+    "converted to a scalar index",
+    "ndarray doesn't define __",
+    "passed to numpy.ndarray.__format__",
+)
+_SCALAR_ADVICE = (
+    "Write it with NumPy (np.sqrt, np.minimum, np.where), "
+    "or wrap it in LimitState(function, vectorized=False)."
+)
+_REASONS_KEPT = 64
+_ASSUMED_SECONDS_PER_SINGLE_CALL = 1e-3
+
+
+class Evaluations(NamedTuple):
+    values: Array  # (N,), NaN where the evaluation failed
+    gradients: Array | None = None  # (N, n) dg/dx, when asked for
+    cache_hits: int = 0  # how many of the N rows were not truly evaluated
+
+
+class BoundLimitState(ABC):
+    """A limit state whose inputs are the columns of an array of samples."""
+
+    has_gradient: bool = False
+
+    @property
+    def cost(self) -> float:
+        """Rough seconds per evaluation, never from the clock. It sets default budgets."""
+        return 0.0
+
+    @abstractmethod
+    def evaluate(self, x: Array, *, gradient: bool = False, bulk: bool = False) -> Evaluations:
+        """g at the rows of x. `bulk` marks plain sampling, which may bypass a cache."""
+
+    def map(self, task: Callable[[T], R], items: Sequence[T]) -> Iterable[R]:
+        """Run tasks that evaluate this limit state, and give their results in order."""
+        return map(task, items)
+
+    def explain(self, x: Array) -> str | None:
+        """Why the evaluation at one point fails, if known."""
+        return None
+
+
+@runtime_checkable
+class Bindable(Protocol):
+    def bind(self, names: tuple[str, ...], constants: Mapping[str, float]) -> BoundLimitState:
+        """Match inputs to variables by name. Raises if one has no variable."""
+
+
+class LimitState:
+    """A Python function as a limit state. It is called by keyword; failure is g <= 0.
+
+    With `vectorized=False` it gets floats, one sample at a time. `gradient` takes the same
+    arguments and returns dg/dx, as a dict by name or a sequence in the order of `problem.names`.
+    With `on_error="fail"` an exception is a failed evaluation and does not stop the run; the
+    function then gets one sample at a time, so that an exception costs that sample alone.
+    """
+
+    @checked_keywords
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        *,
+        vectorized: bool = True,
+        gradient: Callable[..., Any] | None = None,
+        on_error: Literal["raise", "fail"] = "raise",
+    ) -> None:
+        if not callable(function):
+            raise ProblemError(
+                "The limit state must be a function, such as lambda R, S: R - S, or an "
+                f"FELimitState(analysis, expression), not a {type(function).__name__}."
+            )
+        if gradient is not None and not callable(gradient):
+            raise ProblemError(f"gradient must be a function or None, not {gradient!r}.")
+        check_choice("vectorized", vectorized, (True, False))
+        check_choice("on_error", on_error, ("raise", "fail"))
+        self.function = function
+        self.vectorized = vectorized
+        self.gradient = gradient
+        self.on_error = on_error
+
+    def bind(self, names: tuple[str, ...], constants: Mapping[str, float]) -> BoundLimitState:
+        _check_signature("limit-state function", self.function, [*names, *constants])
+        if self.gradient is not None:
+            _check_signature("gradient function", self.gradient, [*names, *constants])
+        return _BoundFunction(self, names, constants)
+
+
+class _BoundFunction(BoundLimitState):
+    def __init__(
+        self, source: LimitState, names: tuple[str, ...], constants: Mapping[str, float]
+    ) -> None:
+        self.has_gradient = source.gradient is not None
+        self._source = source
+        self._names = names
+        self._constants = dict(constants)
+        self._in_batches = source.vectorized and source.on_error == "raise"
+        self._reasons: dict[bytes, str] = {}
+
+    @property
+    def cost(self) -> float:
+        return 0.0 if self._in_batches else _ASSUMED_SECONDS_PER_SINGLE_CALL
+
+    def evaluate(self, x: Array, *, gradient: bool = False, bulk: bool = False) -> Evaluations:
+        values = np.full(len(x), np.nan)
+        gradients = np.full(x.shape, np.nan) if gradient else None
+        step = max(len(x), 1) if self._in_batches else 1
+        # A NaN is counted and reported in the result, so NumPy need not warn of it as well.
+        with np.errstate(all="ignore"):
+            for start in range(0, len(x), step):
+                rows = slice(start, start + step)
+                try:
+                    values[rows] = self._values(x[rows])
+                    if gradients is not None:
+                        gradients[rows] = self._gradients(x[rows])
+                except LimitStateError as error:
+                    if self._source.on_error == "raise":
+                        raise
+                    self._remember(x[start], error)
+        return Evaluations(values, gradients)
+
+    def explain(self, x: Array) -> str | None:
+        return self._reasons.get(x.tobytes())
+
+    def _remember(self, point: Array, error: LimitStateError) -> None:
+        if len(self._reasons) < _REASONS_KEPT:
+            self._reasons[point.tobytes()] = f"the function raised {_describe(error.__cause__)}"
+
+    def _values(self, x: Array) -> Array:
+        returned = self._call(self._source.function, x)
+        return _numbers("The limit-state function", returned, len(x), broadcast=False)
+
+    def _gradients(self, x: Array) -> Array:
+        if self._source.gradient is None:
+            raise ProblemError("This limit state offers no gradient.")
+        parts = self._in_order(self._call(self._source.gradient, x))
+        return np.column_stack(
+            [_numbers("The gradient function", part, len(x), broadcast=True) for part in parts]
+        )
+
+    def _in_order(self, derivatives: Any) -> Sequence[Any]:
+        if isinstance(derivatives, Mapping):
+            if missing := [name for name in self._names if name not in derivatives]:
+                raise ProblemError(f"The gradient function gave nothing for {listing(missing)}.")
+            return [derivatives[name] for name in self._names]
+        if np.iterable(derivatives) and len(parts := list(derivatives)) == len(self._names):
+            return parts
+        raise ProblemError(
+            "The gradient function must return a dict by name, or a list with one entry for "
+            f"each of {listing(self._names)}."
+        )
+
+    def _arguments(self, x: Array) -> dict[str, Any]:
+        # The copy makes each variable contiguous, and lets the function change its inputs.
+        columns = x.T.copy() if self._source.vectorized else x[0].tolist()
+        return dict(zip(self._names, columns), **self._constants)
+
+    def _call(self, function: Callable[..., Any], x: Array) -> Any:
+        try:
+            return function(**self._arguments(x))
+        except Exception as error:
+            if self._source.vectorized and any(sign in str(error) for sign in _SCALAR_ONLY_SIGNS):
+                raise ProblemError(
+                    "The limit-state function is called with arrays of samples, but handles "
+                    f"only single numbers ({_describe(error)}). {_SCALAR_ADVICE}"
+                ) from error
+            raise self._blame(function, x, error) from error
+
+    def _blame(self, function: Callable[..., Any], x: Array, error: Exception) -> LimitStateError:
+        """Halve the batch until one sample that raises is left."""
+        message = f"The limit-state function raised {_describe(error)}"
+        while len(x) > 1:
+            halves = (half for half in np.array_split(x, 2) if self._raises(function, half))
+            culprit = next(halves, None)
+            if culprit is None:
+                return LimitStateError(
+                    f"{message} on a batch of {len(x)} samples, but on neither half of it. "
+                    f"The first has {self._inputs(x[0])}. If it cannot take arrays: "
+                    f"{_SCALAR_ADVICE}"
+                )
+            x = culprit
+        return LimitStateError(
+            f"{message} at {self._inputs(x[0])}. To count such points as failed evaluations "
+            'and go on, use LimitState(function, on_error="fail").'
+        )
+
+    def _raises(self, function: Callable[..., Any], x: Array) -> bool:
+        try:
+            function(**self._arguments(x))
+        except Exception:
+            return True
+        return False
+
+    def _inputs(self, point: Array) -> str:
+        values = dict(zip(self._names, point.tolist()), **self._constants)
+        return listing((f"{name}={value!r}" for name, value in values.items()), limit=50)
+
+
+def _describe(error: BaseException | None) -> str:
+    return f"{type(error).__name__}: {error}".rstrip(".: ")
+
+
+def _numbers(who: str, returned: Any, count: int, *, broadcast: bool) -> Array:
+    """What a user's function returned as `count` floats, or advice on what to return."""
+    if returned is None:
+        raise ProblemError(f"{who} returned None. Is a return statement missing?")
+    try:
+        values = np.asarray(returned)
+    except (TypeError, ValueError):
+        values = np.asarray(None)
+    _check_real(who, values, type(returned).__name__)
+    if values.shape != (count,) and not (values.ndim == 0 and (broadcast or count == 1)):
+        got = "a single number" if values.ndim == 0 else f"shape {values.shape}"
+        raise ProblemError(
+            f"{who} returned {got} for {count} samples; it must return one number per sample. "
+            "Combine variables or failure modes with np.minimum, np.maximum or axis=0, or wrap "
+            "a function of single numbers in LimitState(function, vectorized=False)."
+        )
+    if isinstance(returned, np.ma.MaskedArray):
+        values = np.where(np.ma.getmaskarray(returned), np.nan, values)
+    return np.broadcast_to(values, count) if values.ndim == 0 else values
+
+
+def _check_real(who: str, values: Array, type_name: str) -> None:
+    if values.dtype.kind == "b":
+        raise ProblemError(
+            f"{who} returned booleans. Return a margin, such as R - S and not R > S: "
+            "failure is g <= 0."
+        )
+    if values.dtype.kind == "c":
+        raise ProblemError(
+            f"{who} returned complex numbers, perhaps from a power of a negative number. "
+            "Return real numbers, and NaN where g is undefined."
+        )
+    if values.dtype.kind not in "fiu":
+        raise ProblemError(f"{who} must return real numbers, but this {type_name} is not that.")
+
+
+def _check_signature(role: str, function: Callable[..., Any], variables: list[str]) -> None:
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        return  # Some compiled functions have no signature; the first call will tell.
+    by_name = {p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
+    unused = [name for name in variables if name not in by_name]
+    required = [
+        p
+        for p in parameters
+        if p.default is p.empty and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
+    ]
+    if any(p.kind is p.POSITIONAL_ONLY for p in required):
+        raise ProblemError(f"The {role} is called by keyword, but has positional-only arguments.")
+    if missing := [p.name for p in required if p.name not in variables]:
+        raise ProblemError(
+            f"The {role} takes {listing(map(repr, missing))}, but the problem has no such "
+            "variable. Each variable is passed as an argument of its own name."
+            + suggestion(missing[0], unused or variables)
+        )
+    if unused and not any(p.kind is p.VAR_KEYWORD for p in parameters):
+        spare = sorted(by_name.difference(variables))
+        raise ProblemError(
+            f"The {role} has no argument for {listing(map(repr, unused))}. Add it, or add **_ "
+            f"to ignore variables on purpose.{suggestion(unused[0], spare)}"
+        )

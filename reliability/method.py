@@ -1,0 +1,38 @@
+"""What makes a function a reliability method: shared checks, and a place in `METHODS`."""
+
+import functools
+from collections.abc import Callable
+from typing import ParamSpec
+
+from reliability.checks import check_choice, check_count, check_positive, checked_keywords
+from reliability.errors import ProblemError
+from reliability.problem import Problem
+from reliability.result import Result
+
+__all__ = ["METHODS", "check_choice", "check_count", "check_positive", "method"]
+
+P = ParamSpec("P")
+
+METHODS: dict[str, Callable[..., Result]] = {}
+
+
+def method(function: Callable[P, Result]) -> Callable[P, Result]:
+    """Register `function(problem, *, seed=0, max_calls=None, ...)` and check those arguments."""
+
+    @functools.wraps(function)
+    def run(*args: P.args, **kwargs: P.kwargs) -> Result:
+        problem = args[0] if args else kwargs["problem"]
+        if not isinstance(problem, Problem):
+            raise ProblemError(
+                f"{function.__name__} needs a Problem(variables, limit_state), "
+                f"not a {type(problem).__name__}."
+            )
+        if "seed" in kwargs:
+            kwargs["seed"] = check_count("seed", kwargs["seed"], 0)
+        if kwargs.get("max_calls") is not None:
+            kwargs["max_calls"] = check_count("max_calls", kwargs["max_calls"], 1)
+        return function(*args, **kwargs)
+
+    checked = checked_keywords(run)
+    METHODS[function.__name__] = checked
+    return checked

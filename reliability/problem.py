@@ -1,0 +1,170 @@
+"""A reliability problem: random variables, their correlation and a limit state."""
+
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reliability.arrays import Array
+from reliability.checks import check_choice, check_number, checked_keywords
+from reliability.correlation import Correlation, normal_correlation, read_pairs
+from reliability.distributions.base import Distribution
+from reliability.distributions.from_scipy import FromScipy, is_scipy
+from reliability.errors import ProblemError, listing, suggestion
+from reliability.limit_state import Bindable, LimitState
+from reliability.nataf import Nataf
+
+
+class Problem:
+    """Random variables and a limit state g. Failure is g <= 0.
+
+    `variables` maps names to distributions, frozen SciPy distributions or plain numbers
+    (constants). `correlation` is `{("a", "b"): rho}`, or a matrix over the random variables in
+    order. Its values are Pearson's, unless `correlation_space="normal"`.
+    """
+
+    @checked_keywords
+    def __init__(
+        self,
+        variables: Mapping[str, Any],
+        limit_state: Bindable | Callable[..., Any],
+        correlation: Correlation | None = None,
+        *,
+        correlation_space: Literal["pearson", "normal"] = "pearson",
+    ) -> None:
+        check_choice("correlation_space", correlation_space, ("pearson", "normal"))
+        random, self.constants = _sort_variables(variables)
+        self.variables = dict(variables)
+        self.names = tuple(random)
+        self.distributions = tuple(random.values())
+        self.dimension = len(random)
+        self.limit_state = limit_state
+        self._pairs = read_pairs(correlation, self.names, self.constants)
+        self._space = correlation_space
+        coupled = normal_correlation(self._pairs, random, pearson=correlation_space == "pearson")
+        self._nataf = Nataf(self.distributions, *coupled)
+        bindable = limit_state if isinstance(limit_state, Bindable) else LimitState(limit_state)
+        self.bound = bindable.bind(self.names, self.constants)
+
+    @property
+    def means(self) -> Array:
+        return np.array([distribution.mean for distribution in self.distributions])
+
+    @property
+    def stds(self) -> Array:
+        return np.array([distribution.std for distribution in self.distributions])
+
+    @property
+    def correlated(self) -> bool:
+        return bool(self._pairs)
+
+    def evaluate(self, x: ArrayLike) -> Array:
+        """g (N,) at physical samples (N, n), columns in the order of `names`. NaN if failed."""
+        return self.bound.evaluate(np.atleast_2d(self._points(x)), bulk=True).values
+
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        """Random physical samples (size, n)."""
+        return self._nataf.sample(size, rng)
+
+    def to_physical(self, u: ArrayLike) -> Array:
+        """Physical values of independent standard normal points, (N, n) or (n,)."""
+        points = self._points(u)
+        return self._nataf.to_physical(np.atleast_2d(points)).reshape(points.shape)
+
+    def to_standard(self, x: ArrayLike) -> Array:
+        """The inverse of `to_physical`."""
+        points = self._points(x)
+        return self._nataf.to_standard(np.atleast_2d(points)).reshape(points.shape)
+
+    def gradient_to_standard(self, u: ArrayLike, dg_dx: ArrayLike) -> Array:
+        """dg/du at the standard normal points u, from dg/dx at the same points."""
+        gradients = self._points(dg_dx)
+        points = np.atleast_2d(self._points(u))
+        return self._nataf.pull_back(points, np.atleast_2d(gradients)).reshape(gradients.shape)
+
+    def importance(self, alpha: ArrayLike) -> dict[str, float]:
+        """Each variable's share of a direction in standard space, whatever their order."""
+        squares = self._nataf.influence(self._points(alpha)) ** 2
+        return self.named(squares / squares.sum())
+
+    def named(self, x: ArrayLike) -> dict[str, float]:
+        """One point as a dict by variable name."""
+        return dict(zip(self.names, self._points(x).reshape(self.dimension).tolist()))
+
+    def replace(
+        self,
+        *,
+        variables: Mapping[str, Any] | None = None,
+        limit_state: Bindable | Callable[..., Any] | None = None,
+    ) -> "Problem":
+        """A copy in which the variables named, or the limit state, are replaced."""
+        for name in variables or {}:
+            if name not in self.variables:
+                raise ProblemError(
+                    f"There is no variable {name!r} to replace.{suggestion(name, self.variables)}"
+                )
+        merged = {**self.variables, **(variables or {})}
+        # A variable that has become a constant is correlated with nothing.
+        pairs = {
+            pair: rho
+            for pair, rho in self._pairs.items()
+            if not any(_is_constant(merged[name]) for name in pair)
+        }
+        chosen = self.limit_state if limit_state is None else limit_state
+        return Problem(merged, chosen, pairs, correlation_space=self._space)
+
+    def __repr__(self) -> str:
+        return f"<Problem in {listing(self.names)}{'; correlated' if self.correlated else ''}>"
+
+    def _points(self, values: ArrayLike) -> Array:
+        try:
+            points = np.asarray(values, dtype=np.float64)
+        except (TypeError, ValueError):
+            raise ProblemError(
+                f"Points must be an array of numbers with columns {listing(self.names)}."
+            ) from None
+        if points.ndim not in (1, 2) or points.shape[-1] != self.dimension:
+            raise ProblemError(
+                f"Points must have shape (N, {self.dimension}), with columns "
+                f"{listing(self.names)}, not {points.shape}."
+            )
+        return points
+
+
+def _is_constant(value: object) -> bool:
+    return isinstance(value, Real) or (isinstance(value, np.ndarray) and value.ndim == 0)
+
+
+def _sort_variables(variables: object) -> tuple[dict[str, Distribution], dict[str, float]]:
+    if not isinstance(variables, Mapping):
+        raise ProblemError(
+            'variables must be a dict, such as {"R": Normal(mean=5, std=1)}, '
+            f"not a {type(variables).__name__}."
+        )
+    random, constants = {}, {}
+    for name, value in variables.items():
+        if not isinstance(name, str) or not name:
+            raise ProblemError(f"A variable's name must be a string, not {name!r}.")
+        if _is_constant(value):
+            constants[name] = check_number(f"The constant {name!r}", value)
+        else:
+            random[name] = _distribution(name, value)
+    if not random:
+        raise ProblemError("A problem needs at least one random variable.")
+    return random, constants
+
+
+def _distribution(name: str, value: object) -> Distribution:
+    if isinstance(value, Distribution):
+        return value
+    if not is_scipy(value):
+        raise ProblemError(
+            f"Variable {name!r} must be a distribution, such as Normal(mean=5, std=1), a frozen "
+            f"SciPy distribution or a number, not {value!r}."
+        )
+    try:
+        return FromScipy(value)
+    except ProblemError as error:
+        raise ProblemError(f"Variable {name!r}: {error}") from None

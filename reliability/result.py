@@ -1,0 +1,80 @@
+"""What every method returns."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
+
+import numpy as np
+
+Status = Literal["sampled", "approximate", "bound", "not_converged"]
+
+_VARIABLES_SHOWN = 5
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result:
+    """A failure probability, what it cost, and how far to trust it. Read `warnings` first."""
+
+    method: str
+    seed: int
+    pf: float
+    beta: float
+    interval: tuple[float, float] | None = None
+    status: Status
+    warnings: tuple[str, ...] = ()
+    calls: int = 0
+    gradient_calls: int = 0
+    cache_hits: int = 0
+    failed_calls: int = 0
+    design_point: Mapping[str, float] | None = None
+    importance: Mapping[str, float] | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as strict JSON values: None stands for a number that is not finite."""
+        return {item.name: _plain(getattr(self, item.name)) for item in fields(self)}
+
+    def __repr__(self) -> str:
+        lines = [f"{self.method}: {self._headline()} ({self.status})"]
+        if self.interval is not None:
+            lines.append(f"95 % interval: {self.interval[0]:.4g} to {self.interval[1]:.4g}")
+        lines.append(self._counts())
+        if self.importance:
+            largest = sorted(self.importance.items(), key=lambda item: -item[1])
+            shares = (f"{name} {share:.1%}" for name, share in largest[:_VARIABLES_SHOWN])
+            lines.append(f"most important: {', '.join(shares)}")
+        lines.extend(f"warning: {warning}" for warning in self.warnings)
+        return "\n  ".join(lines)
+
+    def _headline(self) -> str:
+        if self.status == "bound" and self.interval is not None:
+            return f"no failure seen, pf < {self.interval[1]:.4g}"
+        return f"pf = {self.pf:.4g}, beta = {self.beta:.4f}"
+
+    def _counts(self) -> str:
+        others = {
+            "gradients": self.gradient_calls,
+            "cache hits": self.cache_hits,
+            "failed": self.failed_calls,
+        }
+        counts = [f"{name}: {count:,}" for name, count in others.items() if count]
+        return "; ".join([f"calls: {self.calls:,}", *counts])
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, int | str):
+        return value
+    if hasattr(value, "to_dict"):
+        return _plain(value.to_dict())
+    if hasattr(value, "_asdict"):
+        return _plain(value._asdict())
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    raise TypeError(f"A {type(value).__name__} in a result needs a to_dict() method.")

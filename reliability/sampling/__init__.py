@@ -1,0 +1,1 @@
+"""Estimators that sample the true limit state."""

@@ -1,0 +1,85 @@
+"""Crude Monte Carlo, with independent, Latin hypercube or scrambled Sobol samples."""
+
+import math
+from typing import Literal
+
+import numpy as np
+from scipy.special import ndtri
+
+from reliability.arrays import Array
+from reliability.errors import ProblemError
+from reliability.evaluator import Evaluator
+from reliability.method import check_choice, check_positive, method
+from reliability.problem import Problem
+from reliability.result import Result
+from reliability.sampling.stream import Draw, Proposal, estimate
+
+_DEFAULT_TARGET_COV = 0.02
+_SOBOL_BITS = 30
+_SOBOL_DIMENSIONS = 21201
+
+
+@method
+def monte_carlo(
+    problem: Problem,
+    *,
+    seed: int = 0,
+    max_calls: int | None = None,
+    target_cov: float | Literal["auto"] | None = "auto",
+    sampler: Literal["plain", "lhs", "sobol"] = "plain",
+) -> Result:
+    """Estimate pf as the share of random samples that fail.
+
+    It stops at `target_cov` or at `max_calls`, whichever comes first. Given `max_calls` alone it
+    draws exactly that many samples; given neither, it aims at a CoV of 0.02. Without `max_calls`
+    the budget is ten million calls, or fewer for a dear limit state.
+    """
+    check_choice("sampler", sampler, _SAMPLERS)
+    if sampler == "sobol" and problem.dimension > _SOBOL_DIMENSIONS:
+        raise ProblemError(f'Sobol points have at most {_SOBOL_DIMENSIONS} variables. Use "lhs".')
+    if target_cov == "auto":
+        target_cov = _DEFAULT_TARGET_COV if max_calls is None else None
+    target = None if target_cov is None else check_positive("target_cov", target_cov)
+    evaluator = Evaluator(problem, max_calls=max_calls)
+    found = estimate(
+        evaluator, _SAMPLERS[sampler], seed=seed, target_cov=target, replicated=sampler != "plain"
+    )
+    return evaluator.result(
+        "monte_carlo",
+        seed=seed,
+        pf=found.pf,
+        status=found.status,
+        interval=found.interval,
+        warnings=found.warnings,
+        details={"sampler": sampler, "target_cov": target, **found.details},
+    )
+
+
+class _Plain:
+    def draw(self, problem: Problem, rng: np.random.Generator, size: int) -> Draw:
+        return Draw(problem.sample(size, rng))
+
+
+class _LatinHypercube:
+    def draw(self, problem: Problem, rng: np.random.Generator, size: int) -> Draw:
+        points = rng.random((problem.dimension, size))
+        points += np.arange(size)
+        points /= size
+        return _from_unit_cube(problem, rng.permuted(points, axis=1, out=points).T)
+
+
+class _Sobol:
+    def draw(self, problem: Problem, rng: np.random.Generator, size: int) -> Draw:
+        from scipy.stats import qmc
+
+        engine = qmc.Sobol(problem.dimension, bits=_SOBOL_BITS, rng=rng)
+        points = engine.random_base2(math.ceil(math.log2(size)))[:size]
+        # Random digits below the engine's last, or the tails would end at |u| = 6.
+        return _from_unit_cube(problem, points + rng.random(points.shape) * 2.0**-_SOBOL_BITS)
+
+
+def _from_unit_cube(problem: Problem, points: Array) -> Draw:
+    return Draw(problem.to_physical(ndtri(np.clip(points, 2.0**-53, 1 - 2.0**-53))))
+
+
+_SAMPLERS: dict[str, Proposal] = {"plain": _Plain(), "lhs": _LatinHypercube(), "sobol": _Sobol()}

@@ -1,0 +1,237 @@
+"""The streaming estimator behind plain and weighted sampling.
+
+Samples come in rounds of blocks. Each block has its own random stream and returns only sums, so
+memory is bounded. Sizes depend on the problem and the sums so far, never on workers or the clock.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from reliability.evaluator import BudgetExhausted, Evaluator
+from reliability.problem import Problem
+from reliability.progress import Progress, report
+from reliability.result import Status
+from reliability.sampling.blocks import Block, BlockSums, BlockTask, Draw, Proposal
+from reliability.sampling.totals import EventTotals
+
+__all__ = ["Draw", "Estimate", "Proposal", "default_budget", "estimate"]
+
+_BLOCKS_PER_ROUND = 16  # at least, so that workers share a round and replicates have a scatter
+_MOST_BLOCKS_PER_ROUND = 128
+_SMALLEST_BLOCK = 16  # one sample for each SIMD lane of a batched solver
+_LARGEST_BLOCK = 2**14
+_NUMBERS_PER_BLOCK = 2**18
+_SECONDS_PER_BLOCK = 0.25
+_FASTEST_GROWTH = 3
+_LEAST_EFFECTIVE_HITS = 20  # before a CoV is believed
+_BUDGET_SECONDS = 100.0
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What a stream found. Failed evaluations are failures in `pf`; `interval` covers both ways."""
+
+    pf: float
+    interval: tuple[float, float] | None
+    status: Status
+    warnings: tuple[str, ...]
+    cov: float  # of the probability sampled, which is 1 - pf for a complement
+    samples: int
+    hits: int  # samples in the event sampled
+    effective_size: float  # of the hits: (sum of weights)^2 / sum of squared weights
+    largest_weight_share: float
+    history: tuple[dict[str, Any], ...]  # calls, pf and interval after each round
+
+    @property
+    def details(self) -> dict[str, Any]:
+        names = ("cov", "samples", "hits", "effective_size", "largest_weight_share")
+        return {name: getattr(self, name) for name in names} | {"history": list(self.history)}
+
+
+def default_budget(problem: Problem, most: int = 10_000_000) -> int:
+    """`most` calls, or fewer if the limit state is so dear that they would take minutes."""
+    cost = problem.bound.cost
+    return min(most, max(1000, round(_BUDGET_SECONDS / cost))) if cost > 0 else most
+
+
+def estimate(
+    evaluator: Evaluator,
+    proposal: Proposal,
+    *,
+    seed: int,
+    target_cov: float | None,
+    max_samples: int | None = None,
+    stream: int = 0,
+    replicated: bool = False,
+    complement: bool = False,
+) -> Estimate:
+    """Sample until `target_cov`, `max_samples` or the end of the evaluator's budget.
+
+    With neither of the last two, `default_budget` applies. Give each use within one run its own
+    `stream`. `replicated` says that the unweighted samples within a block are not independent,
+    so that precision is judged between blocks. `complement` samples the safe event, which is the
+    rare one when the mean fails. Raises BudgetExhausted if not one sample can be afforded.
+    """
+    budget = min(evaluator.remaining, math.inf if max_samples is None else max_samples)
+    if budget < 1:
+        raise BudgetExhausted("No calls are left for sampling.")
+    samples = default_budget(evaluator.problem) if math.isinf(budget) else int(budget)
+    task = BlockTask(evaluator.problem, proposal, seed, stream, complement)
+    return _Run(evaluator, task, samples, target_cov, replicated).finish()
+
+
+class _Run:
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        task: BlockTask,
+        budget: int,
+        target_cov: float | None,
+        replicated: bool,
+    ) -> None:
+        self.evaluator = evaluator
+        self.task = task
+        self.budget = budget
+        self.target_cov = target_cov
+        self.certain = EventTotals(replicated=replicated)
+        self.possible = EventTotals(replicated=replicated)
+        # The reading in which failed evaluations are failures.
+        self.main = self.certain if task.complement else self.possible
+        self.block_limit = _block_limit(task.problem)
+        self.calls_before = evaluator.requested
+        self.blocks_drawn = 0
+        self.failed = 0
+        self.weighted = False
+        self.history: list[dict[str, Any]] = []
+
+    def finish(self) -> Estimate:
+        while self.main.count < min(self.budget, self._samples_needed()):
+            self._run_round(self._plan_round())
+        tally, status = self.main.tally, self._status()
+        return Estimate(
+            pf=self._pf(),
+            interval=None if self.weighted and not self.possible.tally.hits else self._interval(),
+            status=status,
+            warnings=tuple(self._warnings(status)),
+            cov=self.main.cov,
+            samples=self.main.count,
+            hits=tally.hits,
+            effective_size=tally.effective_size,
+            largest_weight_share=tally.largest_share,
+            history=tuple(self.history),
+        )
+
+    def _pf(self) -> float:
+        return 1 - self.main.probability if self.task.complement else self.main.probability
+
+    def _interval(self) -> tuple[float, float]:
+        lower, upper = self.certain.interval[0], self.possible.interval[1]
+        lower = min(lower, self.possible.interval[0])
+        return (1 - upper, 1 - lower) if self.task.complement else (lower, upper)
+
+    def _samples_needed(self) -> float:
+        if self.target_cov is None or not self.main.tally.hits:
+            return math.inf
+        shortfall = self.main.cov / self.target_cov
+        too_few = _LEAST_EFFECTIVE_HITS / self.main.tally.effective_size
+        return self.main.count * max(shortfall * shortfall, too_few)
+
+    def _plan_round(self) -> list[Block]:
+        done = self.main.count
+        wanted = min(max(self._samples_needed() - done, done / 16), _FASTEST_GROWTH * done)
+        size = _power_of_two(
+            min(max(wanted / _BLOCKS_PER_ROUND, _SMALLEST_BLOCK), self.block_limit)
+        )
+        count = min(max(math.ceil(wanted / size), _BLOCKS_PER_ROUND), _MOST_BLOCKS_PER_ROUND)
+        total = min(count * size, self.budget - done)
+        count = max(math.ceil(total / size), min(_BLOCKS_PER_ROUND, total // _SMALLEST_BLOCK))
+        sizes = [total // count + (index < total % count) for index in range(count)]
+        return [Block(self.blocks_drawn + index, size) for index, size in enumerate(sizes)]
+
+    def _run_round(self, blocks: list[Block]) -> None:
+        sums: list[BlockSums] = []
+        planned = self.evaluator.requested + sum(block.size for block in blocks)
+        progress = self._progress(at_least=planned)
+        for block in self.task.problem.bound.map(self.task, blocks):
+            sums.append(block)
+            self.evaluator.record(block.size, block.cache_hits, block.failed, block.first_failed)
+            report(progress._replace(calls=self.evaluator.requested))
+        self.blocks_drawn += len(blocks)
+        self.failed += sum(block.failed for block in sums)
+        self.weighted |= sums[0].weighted
+        self.certain.add_round(sums, [block.certain for block in sums])
+        self.possible.add_round(sums, [block.possible for block in sums])
+        self.history.append({"calls": planned, "pf": self._pf(), "interval": self._interval()})
+        report(self._progress(at_least=planned))
+
+    def _progress(self, *, at_least: int) -> Progress:
+        expected = self.calls_before + math.ceil(min(self.budget, self._samples_needed()))
+        last = self.history[-1] if self.history else {}
+        return Progress(
+            self.evaluator.requested, max(expected, at_least), last.get("pf"), last.get("interval")
+        )
+
+    def _status(self) -> Status:
+        if self.failed == self.main.count or (self.weighted and not self.possible.tally.hits):
+            return "not_converged"
+        return "bound" if self._pf() == 0 and not self.weighted else "sampled"
+
+    def _warnings(self, status: Status) -> list[str]:
+        warnings = [warning] if (warning := self._precision_warning(status)) else []
+        if self.failed:
+            safe = self.possible if self.task.complement else self.certain
+            pf = 1 - safe.probability if self.task.complement else safe.probability
+            warnings.append(
+                "Failed evaluations are counted as failures in pf. Were they all safe, pf would "
+                f"be {pf:.4g}; the interval covers both readings."
+            )
+        return warnings
+
+    def _precision_warning(self, status: Status) -> str | None:
+        count = self.main.count
+        if self.failed == count:
+            return "No evaluation gave a number, so nothing is known of pf."
+        if status == "not_converged":
+            side = "was safe" if self.task.complement else "failed"
+            return f"None of the {count:,} weighted samples {side}, so they say nothing of pf."
+        if status == "bound":
+            return (
+                f"No failure was found in {count:,} samples: pf is below "
+                f"{self._interval()[1]:.3g}, and there may be no failure region at all. "
+                "Try importance_sampling or form, or raise max_calls."
+            )
+        if self._pf() == 1 and not self.weighted:
+            return (
+                f"All {count:,} samples failed. Check the sign and the units of the limit "
+                "state: failure is g <= 0."
+            )
+        return self._shortfall_warning()
+
+    def _shortfall_warning(self) -> str | None:
+        count, cov, needed = self.main.count, self.main.cov, self._samples_needed()
+        if self.target_cov is not None and cov > self.target_cov:
+            more = f"About {needed:.2g} would reach it: raise" if needed < math.inf else "Raise"
+            return (
+                f"The budget ran out after {count:,} samples, at a CoV of {cov:.3g}, short of "
+                f"the target {self.target_cov:g}. {more} max_calls."
+            )
+        if (effective := self.main.tally.effective_size) < _LEAST_EFFECTIVE_HITS:
+            return (
+                f"The estimate rests on only {effective:.3g} of the {count:,} samples, so it is "
+                "rough. Go by the interval, or raise max_calls."
+            )
+        return None
+
+
+def _block_limit(problem: Problem) -> float:
+    """Blocks stay near the size of a core's cache, and short enough to show progress."""
+    limit: float = min(_LARGEST_BLOCK, _NUMBERS_PER_BLOCK / problem.dimension)
+    if problem.bound.cost > 0:
+        limit = min(limit, _SECONDS_PER_BLOCK / problem.bound.cost)
+    return max(limit, _SMALLEST_BLOCK)
+
+
+def _power_of_two(size: float) -> int:
+    """Rounded down. Sobol points are balanced in such numbers."""
+    return 1 << (int(size).bit_length() - 1)
