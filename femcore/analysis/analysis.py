@@ -1,0 +1,91 @@
+"""What all analyses share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from femcore.analysis.function import ResponseFunction
+from femcore.analysis.inputs import as_rows
+from femcore.analysis.solution import Solution
+from femcore.errors import ModelError, SolveError
+from femcore.expressions.expression import Expression, Scalar, as_scalar, parameter_names
+from femcore.modelling.model import Model
+from femcore.modelling.structure import Structure
+
+
+class Analysis(ABC):
+    """An analysis of a model. It follows later changes to the model."""
+
+    def __init__(self, model: Model) -> None:
+        if not isinstance(model, Model):
+            raise ModelError(f"{type(self).__name__} needs an fe.Model, not {model!r:.80}.")
+        self.model = model
+        self._snapshot: Structure | None = None
+        self._solver: ResponseFunction | None = None
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names that need values."""
+        return self._structure.parameters
+
+    def solve(self, /, **values: ArrayLike) -> Solution:
+        """Solve for one value of each parameter, or for a batch given as arrays.
+
+        A single sample that cannot be solved is an error. In a batch it gives NaN, and is
+        marked in `failed`.
+        """
+        structure = self._structure
+        x, shape = as_rows(values, structure.parameters)
+        solver = self._solver
+        if solver is None or solver.stale or solver.inputs != tuple(values):
+            # The leading zero turns NaN when a sample fails, even if nothing is unknown.
+            outputs = [0.0, *self._state(structure)]
+            self._solver = solver = self._compile(structure, outputs, tuple(values), {})
+        state = solver.values(x)
+        if not shape and np.isnan(state).any():
+            raise solver.failure(x[0]) or SolveError("The analysis gave no number.")
+        return Solution(self, structure, solver.inputs, x, state, shape)
+
+    def compile(
+        self,
+        *expressions: Scalar,
+        inputs: Sequence[str] | None = None,
+        constants: Mapping[str, float] | None = None,
+    ) -> ResponseFunction:
+        """A fast function from rows of values of `inputs` to these expressions.
+
+        `inputs` defaults to every parameter that is needed and is not among the `constants`.
+        """
+        outputs = [as_scalar(expression, "A response") for expression in expressions]
+        fixed = {name: float(value) for name, value in (constants or {}).items()}
+        if inputs is None:
+            needed = dict.fromkeys((*self.parameters, *parameter_names(outputs)))
+            inputs = [name for name in needed if name not in fixed]
+        if isinstance(inputs, str) or len({*inputs, *fixed}) != len(inputs) + len(fixed):
+            raise ModelError("inputs must be a list of distinct names, none of them a constant.")
+        return self._compile(self._structure, outputs, inputs, fixed)
+
+    @property
+    def _structure(self) -> Structure:
+        if self._snapshot is None or self._snapshot.stale:
+            self._snapshot = Structure(self.model)
+        return self._snapshot
+
+    @abstractmethod
+    def _compile(
+        self,
+        structure: Structure,
+        expressions: Sequence[Scalar],
+        inputs: Sequence[str],
+        constants: Mapping[str, float],
+    ) -> ResponseFunction: ...
+
+    @abstractmethod
+    def _state(self, structure: Structure) -> Sequence[Expression]:
+        """The slots that a solve fills in, from which every response follows."""
+
+    @abstractmethod
+    def _resolve(self, structure: Structure, expressions: Sequence[Scalar]) -> list[Scalar]:
+        """The expressions in terms of parameters and the state."""

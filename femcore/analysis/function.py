@@ -1,0 +1,111 @@
+"""Responses of an analysis, compiled to a function of rows of parameter values."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from femcore.analysis.fingerprint import fingerprint
+from femcore.analysis.inputs import require_values
+from femcore.analysis.stability import Stability
+from femcore.arrays import Array
+from femcore.errors import MechanismError, ModelError, SolveError
+from femcore.expressions.expression import Scalar, make, parameter_names
+from femcore.expressions.operations import Op
+from femcore.expressions.requirements import Checks
+from femcore.modelling.structure import Structure
+
+
+class ResponseFunction(ABC):
+    """Maps samples (N, len(inputs)) to responses (N, m). Made by `Analysis.compile`.
+
+    A sample that is invalid or cannot be solved gives NaN. Results do not depend on the rest
+    of the batch. The function pickles, and threads may call it at once.
+    """
+
+    has_gradient = True
+
+    def __init__(
+        self,
+        structure: Structure,
+        expressions: Sequence[Scalar],
+        inputs: Sequence[str],
+        constants: Mapping[str, float],
+    ) -> None:
+        needed = dict.fromkeys((*structure.parameters, *parameter_names(expressions)))
+        require_values(needed, [*inputs, *constants])
+        self.inputs = tuple(inputs)
+        self.used = frozenset(needed)
+        self._structure = structure
+        self._parameters = [make(Op.PARAMETER, (), name) for name in inputs]
+        self._checks = Checks(structure.requirements, self._parameters, constants)
+        self._stability = Stability(structure, self._parameters, constants, self._checks)
+
+    @property
+    def stale(self) -> bool:
+        """Whether the model has been changed since this was compiled."""
+        return self._structure.stale
+
+    @property
+    @abstractmethod
+    def cost(self) -> float:
+        """Rough seconds for one sample of a batch, from the model's size and never the clock."""
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of the model, the analysis, the expressions and the solver's source."""
+        checks = (self._checks.program, self._checks.lower, self._checks.upper)
+        return fingerprint(type(self).__name__, self.inputs, checks, self._content())
+
+    def values(self, x: ArrayLike) -> Array:
+        """The responses, of shape (N, m)."""
+        return self._values(self._samples(x))
+
+    def gradients(self, x: ArrayLike) -> tuple[Array, Array]:
+        """The responses, and their exact derivatives, of shape (N, m, len(inputs))."""
+        values, gradients = self._gradients(self._samples(x))
+        gradients[np.isnan(values)] = np.nan
+        return values, gradients
+
+    def explain(self, x: ArrayLike) -> str | None:
+        """Why one sample gives no number, or None if it gives one."""
+        error = self.failure(x)
+        return None if error is None else str(error)
+
+    def failure(self, x: ArrayLike) -> Exception | None:
+        """The error that describes why one sample gives no number, if it gives none."""
+        sample = np.asarray(x, dtype=float).reshape(len(self.inputs))
+        if violation := self._checks.violation(sample):
+            return ModelError(violation)
+        if motion := self._stability.free_motion(sample):
+            return MechanismError(motion)
+        if not np.isnan(self._values(sample[None])).any():
+            return None
+        return SolveError(self._reason(sample))
+
+    def _samples(self, x: ArrayLike) -> Array:
+        samples = np.asarray(x, dtype=float)
+        if samples.ndim != 2 or samples.shape[1] != len(self.inputs):
+            raise ModelError(
+                f"Samples must have shape (N, {len(self.inputs)}), not {samples.shape}."
+            )
+        self._stability.refuse_mechanism(samples)
+        return samples
+
+    def _reason(self, sample: Array) -> str:
+        return (
+            "The expression is undefined for these values: the root or logarithm of a negative "
+            "number, zero over zero, or a position outside a member."
+        )
+
+    @abstractmethod
+    def _content(self) -> object:
+        """The numbers, arrays and programs that determine the results."""
+
+    @abstractmethod
+    def _values(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def _gradients(self, x: Array) -> tuple[Array, Array]: ...

@@ -1,0 +1,77 @@
+"""The result of an analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from femcore.analysis.inputs import require_values
+from femcore.arrays import Array
+from femcore.expressions.expression import Scalar, as_scalar, make, parameter_names
+from femcore.expressions.operations import Op
+from femcore.expressions.tape import Program
+from femcore.modelling.node import Node
+from femcore.modelling.structure import Structure
+
+if TYPE_CHECKING:
+    from femcore.analysis.analysis import Analysis
+
+
+class Solution:
+    """Index it by any expression: a float for one sample, an array for a batch.
+
+    A list of expressions gives an array whose last axis runs over the list.
+    """
+
+    def __init__(
+        self,
+        analysis: Analysis,
+        structure: Structure,
+        names: Sequence[str],
+        x: Array,
+        state: Array,
+        shape: tuple[int, ...],
+    ) -> None:
+        self._analysis, self._structure = analysis, structure
+        self._names, self._x, self._shape = names, x, shape
+        self._failed = np.isnan(state).any(axis=1)
+        self._table = np.hstack([x, state[:, 1:]])
+        parameters = [make(Op.PARAMETER, (), name) for name in names]
+        self._leaves = [*parameters, *analysis._state(structure)]
+
+    @property
+    def failed(self) -> Any:
+        """For each sample, whether it was invalid or could not be solved."""
+        return self._shaped(self._failed)
+
+    def directions(self, node: Node) -> tuple[str, ...]:
+        """The directions that a node has: "ux", "uy", and "rz" unless it is a pin."""
+        self._structure.check_owner(node.ux)
+        return self._structure.numbering.directions(node)
+
+    def __getitem__(self, key: Scalar | Iterable[Scalar]) -> Any:
+        many = isinstance(key, Iterable) and not isinstance(key, str)
+        items = key if isinstance(key, Iterable) and many else [key]
+        expressions = [as_scalar(item, "What a solution is indexed by") for item in items]
+        require_values(parameter_names(expressions), self._names)
+        outputs = self._analysis._resolve(self._structure, expressions)
+        values = Program(self._leaves, outputs)(self._table)
+        values[self._failed] = np.nan
+        return self._shaped(values if many else values[:, 0])
+
+    def gradient(self, expression: Scalar) -> dict[str, Any]:
+        """The exact derivative of an expression with respect to each parameter."""
+        outputs = [as_scalar(expression, "What is differentiated")]
+        function = self._analysis._compile(self._structure, outputs, self._names, {})
+        _, gradients = function.gradients(self._x)
+        return {name: self._shaped(gradients[:, 0, i]) for i, name in enumerate(self._names)}
+
+    def _shaped(self, values: Any) -> Any:
+        shaped = values.reshape(self._shape + values.shape[1:])
+        return shaped if shaped.ndim else shaped.item()
+
+    def __repr__(self) -> str:
+        kind = type(self._analysis).__name__
+        return f"<{kind} solution of {len(self._x)} samples, {self._failed.sum()} failed>"

@@ -1,0 +1,69 @@
+"""Telling a structure that is a mechanism from a sample that happens to be singular."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from femcore.arrays import Array
+from femcore.errors import MechanismError
+from femcore.expressions.expression import Expression
+from femcore.expressions.requirements import Checks
+from femcore.expressions.rewriting import with_constants
+from femcore.expressions.tape import Program
+from femcore.linalg.mechanism import free_motion
+from femcore.modelling.node import RZ
+from femcore.modelling.structure import Structure
+
+_SAMPLES_SEARCHED = 64
+_NEIGHBOURS = 4
+_MOST_NAMED = 3
+
+
+class Stability:
+    def __init__(
+        self,
+        structure: Structure,
+        parameters: Sequence[Expression],
+        constants: Mapping[str, float],
+        checks: Checks,
+    ) -> None:
+        self._numbering, self._checks = structure.numbering, checks
+        self._matrix = structure.system.matrix
+        coefficients = structure.system.coefficients[: self._matrix.terms]
+        self._coefficients = Program(parameters, with_constants(coefficients, constants))
+        self._known_stable = False
+
+    def refuse_mechanism(self, x: Array) -> None:
+        """Raise if the first valid sample is a mechanism, and so are others around it."""
+        if self._known_stable:
+            return
+        first = x[:_SAMPLES_SEARCHED]
+        for sample in first[self._checks.met(first)][:1]:
+            motion = self.free_motion(sample)
+            if motion and self._neighbours_move(sample):
+                raise MechanismError(motion)
+            self._known_stable = motion is None
+
+    def free_motion(self, sample: Array) -> str | None:
+        """A sentence that names what moves freely in a valid sample, if anything does."""
+        entries = self._matrix.entries(self._coefficients(sample[None])[0])
+        motion = free_motion(self._matrix.full(entries)) if np.isfinite(entries).all() else None
+        if motion is None:
+            return None
+        sizes = np.abs(motion)
+        translations = np.where(self._numbering.leaders % 3 == RZ, 0.0, sizes)
+        if translations.max() > 1e-6 * sizes.max():
+            sizes = translations
+        shares = np.round(sizes / sizes.max(), 6)
+        largest = [i for i in np.argsort(-shares, kind="stable")[:_MOST_NAMED] if shares[i] > 0.01]
+        names = ", ".join(self._numbering.describe(i) for i in largest)
+        return (
+            f"The structure is a mechanism: nothing resists a movement of {names}. Add a support "
+            "or a member, or remove a hinge. (Stiffnesses that differ by a factor near 1e14 have "
+            "the same effect.)"
+        )
+
+    def _neighbours_move(self, sample: Array) -> bool:
+        shifts = np.random.default_rng(0).uniform(0.01, 0.1, (_SAMPLES_SEARCHED, len(sample)))
+        neighbours = sample + shifts * np.where(sample == 0, 1.0, -sample)
+        return all(map(self.free_motion, neighbours[self._checks.met(neighbours)][:_NEIGHBOURS]))

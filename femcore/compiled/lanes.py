@@ -1,0 +1,140 @@
+"""A vector of WIDTH doubles, one sample to a lane, for use inside kernels.
+
+Lanes support + - * /. They are kept in arrays of shape (rows, WIDTH). Every
+lane runs the same instructions, so a sample's result does not depend on its neighbours.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, overload, register_model
+
+from femcore.arrays import Array
+
+WIDTH = 16
+_ALIGNMENT = 64
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+# Allows fused multiply-add, and nothing that would hide a NaN.
+_FUSE = ("contract",)
+
+Lanes = Any
+_untyped: Any = (intrinsic, overload, register_model, cgutils, numba.config)
+_intrinsic, _overload, _register_model, _cgutils, _settings = _untyped
+_Type: Any = types.Type
+_PrimitiveModel: Any = models.PrimitiveModel
+
+
+def lane_rows(count: int) -> Array:
+    """Zeroed storage for `count` vectors, each starting on a cache line."""
+    spare = np.zeros(count * WIDTH + _ALIGNMENT // 8)
+    skip = -spare.ctypes.data % _ALIGNMENT // 8
+    return spare[skip : skip + count * WIDTH].reshape(count, WIDTH)
+
+
+class _LanesType(_Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+class _LanesModel(_PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+_register_model(_LanesType)(_LanesModel)
+_LANES = _LanesType()
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    if _settings.BOUNDSCHECK:
+        _cgutils.do_boundscheck(context, builder, args[1], builder.extract_value(array.shape, 0))
+    return builder.gep(builder.bitcast(array.data, _VECTOR.as_pointer()), [args[1]])
+
+
+def _load(_: Any, array: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args), align=8)
+
+    return _LANES(array, types.int64), emit
+
+
+def _store(_: Any, array: Any, row: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address(context, builder, signature, args), align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64, _LANES), emit
+
+
+def _splat(_: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.insert_element(_VECTOR(None), args[0], ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+    return _LANES(types.float64), emit
+
+
+def _where_greater(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", args[0], args[1]), args[2], args[3])
+
+    return _LANES(_LANES, _LANES, _LANES, _LANES), emit
+
+
+def _any_differ(_: Any, a: Any, b: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_unordered("!=", args[0], args[1]), ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", bits, ir.IntType(WIDTH)(0))
+
+    return types.boolean(_LANES, _LANES), emit
+
+
+def _llvm_function(name: str) -> Callable[[Lanes], Lanes]:
+    def typer(_: Any, a: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            kind = ir.FunctionType(_VECTOR, [_VECTOR])
+            full_name = f"llvm.{name}.v{WIDTH}f64"
+            function = _cgutils.get_or_insert_function(builder.module, kind, full_name)
+            return builder.call(function, args)
+
+        return _LANES(_LANES), emit
+
+    compiled: Callable[[Lanes], Lanes] = _intrinsic(typer)
+    return compiled
+
+
+def _define_operator(instruction: str, *operators: Any) -> None:
+    def typer(_: Any, a: Any, b: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return getattr(builder, instruction)(args[0], args[1], flags=_FUSE)
+
+        return _LANES(_LANES, _LANES), emit
+
+    apply = _intrinsic(typer)
+
+    def choose(a: Any, b: Any) -> Any:
+        return (lambda a, b: apply(a, b)) if a == b == _LANES else None
+
+    for python_operator in operators:
+        _overload(python_operator, strict=False, jit_options={"forceinline": True})(choose)
+
+
+load: Callable[[Array, Any], Lanes] = _intrinsic(_load)
+store: Callable[[Array, Any, Lanes], None] = _intrinsic(_store)
+splat: Callable[[Any], Lanes] = _intrinsic(_splat)
+# A NaN in either of the compared values selects `otherwise`.
+where_greater: Callable[[Lanes, Lanes, Lanes, Lanes], Lanes] = _intrinsic(_where_greater)
+any_differ: Callable[[Lanes, Lanes], bool] = _intrinsic(_any_differ)
+root = _llvm_function("sqrt")
+magnitude = _llvm_function("fabs")
+
+_define_operator("fadd", operator.add, operator.iadd)
+_define_operator("fsub", operator.sub, operator.isub)
+_define_operator("fmul", operator.mul, operator.imul)
+_define_operator("fdiv", operator.truediv, operator.itruediv)

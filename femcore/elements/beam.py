@@ -1,0 +1,137 @@
+"""The prismatic beam: Euler-Bernoulli or shear-deformable, with or without end hinges."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from femcore.elements.member import Member
+from femcore.elements.span import COUPLE, SpanLoad, integral
+from femcore.expressions.expression import Expression, Scalar, as_scalar
+from femcore.expressions.matrices import Rows
+from femcore.modelling.node import RZ, dof
+
+START, END = 0, 1
+RIGID_ENDS = {None: (START, END), "start": (END,), "end": (START,), "both": ()}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Beam(Member):
+    """A member that bends, made by `Model.beam`.
+
+    Local x runs from the first node to the second, and local y is 90 degrees anticlockwise
+    from it. A positive (sagging) moment stretches the side of negative y.
+    """
+
+    kind = "beam"
+    I: Scalar
+    hinges: str | None = None
+    shear_rigidity: Scalar | None = None
+
+    def moment(self, at: Scalar) -> Expression:
+        """Bending moment at a position, sagging positive."""
+        return self._response_at("moment", at)
+
+    def shear(self, at: Scalar) -> Expression:
+        """Shear force at a position: the slope of the moment along local x."""
+        return self._response_at("shear", at)
+
+    def rz(self, at: Scalar) -> Expression:
+        """Anticlockwise rotation of the cross-section at a position."""
+        return self._response_at("rz", at)
+
+    def stress(self, at: Scalar, y: Scalar) -> Scalar:
+        """Normal stress at a position, `y` from the axis along local y; tension positive."""
+        y = as_scalar(y, f"y in the stress of {self.label}")
+        return self.axial_force_at(at) / self.A - self.moment(at) * y / self.I
+
+    @property
+    def rigid_ends(self) -> tuple[int, ...]:
+        return RIGID_ENDS[self.hinges]
+
+    @property
+    def dofs(self) -> list[int]:
+        return super().dofs + [dof(self.nodes[end], RZ) for end in self.rigid_ends]
+
+    def _chord_rotation_row(self) -> list[Scalar]:
+        cos, sin = (value / self.length for value in self.direction)
+        return [sin, -cos, -sin, cos]
+
+    def deformation_rows(self) -> Rows:
+        rows = list(super().deformation_rows())
+        for end in self.rigid_ends:
+            sign = 1.0 if end == END else -1.0
+            turns = [sign if other == end else 0.0 for other in self.rigid_ends]
+            rows.append([-sign * entry for entry in self._chord_rotation_row()] + turns)
+        return rows
+
+    @property
+    def _shear_flexibility(self) -> Scalar:
+        return 0.0 if self.shear_rigidity is None else 1.0 / self.shear_rigidity
+
+    def basic_stiffness(self) -> Rows:
+        axial = super().basic_stiffness()[0][0]
+        bending = self.E * self.I / self.length
+        phi = 12.0 * bending * self._shear_flexibility / self.length
+        if len(self.rigid_ends) == 2:
+            sway = 3.0 * bending / (1.0 + phi)
+            near, far = sway + bending, bending - sway
+            return [[axial, 0.0, 0.0], [0.0, near, far], [0.0, far, near]]
+        if self.rigid_ends:
+            return [[axial, 0.0], [0.0, 12.0 * bending / (4.0 + phi)]]
+        return [[axial]]
+
+    def free_deformations(self, load: SpanLoad) -> list[Scalar]:
+        simple = (0.0, 0.0)
+        turns = (-self._turn(0.0, simple, load), self._turn(1.0, simple, load))
+        return super().free_deformations(load) + [turns[end] for end in self.rigid_ends]
+
+    def span_response(
+        self,
+        quantity: str,
+        at: Scalar,
+        u: Sequence[Scalar],
+        forces: Sequence[Scalar],
+        load: SpanLoad,
+    ) -> Scalar:
+        moments = self._end_moments(forces)
+        if quantity == "moment":
+            return self._moment_integral(0, at, moments, load)
+        if quantity == "shear":
+            return self._start_shear(moments, load) + integral(load.across, 1, self.length, at)
+        if quantity == "rz":
+            sideways = self.to_local(u[2] - u[0], u[3] - u[1])[1]
+            return sideways / self.length + self._turn(at, moments, load)
+        return super().span_response(quantity, at, u, forces, load)
+
+    def deflection(self, at: Scalar, forces: Sequence[Scalar], load: SpanLoad) -> Scalar:
+        moments = self._end_moments(forces)
+        return self._drop(at, moments, load) - at * self._drop(1.0, moments, load)
+
+    def _end_moments(self, forces: Sequence[Scalar]) -> Sequence[Scalar]:
+        held = dict(zip(self.rigid_ends, forces[1:], strict=True))
+        return held.get(START, 0.0), held.get(END, 0.0)
+
+    def _start_shear(self, moments: Sequence[Scalar], load: SpanLoad) -> Scalar:
+        return (moments[END] - moments[START] - integral(load.across, 2, self.length)) / self.length
+
+    def _moment_integral(
+        self, times: int, at: Scalar, moments: Sequence[Scalar], load: SpanLoad
+    ) -> Scalar:
+        """The moment, integrated from the start up to twice."""
+        x = at * self.length
+        powers = (1.0, x, x * x / 2.0, x * x * x / 6.0)
+        ends = moments[START] * powers[times] + self._start_shear(moments, load) * powers[times + 1]
+        return ends + integral(load.across, 2 + times, self.length, at)
+
+    def _drop(self, at: Scalar, moments: Sequence[Scalar], load: SpanLoad) -> Scalar:
+        """Displacement across the axis, were the first cross-section held still."""
+        x = at * self.length
+        bending = self._moment_integral(2, at, moments, load) / (self.E * self.I)
+        forces = [term for term in load.across if term.order != COUPLE]
+        shearing = self._start_shear(moments, load) * x + integral(forces, 2, self.length, at)
+        return bending + load.curvature * x * x / 2.0 - self._shear_flexibility * shearing
+
+    def _turn(self, at: Scalar, moments: Sequence[Scalar], load: SpanLoad) -> Scalar:
+        """Rotation of a cross-section relative to the chord."""
+        bending = self._moment_integral(1, at, moments, load) / (self.E * self.I)
+        heating = load.curvature * at * self.length
+        return bending + heating - self._drop(1.0, moments, load) / self.length

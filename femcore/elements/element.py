@@ -1,0 +1,55 @@
+"""What every element supplies."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from femcore.expressions.expression import Scalar
+from femcore.expressions.matrices import Terms
+from femcore.modelling.node import Node, label_of
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Element(ABC):
+    """A part of the structure. Its vectors and matrices are in global axes, over `dofs`."""
+
+    kind: ClassVar[str]
+    index: int
+    nodes: tuple[Node, ...]
+    name: str | None = None
+
+    @property
+    def label(self) -> str:
+        return label_of(self.kind, self.index, self.name)
+
+    @property
+    def grounded(self) -> bool:
+        """Whether it is a support, whose forces count as reactions."""
+        return False
+
+    @property
+    @abstractmethod
+    def dofs(self) -> list[int]:
+        """The global numbers of the directions that it connects."""
+
+    @abstractmethod
+    def stiffness(self) -> Terms:
+        """The linear stiffness matrix."""
+
+    def weight(self, gravity: Scalar) -> list[Any]:
+        """The loads that gravity puts on it."""
+        return []
+
+    def nodal_forces(self, loads: Sequence[Any]) -> list[Scalar]:
+        """The nodal forces equivalent to the loads that it carries."""
+        return [0.0] * len(self.dofs)
+
+    @abstractmethod
+    def linear_response(
+        self, quantity: str, args: Sequence[Scalar], u: Sequence[Scalar], loads: Sequence[Any]
+    ) -> Scalar:
+        """One of its responses, given small nodal displacements `u`."""
+
+    def __repr__(self) -> str:
+        return f"<{self.label} on {', '.join(node.label for node in self.nodes)}>"

@@ -1,0 +1,168 @@
+"""What bars and beams share: a straight axis, axial behaviour, and the basic system.
+
+A member is a simply supported span whose basic forces (the axial force at its end, and any
+end moments) do work on its deformations v: forces = k (v - v0), where v0 is what its own loads
+would cause in the simple span. This is exact for every load in `span.py`.
+"""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from femcore.elements.element import Element
+from femcore.elements.span import SpanLoad, combined, integral, trapezoid
+from femcore.expressions.expression import (
+    Expression,
+    Scalar,
+    apply,
+    divide,
+    dot,
+    is_zero,
+    response,
+    total,
+)
+from femcore.expressions.functions import hypot
+from femcore.expressions.matrices import Rows, Terms, congruence, terms_of
+from femcore.expressions.operations import Op
+from femcore.expressions.requirements import Inputs
+from femcore.modelling.node import UX, UY, Node, dof
+
+# A direction cosine below this is the rounding error of sin(pi) and the like.
+_NEGLIGIBLE_COSINE = 1e-14
+
+
+def distance(a: Node, b: Node) -> Scalar:
+    dx, dy = b.x - a.x, b.y - a.y
+    return abs(dx + dy) if is_zero(dx) or is_zero(dy) else hypot(dx, dy)
+
+
+def cleaned(cosine: Scalar) -> Scalar:
+    negligible = not isinstance(cosine, Expression) and abs(cosine) < _NEGLIGIBLE_COSINE
+    return 0.0 if negligible else cosine
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Member(Element):
+    """A straight member. Positions along it are fractions of its length, from its first node."""
+
+    E: Scalar
+    A: Scalar
+    density: Scalar = 0.0
+    alpha: Scalar = 0.0
+
+    @cached_property
+    def length(self) -> Scalar:
+        return distance(*self.nodes)
+
+    @cached_property
+    def direction(self) -> tuple[Scalar, Scalar]:
+        """Cosine and sine of the angle from global x to the member's axis."""
+        a, b = self.nodes
+        return cleaned(divide(b.x - a.x, self.length)), cleaned(divide(b.y - a.y, self.length))
+
+    @property
+    def axial_force(self) -> Expression:
+        """Axial force at mid-length, tension positive."""
+        return self.axial_force_at(0.5)
+
+    def axial_force_at(self, at: Scalar) -> Expression:
+        """Axial force at a position, tension positive."""
+        return self._response_at("axial_force", at)
+
+    def ux(self, at: Scalar) -> Expression:
+        """Displacement of a point of the axis, in global x."""
+        return self._response_at("ux", at)
+
+    def uy(self, at: Scalar) -> Expression:
+        """Displacement of a point of the axis, in global y."""
+        return self._response_at("uy", at)
+
+    def _response_at(self, quantity: str, at: Scalar) -> Expression:
+        at = Inputs().fraction(at, f"The position on {self.label}")
+        return response(self, quantity, apply(Op.REQUIRE, at, at * (1.0 - at)))
+
+    def to_local(self, x: Scalar, y: Scalar) -> tuple[Scalar, Scalar]:
+        cos, sin = self.direction
+        return cos * x + sin * y, cos * y - sin * x
+
+    def to_global(self, along: Scalar, across: Scalar) -> tuple[Scalar, Scalar]:
+        cos, sin = self.direction
+        return cos * along - sin * across, sin * along + cos * across
+
+    @property
+    def dofs(self) -> list[int]:
+        return [dof(node, direction) for node in self.nodes for direction in (UX, UY)]
+
+    def deformation_rows(self) -> Rows:
+        """The deformations, the elongation first, as linear functions of `dofs`."""
+        cos, sin = self.direction
+        return [[-cos, -sin, cos, sin] + [0.0] * (len(self.dofs) - 4)]
+
+    def basic_stiffness(self) -> Rows:
+        return [[self.E * self.A / self.length]]
+
+    def free_deformations(self, load: SpanLoad) -> list[Scalar]:
+        """The deformations that the member's own loads cause in the simple span."""
+        return [self._stretch(load, 1.0) + load.strain * self.length]
+
+    def stiffness(self) -> Terms:
+        return congruence(terms_of(self.deformation_rows()), terms_of(self.basic_stiffness()))
+
+    def weight(self, gravity: Scalar) -> list[Any]:
+        if is_zero(self.density):
+            return []
+        local = self.to_local(0.0, -self.density * self.A * gravity)
+        along, across = (trapezoid(q, q, 0.0, 1.0, self.length) for q in local)
+        return [SpanLoad(along, across)]
+
+    def nodal_forces(self, loads: Sequence[Any]) -> list[Scalar]:
+        load, length = combined(loads), self.length
+        at_start = integral(load.across, 2, length) / length
+        forces = [
+            *self.to_global(integral(load.along, 1, length), at_start),
+            *self.to_global(0.0, integral(load.across, 1, length) - at_start),
+        ]
+        forces += [0.0] * (len(self.dofs) - 4)
+        free = self.free_deformations(load)
+        restrained = [dot(row, free) for row in self.basic_stiffness()]
+        columns = zip(*self.deformation_rows(), strict=True)
+        return [f + dot(column, restrained) for f, column in zip(forces, columns, strict=True)]
+
+    def basic_forces(self, u: Sequence[Scalar], load: SpanLoad) -> list[Scalar]:
+        free = self.free_deformations(load)
+        elastic = [dot(row, u) - v0 for row, v0 in zip(self.deformation_rows(), free, strict=True)]
+        return [dot(row, elastic) for row in self.basic_stiffness()]
+
+    def linear_response(
+        self, quantity: str, args: Sequence[Scalar], u: Sequence[Scalar], loads: Sequence[Any]
+    ) -> Scalar:
+        load = combined(loads)
+        return self.span_response(quantity, args[0], u, self.basic_forces(u, load), load)
+
+    def span_response(
+        self,
+        quantity: str,
+        at: Scalar,
+        u: Sequence[Scalar],
+        forces: Sequence[Scalar],
+        load: SpanLoad,
+    ) -> Scalar:
+        """A response at a position, from the end displacements and the basic forces."""
+        if quantity == "axial_force":
+            passed = integral(load.along, 1, self.length, at)
+            return forces[0] + integral(load.along, 1, self.length) - passed
+        along = self._stretch(load, at) - at * self._stretch(load, 1.0)
+        offset = self.to_global(along, self.deflection(at, forces, load))
+        axis = ("ux", "uy").index(quantity)
+        return total([(1.0 - at) * u[axis], at * u[2 + axis], offset[axis]])
+
+    @abstractmethod
+    def deflection(self, at: Scalar, forces: Sequence[Scalar], load: SpanLoad) -> Scalar:
+        """Displacement across the chord."""
+
+    def _stretch(self, load: SpanLoad, at: Scalar) -> Scalar:
+        start_force = integral(load.along, 1, self.length)
+        pull = start_force * at * self.length - integral(load.along, 2, self.length, at)
+        return pull / (self.E * self.A)

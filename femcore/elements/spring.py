@@ -1,0 +1,67 @@
+"""Linear springs along the global axes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from femcore.elements.element import Element
+from femcore.errors import ModelError
+from femcore.expressions.expression import Expression, Scalar, response
+from femcore.expressions.matrices import Terms
+from femcore.modelling.node import RZ, UX, UY, dof
+
+STIFFNESS_NAMES = ("kx", "ky", "krz")
+_FORCES = ("force_x", "force_y", "moment")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Spring(Element):
+    """Springs from a node to the ground, or between two nodes. Made by `Model.spring`.
+
+    A force is the stiffness times the movement of the last node, less that of the first node
+    when there are two.
+    """
+
+    kind = "spring"
+    rates: dict[int, Scalar]
+
+    @property
+    def force_x(self) -> Expression:
+        return self._force(UX)
+
+    @property
+    def force_y(self) -> Expression:
+        return self._force(UY)
+
+    @property
+    def moment(self) -> Expression:
+        return self._force(RZ)
+
+    def _force(self, direction: int) -> Expression:
+        if direction not in self.rates:
+            raise ModelError(
+                f"{self.label} has no {STIFFNESS_NAMES[direction]}, so no {_FORCES[direction]}."
+            )
+        return response(self, _FORCES[direction])
+
+    @property
+    def grounded(self) -> bool:
+        return len(self.nodes) == 1
+
+    @property
+    def dofs(self) -> list[int]:
+        return [dof(node, direction) for node in self.nodes for direction in self.rates]
+
+    def stiffness(self) -> Terms:
+        ends = np.array([1.0] if self.grounded else [-1.0, 1.0])
+        stretches = np.kron(ends, np.eye(len(self.rates)))
+        return [(k, np.outer(b, b)) for k, b in zip(self.rates.values(), stretches, strict=True)]
+
+    def linear_response(
+        self, quantity: str, args: Sequence[Scalar], u: Sequence[Scalar], loads: Sequence[Any]
+    ) -> Scalar:
+        direction = _FORCES.index(quantity)
+        moves = u[list(self.rates).index(direction) :: len(self.rates)]
+        return self.rates[direction] * (moves[0] if self.grounded else moves[1] - moves[0])

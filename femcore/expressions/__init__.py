@@ -1,0 +1,1 @@
+"""Expressions of parameters and responses, their derivatives, and their evaluation."""

@@ -1,0 +1,281 @@
+"""The expression graph.
+
+Expressions are immutable and interned: equal ones are the same object, so a product such as
+E * A is computed once however many members share it. Arithmetic on plain numbers stays plain.
+"""
+
+from __future__ import annotations
+
+import threading
+import weakref
+from collections.abc import Hashable, Iterable
+from numbers import Real
+from typing import Any, NoReturn, TypeAlias
+
+import numpy as np
+
+from femcore.errors import ModelError
+from femcore.expressions.operations import ON_NUMBERS, Op
+
+_interned: weakref.WeakValueDictionary[Hashable, Expression] = weakref.WeakValueDictionary()
+_interning = threading.Lock()
+_LARGEST_MULTIPLIED_POWER = 16
+_NO_VALUE = (
+    "An expression has no value until the model is solved, so `if`, comparisons, min(), max(), "
+    "float() and the math module cannot use it. Use fe.minimum, fe.maximum, abs, fe.sqrt and "
+    "the like, or read its value with analysis.solve(...)[expression]."
+)
+
+
+class Expression:
+    """A number that depends on parameters or responses. Combine it by ordinary arithmetic."""
+
+    __slots__ = ("__weakref__", "args", "data", "op")
+    op: Op
+    args: tuple[Scalar, ...]
+    data: Any
+
+    def __add__(self, other: Scalar) -> Scalar:
+        return linear([(1.0, self), (1.0, other)]) if _is_scalar(other) else NotImplemented
+
+    def __radd__(self, other: Scalar) -> Scalar:
+        return self.__add__(other)
+
+    def __sub__(self, other: Scalar) -> Scalar:
+        return linear([(1.0, self), (-1.0, other)]) if _is_scalar(other) else NotImplemented
+
+    def __rsub__(self, other: Scalar) -> Scalar:
+        return linear([(-1.0, self), (1.0, other)]) if _is_scalar(other) else NotImplemented
+
+    def __mul__(self, other: Scalar) -> Scalar:
+        return multiply(self, other) if _is_scalar(other) else NotImplemented
+
+    def __rmul__(self, other: Scalar) -> Scalar:
+        return multiply(other, self) if _is_scalar(other) else NotImplemented
+
+    def __truediv__(self, other: Scalar) -> Scalar:
+        return divide(self, other) if _is_scalar(other) else NotImplemented
+
+    def __rtruediv__(self, other: Scalar) -> Scalar:
+        return divide(other, self) if _is_scalar(other) else NotImplemented
+
+    def __pow__(self, other: Scalar) -> Scalar:
+        return power(self, other) if _is_scalar(other) else NotImplemented
+
+    def __rpow__(self, other: Scalar) -> Scalar:
+        return power(other, self) if _is_scalar(other) else NotImplemented
+
+    def __neg__(self) -> Scalar:
+        return linear([(-1.0, self)])
+
+    def __pos__(self) -> Scalar:
+        return self
+
+    def __abs__(self) -> Scalar:
+        return apply(Op.ABS, self)
+
+    def _has_no_value(self, *_: object) -> NoReturn:
+        raise TypeError(_NO_VALUE)
+
+    __bool__ = __float__ = __int__ = __round__ = _has_no_value
+    __lt__ = __le__ = __gt__ = __ge__ = _has_no_value
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Real):
+            self._has_no_value()
+        return self is other
+
+    __hash__ = object.__hash__
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        from femcore.expressions.functions import apply_ufunc
+
+        return (
+            apply_ufunc(ufunc, inputs) if method == "__call__" and not options else NotImplemented
+        )
+
+    def __repr__(self) -> str:
+        from femcore.expressions.text import describe
+
+        return describe(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Flat, because pickle would overflow the stack on a long chain.
+        place = {node: index for index, node in enumerate(walk([self]))}
+        rows = [
+            (node.op, [place[a] if isinstance(a, Expression) else a for a in node.args], node.data)
+            for node in place
+        ]
+        return _unflatten, (rows,)
+
+
+class Parameter(Expression):
+    """A named input, whose value is given when the model is solved."""
+
+    __slots__ = ()
+
+    @property
+    def name(self) -> str:
+        return str(self.data)
+
+
+Scalar: TypeAlias = float | Expression
+
+
+def _is_scalar(value: object) -> bool:
+    return isinstance(value, float | Expression | Real)
+
+
+def _unflatten(rows: list[tuple[Op, list[int | float], Any]]) -> Expression:
+    nodes: list[Expression] = []
+    for op, args, data in rows:
+        nodes.append(make(op, tuple(nodes[a] if isinstance(a, int) else a for a in args), data))
+    return nodes[-1]
+
+
+def make(op: Op, args: tuple[Scalar, ...] = (), data: Hashable = None) -> Expression:
+    """The one expression with these parts, exactly as given."""
+    key = (op, args, data)
+    with _interning:
+        node = _interned.get(key)
+        if node is None:
+            node = Parameter() if op is Op.PARAMETER else Expression()
+            node.op, node.args, node.data = key
+            _interned[key] = node
+    return node
+
+
+def is_declared(name: str) -> bool:
+    """Whether a parameter of this name exists anywhere."""
+    return (Op.PARAMETER, (), name) in _interned
+
+
+def slot(kind: str, index: int = 0) -> Expression:
+    return make(Op.SLOT, (), (kind, index))
+
+
+def response(owner: Hashable, quantity: str, *args: Scalar) -> Expression:
+    return make(Op.RESPONSE, args, (owner, quantity))
+
+
+def as_scalar(value: object, what: str) -> Scalar:
+    """`value` as a float or an expression, or an error that says what `what` must be."""
+    if isinstance(value, Expression):
+        return value
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return float(value)
+    hint = ""
+    if isinstance(value, tuple) and any(isinstance(item, Parameter) for item in value):
+        hint = " fe.parameters returns a tuple: unpack it, or use fe.parameter for one name."
+    elif callable(value):
+        hint = " It is a function: call it, as in beam.moment(0.5)."
+    raise ModelError(
+        f"{what} must be a number or an expression of fe.parameters, not {value!r:.80}.{hint}"
+    )
+
+
+def linear(terms: Iterable[tuple[float, Scalar]], constant: float = 0.0) -> Scalar:
+    """`constant` plus the sum of weight * term, with like terms collected."""
+    weights: dict[Scalar, float] = {}
+    for weight, term in terms:
+        if not isinstance(term, Expression):
+            constant += weight * float(term)
+        elif term.op is Op.LINEAR:
+            constant += weight * term.data[0]
+            for inner, part in zip(term.data[1], term.args, strict=True):
+                weights[part] = weights.get(part, 0.0) + weight * inner
+        else:
+            weights[term] = weights.get(term, 0.0) + weight
+    kept = {term: float(weight) for term, weight in weights.items() if weight != 0}
+    if not kept:
+        return float(constant)
+    if constant == 0 and list(kept.values()) == [1.0]:
+        return next(iter(kept))
+    return make(Op.LINEAR, tuple(kept), (float(constant), tuple(kept.values())))
+
+
+def total(terms: Iterable[Scalar]) -> Scalar:
+    """The sum, in one step."""
+    return linear((1.0, term) for term in terms)
+
+
+def dot(left: Iterable[Scalar], right: Iterable[Scalar]) -> Scalar:
+    return total(multiply(a, b) for a, b in zip(left, right, strict=True))
+
+
+def split(value: Scalar) -> tuple[float, Scalar]:
+    """`value` as a numeric scale times a core, which is 1.0 for a plain number."""
+    if not isinstance(value, Expression):
+        return float(value), 1.0
+    if value.op is Op.LINEAR and value.data[0] == 0 and len(value.args) == 1:
+        return value.data[1][0], value.args[0]
+    return 1.0, value
+
+
+def is_zero(value: Scalar) -> bool:
+    return not isinstance(value, Expression) and value == 0
+
+
+def multiply(a: Scalar, b: Scalar) -> Scalar:
+    if not isinstance(a, Expression):
+        return linear([(float(a), b)]) if isinstance(b, Expression) else float(a) * float(b)
+    if not isinstance(b, Expression):
+        return linear([(float(b), a)])
+    (scale_a, core_a), (scale_b, core_b) = split(a), split(b)
+    return linear([(scale_a * scale_b, make(Op.MULTIPLY, (core_a, core_b)))])
+
+
+def divide(a: Scalar, b: Scalar) -> Scalar:
+    if not isinstance(b, Expression):
+        if b == 0:
+            raise ModelError("An expression divides by zero.")
+        return linear([(1.0 / float(b), a)]) if isinstance(a, Expression) else float(a) / float(b)
+    (scale_a, core_a), (scale_b, core_b) = split(a), split(b)
+    return linear([(scale_a / scale_b, make(Op.DIVIDE, (core_a, core_b)))])
+
+
+def power(base: Scalar, exponent: Scalar) -> Scalar:
+    if isinstance(exponent, Expression) or not isinstance(base, Expression):
+        return apply(Op.POWER, base, exponent)
+    if exponent == 0.5:
+        return apply(Op.SQRT, base)
+    if not float(exponent).is_integer() or abs(exponent) > _LARGEST_MULTIPLIED_POWER:
+        return apply(Op.POWER, base, exponent)
+    if exponent < 0:
+        return divide(1.0, power(base, -exponent))
+    if exponent == 0:
+        return 1.0
+    half = power(base, exponent // 2)
+    square = multiply(half, half)
+    return multiply(square, base) if exponent % 2 else square
+
+
+def apply(op: Op, *args: Scalar) -> Scalar:
+    """An operation on the arguments: a number at once if they all are numbers."""
+    args = tuple(a if isinstance(a, Expression) else float(a) for a in args)
+    if any(isinstance(a, Expression) for a in args):
+        return make(op, args)
+    with np.errstate(all="ignore"):
+        return float(ON_NUMBERS[op](*args))
+
+
+def walk(roots: Iterable[Scalar]) -> list[Expression]:
+    """Every expression in `roots`, once, after its arguments."""
+    done: dict[Expression, None] = {}
+    pending = [(root, False) for root in reversed(list(roots))]
+    while pending:
+        node, expanded = pending.pop()
+        if not isinstance(node, Expression) or node in done:
+            continue
+        if expanded or not node.args:
+            done[node] = None
+        else:
+            pending.append((node, True))
+            pending.extend((arg, False) for arg in reversed(node.args))
+    return list(done)
+
+
+def parameter_names(roots: Iterable[Scalar]) -> tuple[str, ...]:
+    return tuple(node.name for node in walk(roots) if isinstance(node, Parameter))

@@ -1,0 +1,97 @@
+"""Conditions that inputs must meet: checked at once for numbers, and per sample otherwise."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from femcore.arrays import Array, Mask
+from femcore.errors import ModelError
+from femcore.expressions.expression import Expression, Scalar, as_scalar, walk
+from femcore.expressions.operations import Op
+from femcore.expressions.rewriting import with_constants
+from femcore.expressions.tape import Program
+
+_BELOW_ZERO = -5e-324
+
+
+class Requirement(NamedTuple):
+    """`lower` < `value` < `upper`."""
+
+    value: Scalar
+    what: str
+    rule: str
+    lower: float = -math.inf
+    upper: float = math.inf
+
+    def message(self, number: float) -> str:
+        source = f" ({self.value!r:.80})" if isinstance(self.value, Expression) else ""
+        return f"{self.what}{source} is {number:g}; it must be {self.rule}."
+
+
+class Inputs:
+    """Validates the inputs of a model's parts, and remembers those that depend on parameters."""
+
+    def __init__(self) -> None:
+        self.requirements: list[Requirement] = []
+
+    def finite(self, value: object, what: str) -> Scalar:
+        return self.within(value, what, "finite")
+
+    def positive(self, value: object, what: str) -> Scalar:
+        return self.within(value, what, "positive and finite", 0.0)
+
+    def not_negative(self, value: object, what: str) -> Scalar:
+        return self.within(value, what, "finite and not negative", _BELOW_ZERO)
+
+    def fraction(self, value: object, what: str) -> Scalar:
+        rule = "a fraction of the length, from 0 to 1"
+        return self.within(value, what, rule, _BELOW_ZERO, math.nextafter(1.0, 2.0))
+
+    def within(
+        self, value: object, what: str, rule: str, lower: float = -math.inf, upper: float = math.inf
+    ) -> Scalar:
+        scalar = as_scalar(value, what)
+        requirement = Requirement(scalar, what, rule, lower, upper)
+        if not isinstance(scalar, Expression):
+            if not lower < scalar < upper:
+                raise ModelError(requirement.message(scalar))
+        elif any(node.op is Op.RESPONSE for node in walk([scalar])):
+            raise ModelError(f"{what} depends on a response ({scalar!r:.80}); use parameters only.")
+        else:
+            self.requirements.append(requirement)
+        return scalar
+
+
+class Checks:
+    """Requirements compiled for rows of inputs. A constant that breaks one is refused at once."""
+
+    def __init__(
+        self,
+        requirements: Iterable[Requirement],
+        inputs: Sequence[Expression],
+        constants: Mapping[str, float],
+    ) -> None:
+        distinct: dict[tuple[Scalar, float, float], Requirement] = {}
+        for item in requirements:
+            distinct.setdefault((item.value, item.lower, item.upper), item)
+        self._requirements = list(distinct.values())
+        self.values = with_constants((item.value for item in self._requirements), constants)
+        for item, value in zip(self._requirements, self.values, strict=True):
+            if not isinstance(value, Expression) and not item.lower < value < item.upper:
+                raise ModelError(item.message(value))
+        self.lower = np.array([item.lower for item in self._requirements], dtype=float)
+        self.upper = np.array([item.upper for item in self._requirements], dtype=float)
+        self.program = Program(inputs, self.values)
+
+    def met(self, x: Array) -> Mask:
+        values = self.program(x)
+        return np.asarray(((self.lower < values) & (values < self.upper)).all(axis=1))
+
+    def violation(self, x: Array) -> str | None:
+        """What is wrong with one sample, if anything."""
+        for item, value in zip(self._requirements, self.program(x[None])[0], strict=True):
+            if not item.lower < value < item.upper:
+                return item.message(value)
+        return None

@@ -1,0 +1,51 @@
+"""Replacing the leaves of expressions."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+from femcore.expressions.expression import (
+    Expression,
+    Parameter,
+    Scalar,
+    apply,
+    is_zero,
+    linear,
+    make,
+    multiply,
+    walk,
+)
+from femcore.expressions.operations import Op
+
+Replace = Callable[[Expression], Scalar]
+
+
+def rewrite(roots: Iterable[Scalar], replace: Replace) -> list[Scalar]:
+    """`roots` with every parameter, slot and response passed through `replace`."""
+    roots = list(roots)
+    new: dict[Expression, Scalar] = {}
+    for node in walk(roots):
+        args = tuple(new[arg] if isinstance(arg, Expression) else arg for arg in node.args)
+        if node.op >= Op.PARAMETER:
+            new[node] = replace(make(node.op, args, node.data) if args else node)
+        elif all(a is b for a, b in zip(args, node.args, strict=True)):
+            new[node] = node
+        else:
+            new[node] = _rebuild(node, args)
+    return [new[root] if isinstance(root, Expression) else root for root in roots]
+
+
+def _rebuild(node: Expression, args: tuple[Scalar, ...]) -> Scalar:
+    if node.op is Op.LINEAR:
+        return linear(zip(node.data[1], args, strict=True), node.data[0])
+    # A zero factor is kept, so that a NaN beside it still shows.
+    if node.op is Op.MULTIPLY and not any(map(is_zero, args)):
+        return multiply(*args)
+    return apply(node.op, *args)
+
+
+def with_constants(roots: Iterable[Scalar], constants: Mapping[str, float]) -> list[Scalar]:
+    """`roots` with these parameters replaced by their values."""
+    if not constants:
+        return list(roots)
+    return rewrite(
+        roots, lambda leaf: constants.get(leaf.name, leaf) if isinstance(leaf, Parameter) else leaf
+    )

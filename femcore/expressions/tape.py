@@ -1,0 +1,114 @@
+"""Compiling expressions to flat instructions over a file of registers."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from femcore.arrays import Array, Positions, positions
+from femcore.compiled.lanes import lane_rows
+from femcore.expressions.expression import Expression, Scalar, walk
+from femcore.expressions.machine import Samples, Stage, run_all
+from femcore.expressions.operations import Op
+
+
+class Registers(NamedTuple):
+    """The layout of a register file: its size, its constants and its inputs."""
+
+    size: int
+    constant_registers: Positions
+    constants: Array
+    input_columns: Positions
+    input_registers: Positions
+
+    def allocate(self) -> Array:
+        registers = lane_rows(self.size)
+        registers[self.constant_registers] = self.constants[:, None]
+        return registers
+
+    def samples(self, x: Array) -> Samples:
+        if not (x.flags.c_contiguous or x.flags.f_contiguous) or not x.flags.aligned:
+            x = x.copy()
+        rows, columns = x.shape
+        steps = (columns, 1) if x.flags.c_contiguous else (1, rows)
+        flat = x.ravel("K")
+        flat.flags.writeable = False  # a view; writable and frozen input then share one kernel
+        return Samples(flat, rows, *steps, self.input_columns, self.input_registers)
+
+
+class Tape:
+    """Builds stages that share registers: a later one reuses what an earlier one computed."""
+
+    def __init__(self, inputs: Sequence[Expression]) -> None:
+        self._column_of = {leaf: column for column, leaf in enumerate(inputs)}
+        self._register_of: dict[Expression, int] = {}
+        self._constants: dict[float, int] = {}
+        self._inputs: dict[int, int] = {}
+        self._size = 0
+
+    def reserve(self, slots: Sequence[Expression]) -> int:
+        """Give consecutive registers to values that a solver writes. Returns the first."""
+        first = self._size
+        for leaf in slots:
+            self._register_of[leaf] = self._new_register()
+        return first
+
+    def stage(self, outputs: Iterable[Scalar]) -> Stage:
+        outputs = list(outputs)
+        rows: list[tuple[int, int, int, int, float]] = []
+        for node in walk(outputs):
+            if node not in self._register_of:
+                self._register_of[node] = target = self._new_register()
+                rows += self._instructions(node, target)
+        code = positions([row[:4] for row in rows]).reshape(-1, 4)
+        weights = np.array([row[4] for row in rows], dtype=float)
+        return Stage(code, weights, positions([self._register(output) for output in outputs]))
+
+    def registers(self) -> Registers:
+        return Registers(
+            self._size,
+            positions(list(self._constants.values())),
+            np.array(list(self._constants), dtype=float),
+            positions(list(self._inputs)),
+            positions(list(self._inputs.values())),
+        )
+
+    def _new_register(self) -> int:
+        self._size += 1
+        return self._size - 1
+
+    def _register(self, value: Scalar) -> int:
+        if isinstance(value, Expression):
+            return self._register_of[value]
+        if value not in self._constants:
+            self._constants[value] = self._new_register()
+        return self._constants[value]
+
+    def _instructions(
+        self, node: Expression, target: int
+    ) -> list[tuple[int, int, int, int, float]]:
+        if node.op >= Op.PARAMETER:
+            self._inputs[self._column_of[node]] = target
+            return []
+        args = [self._register(arg) for arg in node.args]
+        if node.op is not Op.LINEAR:
+            return [(node.op, target, args[0], args[-1], 0.0)]
+        constant, weights = node.data
+        sums = [self._register(constant)] + [target] * (len(args) - 1)
+        return [(node.op, target, *row) for row in zip(args, sums, weights, strict=True)]
+
+
+class Program:
+    """Expressions compiled to a function from rows of inputs to rows of outputs."""
+
+    def __init__(self, inputs: Sequence[Expression], outputs: Iterable[Scalar]) -> None:
+        tape = Tape(inputs)
+        self.stage = tape.stage(outputs)
+        self.layout = tape.registers()
+
+    def __call__(self, *blocks: Array) -> Array:
+        """The outputs (N, m) for inputs given as blocks of columns, side by side."""
+        x = blocks[0] if len(blocks) == 1 else np.hstack(blocks)
+        result = np.empty((len(x), len(self.stage.outputs)))
+        run_all(self.stage, self.layout.samples(x), self.layout.allocate(), result)
+        return result

@@ -1,0 +1,1 @@
+"""Symmetric sparse systems that share one pattern across samples."""

@@ -1,0 +1,147 @@
+"""The nodes of a model, their supports and their loads."""
+
+import functools
+from collections.abc import Callable
+from typing import Concatenate, ParamSpec, TypeVar
+
+from femcore.elements.element import Element
+from femcore.errors import ModelError, check_choice, checked_keywords
+from femcore.expressions.expression import Scalar, is_zero
+from femcore.expressions.requirements import Inputs
+from femcore.modelling.loading import Loading
+from femcore.modelling.node import DIRECTIONS, Node, dof, label_of
+from femcore.modelling.supports import Supports
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+_M = TypeVar("_M", bound="ModelBase")
+_E = TypeVar("_E", bound=Element)
+
+
+def edit(method: Callable[Concatenate[_M, _P], _R]) -> Callable[Concatenate[_M, _P], _R]:
+    """Mark a method that changes the model, so that what was compiled from it is known stale."""
+    checked = checked_keywords(method)
+
+    @functools.wraps(method)
+    def editing(model: _M, /, *args: _P.args, **kwargs: _P.kwargs) -> _R:
+        required = len(model._inputs.requirements)
+        try:
+            made = checked(model, *args, **kwargs)
+        except Exception:
+            del model._inputs.requirements[required:]
+            raise
+        model._revision += 1
+        return made
+
+    return editing
+
+
+class ModelBase:
+    """The part of `Model` that does not depend on the kind of element."""
+
+    def __init__(self) -> None:
+        self._nodes: list[Node] = []
+        self._elements: list[Element] = []
+        self._supports = Supports()
+        self._loading = Loading()
+        self._inputs = Inputs()
+        self._revision = 0
+
+    @property
+    def nodes(self) -> tuple[Node, ...]:
+        return tuple(self._nodes)
+
+    @property
+    def elements(self) -> tuple[Element, ...]:
+        return tuple(self._elements)
+
+    @property
+    def supported_nodes(self) -> tuple[Node, ...]:
+        """The nodes that have a support or a spring to the ground."""
+        held = {number // 3 for number in self._supports.holds}
+        held.update(element.nodes[0].index for element in self._elements if element.grounded)
+        return tuple(self._nodes[index] for index in sorted(held))
+
+    @edit
+    def node(self, x: Scalar, y: Scalar, name: str | None = None) -> Node:
+        """Add a node. `name` is used in messages and tables."""
+        label = label_of("node", len(self._nodes), name)
+        x, y = self._inputs.finite(x, f"x of {label}"), self._inputs.finite(y, f"y of {label}")
+        self._nodes.append(Node(len(self._nodes), x, y, name))
+        return self._nodes[-1]
+
+    @edit
+    def fix(self, node: Node, *directions: str) -> None:
+        """Hold a node in some of "ux", "uy" and "rz", or in all if none is named."""
+        self._check_node(node)
+        for direction in directions:
+            check_choice("direction", direction, DIRECTIONS)
+        self._supports.fix(node, [DIRECTIONS.index(name) for name in directions or DIRECTIONS])
+
+    @edit
+    def settle(
+        self,
+        node: Node,
+        *,
+        ux: Scalar | None = None,
+        uy: Scalar | None = None,
+        rz: Scalar | None = None,
+    ) -> None:
+        """Hold directions of a node at given displacements, whether or not they were fixed."""
+        self._check_node(node)
+        values = {
+            direction: self._inputs.finite(value, f"The settlement {name} of {node.label}")
+            for direction, (name, value) in enumerate(zip(DIRECTIONS, (ux, uy, rz), strict=True))
+            if value is not None
+        }
+        if not values:
+            raise ModelError(f"The settlement of {node.label} needs ux=, uy= or rz=.")
+        self._supports.settle(node, values)
+
+    @edit
+    def roller(self, node: Node, angle: Scalar = 0.0, *, settlement: Scalar = 0.0) -> None:
+        """Let a node slide only along the line at `angle` degrees anticlockwise from x.
+
+        `settlement` moves that line along its normal, which points at `angle` + 90.
+        """
+        self._check_node(node)
+        angle = self._inputs.finite(angle, f"The roller's angle at {node.label}")
+        settlement = self._inputs.finite(settlement, f"The roller's settlement at {node.label}")
+        self._supports.roller(node, angle, settlement)
+
+    @edit
+    def load(self, node: Node, fx: Scalar = 0.0, fy: Scalar = 0.0, mz: Scalar = 0.0) -> None:
+        """Add forces and an anticlockwise moment to a node."""
+        self._check_node(node)
+        forces = self._finite(f"of the load on {node.label}", fx=fx, fy=fy, mz=mz)
+        self._loading.nodal += [
+            (dof(node, direction), force)
+            for direction, force in enumerate(forces)
+            if not is_zero(force)
+        ]
+
+    @edit
+    def self_weight(self, gravity: Scalar = 9.81) -> None:
+        """Load every element that has a density with its weight, downwards."""
+        if self._loading.gravity is not None:
+            raise ModelError("The model already has its self_weight.")
+        self._loading.gravity = self._inputs.not_negative(gravity, "gravity (which acts downwards)")
+
+    def _finite(self, owner: str, **values: object) -> list[Scalar]:
+        return [self._inputs.finite(value, f"{name} {owner}") for name, value in values.items()]
+
+    def _check_node(self, node: object) -> None:
+        if not isinstance(node, Node):
+            raise ModelError(f"Expected a node made by model.node(x, y), not {node!r:.80}.")
+        if node.index >= len(self._nodes) or self._nodes[node.index] is not node:
+            raise ModelError(f"{node.label} belongs to another model.")
+
+    def _check_element(self, element: object, kind: type[Element], expected: str) -> None:
+        if not isinstance(element, kind):
+            raise ModelError(f"Expected {expected}, not {element!r:.80}.")
+        if element.index >= len(self._elements) or self._elements[element.index] is not element:
+            raise ModelError(f"{element.label} belongs to another model.")
+
+    def _add(self, element: _E) -> _E:
+        self._elements.append(element)
+        return element

@@ -1,0 +1,212 @@
+"""The part of a model that makes bars, beams and springs, and loads their spans."""
+
+from typing import Any, Literal
+
+from femcore.elements.bar import Bar
+from femcore.elements.beam import RIGID_ENDS, Beam
+from femcore.elements.member import Member, distance
+from femcore.elements.span import COUPLE, FORCE, Singularity, SpanLoad, trapezoid
+from femcore.elements.spring import STIFFNESS_NAMES, Spring
+from femcore.errors import ModelError, check_choice
+from femcore.expressions.expression import Expression, Scalar, is_zero
+from femcore.modelling.base import ModelBase, edit
+from femcore.modelling.node import Node, label_of
+
+Axes = Literal["global", "local"]
+Intensity = Scalar | tuple[Scalar, Scalar]
+# A length below this share of the coordinates is their rounding error.
+_ROUNDING = 1e-14
+
+
+class Framing(ModelBase):
+    """The methods of `Model` for line elements."""
+
+    @edit
+    def bar(
+        self,
+        start: Node,
+        end: Node,
+        *,
+        E: Scalar,
+        A: Scalar,
+        density: Scalar = 0.0,
+        alpha: Scalar = 0.0,
+        name: str | None = None,
+    ) -> Bar:
+        """Add a pin-ended bar. `density` is mass per volume; `alpha` is strain per degree."""
+        return self._add(Bar(**self._member("bar", (start, end), E, A, density, alpha, name)))
+
+    @edit
+    def beam(
+        self,
+        start: Node,
+        end: Node,
+        *,
+        E: Scalar,
+        A: Scalar,
+        I: Scalar,
+        hinges: Literal["start", "end", "both"] | None = None,
+        G: Scalar | None = None,
+        shear_area: Scalar | None = None,
+        density: Scalar = 0.0,
+        alpha: Scalar = 0.0,
+        name: str | None = None,
+    ) -> Beam:
+        """Add a beam, which deforms in shear too if `G` and `shear_area` are given."""
+        common = self._member("beam", (start, end), E, A, density, alpha, name)
+        label = label_of("beam", len(self._elements), name)
+        if hinges is not None:
+            check_choice("hinges", hinges, [key for key in RIGID_ENDS if key])
+        I = self._inputs.positive(I, f"I of {label}")
+        rigidity = self._shear_rigidity(G, shear_area, label)
+        return self._add(Beam(**common, I=I, hinges=hinges, shear_rigidity=rigidity))
+
+    @edit
+    def spring(
+        self,
+        node: Node,
+        other: Node | None = None,
+        *,
+        kx: Scalar | None = None,
+        ky: Scalar | None = None,
+        krz: Scalar | None = None,
+        name: str | None = None,
+    ) -> Spring:
+        """Add springs along the global axes, from a node to the ground or to `other`."""
+        nodes = (node,) if other is None else (node, other)
+        for each in nodes:
+            self._check_node(each)
+        label = label_of("spring", len(self._elements), name)
+        if node is other:
+            raise ModelError(f"{label} joins {node.label} to itself.")
+        rates = {
+            direction: self._inputs.not_negative(k, f"{STIFFNESS_NAMES[direction]} of {label}")
+            for direction, k in enumerate((kx, ky, krz))
+            if k is not None
+        }
+        if not rates:
+            raise ModelError(f"{label} needs a stiffness: kx=, ky= or krz=.")
+        return self._add(Spring(index=len(self._elements), nodes=nodes, name=name, rates=rates))
+
+    @edit
+    def line_load(
+        self,
+        member: Member,
+        qx: Intensity = 0.0,
+        qy: Intensity = 0.0,
+        *,
+        start: Scalar = 0.0,
+        end: Scalar = 1.0,
+        axes: Axes = "global",
+    ) -> None:
+        """Add a load per unit of member length, between the fractions `start` and `end`.
+
+        A pair of values varies linearly from the first at `start` to the second at `end`.
+        """
+        self._check_member(member)
+        owner = f"of the line load on {member.label}"
+        start = self._inputs.fraction(start, f"start {owner}")
+        end = self._inputs.fraction(end, f"end {owner}")
+        self._inputs.positive(end - start, f"end - start {owner}")
+        first, last = (
+            _in_local_axes(member, axes, *self._finite(owner, qx=x, qy=y))
+            for x, y in zip(_pair(qx, f"qx {owner}"), _pair(qy, f"qy {owner}"), strict=True)
+        )
+        along, across = (trapezoid(first[i], last[i], start, end, member.length) for i in (0, 1))
+        self._loading.carried.append((member, SpanLoad(along, across)))
+
+    @edit
+    def point_load(
+        self,
+        member: Member,
+        at: Scalar,
+        fx: Scalar = 0.0,
+        fy: Scalar = 0.0,
+        mz: Scalar = 0.0,
+        *,
+        axes: Axes = "global",
+    ) -> None:
+        """Add forces and an anticlockwise moment at the fraction `at` of a member's length."""
+        self._check_member(member)
+        owner = f"of the point load on {member.label}"
+        at = self._inputs.fraction(at, f"The position {owner}")
+        fx, fy, mz = self._finite(owner, fx=fx, fy=fy, mz=mz)
+        _refuse_bending_on_bar(member, mz, "a moment mz")
+        along, across = _in_local_axes(member, axes, fx, fy)
+        transverse = (Singularity(across, at, FORCE), Singularity(-mz, at, COUPLE))
+        self._loading.carried.append(
+            (member, SpanLoad((Singularity(along, at, FORCE),), transverse))
+        )
+
+    @edit
+    def temperature(self, member: Member, change: Scalar = 0.0, *, gradient: Scalar = 0.0) -> None:
+        """Warm a member's axis by `change`, and by `gradient` more per unit of local y."""
+        self._check_member(member)
+        if is_zero(member.alpha):
+            raise ModelError(f"Temperature has no effect on {member.label}: give it alpha=.")
+        owner = f"of the temperature of {member.label}"
+        change, gradient = self._finite(owner, change=change, gradient=gradient)
+        _refuse_bending_on_bar(member, gradient, "a temperature gradient")
+        load = SpanLoad(strain=member.alpha * change, curvature=-member.alpha * gradient)
+        self._loading.carried.append((member, load))
+
+    def _check_member(self, member: object) -> None:
+        self._check_element(member, Member, "a member made by model.bar or model.beam")
+
+    def _member(
+        self,
+        kind: str,
+        nodes: tuple[Node, Node],
+        E: Scalar,
+        A: Scalar,
+        density: Scalar,
+        alpha: Scalar,
+        name: str | None,
+    ) -> dict[str, Any]:
+        label = label_of(kind, len(self._elements), name)
+        self._check_ends(label, *nodes)
+        return {
+            "index": len(self._elements),
+            "nodes": nodes,
+            "name": name,
+            "E": self._inputs.positive(E, f"E of {label}"),
+            "A": self._inputs.positive(A, f"A of {label}"),
+            "density": self._inputs.not_negative(density, f"density of {label}"),
+            "alpha": self._inputs.finite(alpha, f"alpha of {label}"),
+        }
+
+    def _check_ends(self, label: str, a: Node, b: Node) -> None:
+        self._check_node(a)
+        self._check_node(b)
+        length = distance(a, b)
+        sizes = [abs(x) for x in (a.x, a.y) if not isinstance(x, Expression)]
+        if isinstance(length, Expression):
+            self._inputs.positive(length, f"The length of {label}")
+        elif length <= _ROUNDING * max(sizes, default=0.0):
+            raise ModelError(f"{label} has zero length: {a.label} and {b.label} are at one point.")
+
+    def _shear_rigidity(self, G: Scalar | None, area: Scalar | None, label: str) -> Scalar | None:
+        if G is None and area is None:
+            return None
+        if G is None or area is None:
+            raise ModelError(f"Shear deformation of {label} needs both G= and shear_area=.")
+        G = self._inputs.positive(G, f"G of {label}")
+        return G * self._inputs.positive(area, f"shear_area of {label}")
+
+
+def _pair(intensity: Intensity, what: str) -> tuple[Scalar, Scalar]:
+    if not isinstance(intensity, tuple | list):
+        return intensity, intensity
+    if len(intensity) != 2:
+        raise ModelError(f"{what} must be one value or a pair, not {len(intensity)} values.")
+    return intensity[0], intensity[1]
+
+
+def _in_local_axes(member: Member, axes: str, x: Scalar, y: Scalar) -> tuple[Scalar, Scalar]:
+    check_choice("axes", axes, ("global", "local"))
+    return member.to_local(x, y) if axes == "global" else (x, y)
+
+
+def _refuse_bending_on_bar(member: Member, value: Scalar, what: str) -> None:
+    if isinstance(member, Bar) and not is_zero(value):
+        raise ModelError(f"{member.label} does not bend, so it cannot take {what}. Use a beam.")

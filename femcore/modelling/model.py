@@ -1,0 +1,14 @@
+"""The model that users build."""
+
+from femcore.modelling.framing import Framing
+
+
+class Model(Framing):
+    """A plane structure with its supports and loads, in any consistent units.
+
+    Any number in it may be an expression of parameters. x points right and y up; rotations and
+    moments are positive anticlockwise.
+    """
+
+    def __repr__(self) -> str:
+        return f"<Model with {len(self._nodes)} nodes and {len(self._elements)} elements>"

@@ -1,0 +1,115 @@
+"""A model as it stood at one moment, numbered and ready for analysis."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+from femcore.elements.element import Element
+from femcore.errors import MechanismError, ModelError
+from femcore.expressions.expression import Expression, Scalar, parameter_names, total
+from femcore.expressions.operations import Op
+from femcore.expressions.rewriting import rewrite
+from femcore.modelling.assembly import Coefficients, GlobalMatrix, gather
+from femcore.modelling.loading import nodal_forces
+from femcore.modelling.model import Model
+from femcore.modelling.node import DIRECTIONS, REACTIONS, Node, dof
+from femcore.modelling.numbering import Numbering
+from femcore.modelling.system import LinearSystem, vector_weights
+
+
+class Structure:
+    """An unchanging snapshot of a model, with its linear stiffness, loads and responses."""
+
+    def __init__(self, model: Model) -> None:
+        if not model._elements:
+            raise ModelError("The model has no elements.")
+        self.model, self.revision = model, model._revision
+        self.nodes, self.elements = model.nodes, model.elements
+        self.requirements = tuple(model._inputs.requirements)
+        self.numbering = Numbering(self.nodes, self.elements, model._supports.holds)
+        self.carried = model._loading.by_element(self.elements)
+        self.nodal = tuple(model._loading.nodal)
+        self._refuse_loose_nodes()
+        for number, _ in self.nodal:
+            self.numbering.require(number, "it cannot take a moment mz")
+
+    @property
+    def stale(self) -> bool:
+        return self.model._revision != self.revision
+
+    @cached_property
+    def parameters(self) -> tuple[str, ...]:
+        # Every input has a requirement, if only to be finite.
+        return parameter_names(item.value for item in self.requirements)
+
+    @cached_property
+    def forces(self) -> dict[int, Scalar]:
+        return nodal_forces(self.nodal, self.carried)
+
+    @cached_property
+    def stiffness(self) -> GlobalMatrix:
+        return gather((element.dofs, element.stiffness()) for element in self.elements)
+
+    @cached_property
+    def _ground_stiffness(self) -> GlobalMatrix:
+        return gather((e.dofs, e.stiffness()) for e in self.elements if e.grounded)
+
+    @cached_property
+    def system(self) -> LinearSystem:
+        coefficients = Coefficients()
+        matrix = self.stiffness.reduced(self.numbering, coefficients)
+        forces = vector_weights(self._reduced_forces(), coefficients)
+        return LinearSystem(matrix, forces, coefficients.values)
+
+    def _reduced_forces(self) -> list[Scalar]:
+        """The load on each unknown, with the effect of settlements."""
+        numbering = self.numbering
+        restraint = [(d, -force) for d, force in self.stiffness.settlement_forces(numbering)]
+        parts: list[list[Scalar]] = [[] for _ in range(numbering.size)]
+        for number, force in [*self.forces.items(), *restraint]:
+            if numbering.index[number] >= 0:
+                parts[numbering.index[number]].append(numbering.factor(number) * force)
+        return [total(part) for part in parts]
+
+    def check_owner(self, leaf: Expression) -> None:
+        owner = leaf.data[0]
+        parts = self.nodes if isinstance(owner, Node) else self.elements
+        if not isinstance(owner, Node | Element):
+            raise ModelError(f"This analysis does not compute {leaf!r}.")
+        if owner.index >= len(parts) or parts[owner.index] is not owner:
+            raise ModelError(
+                f"{owner.label}, in {leaf!r}, belongs to another model or was added after solving."
+            )
+
+    def resolve(self, expressions: Iterable[Scalar]) -> list[Scalar]:
+        """The expressions with each response written in parameters and small displacements."""
+        return rewrite(expressions, self.linear_response)
+
+    def linear_response(self, leaf: Expression) -> Scalar:
+        if leaf.op is not Op.RESPONSE:
+            return leaf
+        self.check_owner(leaf)
+        owner, quantity = leaf.data
+        if isinstance(owner, Element):
+            u = [self.numbering.displacement(number) for number in owner.dofs]
+            return owner.linear_response(quantity, leaf.args, u, self.carried.get(owner, ()))
+        if quantity in REACTIONS:
+            return self._reaction(dof(owner, REACTIONS.index(quantity)))
+        number = dof(owner, DIRECTIONS.index(quantity))
+        self.numbering.require(number, "it cannot be read (beam.rz(at) gives a hinged end's)")
+        return self.numbering.displacement(number)
+
+    def _reaction(self, number: int) -> Scalar:
+        springs = -self._ground_stiffness.row_times(number, self.numbering)
+        if number not in self.numbering.holds:
+            return springs
+        unbalanced = self.stiffness.row_times(number, self.numbering) - self.forces.get(number, 0.0)
+        return unbalanced + springs
+
+    def _refuse_loose_nodes(self) -> None:
+        for number in self.numbering.leaders:
+            node = self.nodes[number // 3]
+            if not self.numbering.connected[dof(node, 0) : dof(node, 3)].any():
+                raise MechanismError(
+                    f"The structure is a mechanism: {node.label} is not connected to any "
+                    "element, so it moves freely in ux and uy."
+                )
