@@ -1,0 +1,80 @@
+"""Parses the command line, runs one command, and turns what happens into an exit status."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import nullcontext
+from difflib import get_close_matches
+from importlib import import_module
+
+from coupling.cli.outcome import ExitStatus, Outcome, UsageError
+from coupling.cli.streams import notify, print_json, print_tables, stdout_to_stderr
+from coupling.model_file import ModelFileError
+from coupling.version import __version__
+
+COMMANDS = {
+    "list": ("coupling.cli.list_models", "List the bundled example models"),
+    "solve": ("coupling.cli.solve", "Analyse a model once, with every variable at its mean"),
+    "run": ("coupling.cli.run", "Estimate a model's probability of failure"),
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run `ferel` with these arguments, by default the process's, and return the exit status."""
+    try:
+        status = _run(sys.argv[1:] if argv is None else argv)
+        sys.stdout.flush()
+    except (ModelFileError, UsageError) as error:
+        notify(f"error: {error}")
+        return ExitStatus.BAD_INPUT
+    except KeyboardInterrupt:
+        notify("interrupted")
+        return ExitStatus.INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes standard output again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return ExitStatus.CLOSED_PIPE
+    return status
+
+
+def _run(argv: Sequence[str]) -> int:
+    try:
+        arguments = _parse(argv)
+    except SystemExit as stop:  # argparse has printed the help, the version or an error
+        return ExitStatus.BAD_INPUT if stop.code else ExitStatus.SUCCESS
+    with warnings.catch_warnings(), stdout_to_stderr() if arguments.json else nullcontext():
+        warnings.showwarning = lambda message, *_, **__: notify(f"warning: {message}")
+        outcome: Outcome = arguments.execute(arguments)
+    if arguments.json:
+        print_json(outcome.data)
+    else:
+        print_tables(outcome.display)
+    return outcome.status
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="ferel", description="Structural reliability on a batched finite element solver."
+    )
+    parser.add_argument("--version", action="version", version=f"ferel {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, (module_name, summary) in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name in argv[:1]:  # only the chosen command pays for its imports
+            module = import_module(module_name)
+            module.configure(command)
+            command.add_argument("--json", action="store_true", help="print JSON and nothing else")
+            command.set_defaults(execute=module.execute)
+    arguments, unknown = parser.parse_known_args(argv or ["--help"])
+    if unknown:
+        raise UsageError(_unknown_argument(unknown[0], commands.choices.get(argv[0], parser)))
+    return arguments
+
+
+def _unknown_argument(word: str, command: argparse.ArgumentParser) -> str:
+    flags = [text.strip("[],") for text in command.format_usage().split() if "[--" in text]
+    nearest = get_close_matches(word.partition("=")[0], flags, n=1)
+    advice = f"Did you mean {nearest[0]}?" if nearest else f"See `{command.prog} --help`."
+    return f"Unknown argument {word!r}. {advice}"

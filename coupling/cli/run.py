@@ -1,0 +1,80 @@
+"""`ferel run`: one reliability method on one model."""
+
+import argparse
+import time
+from collections.abc import Iterator
+
+from rich.console import RenderableType
+from rich.text import Text
+
+from coupling.cli.feedback import progress_bar
+from coupling.cli.method_flags import add_method_flags, find_method, method_names, method_settings
+from coupling.cli.outcome import ExitStatus, Outcome
+from coupling.cli.study import add_model_argument, open_study
+from coupling.cli.tables import MOST_ROWS, Cell, facts, omission, table
+from reliability import Problem, Result
+
+DEFAULT_METHOD = "importance-sampling"
+STATUS_MEANINGS = {
+    "sampled": "sampled",
+    "approximate": "approximate (not confirmed by sampling)",
+    "bound": "bound (no failure seen: the interval is the answer)",
+    "not_converged": "NOT CONVERGED (do not rely on these figures)",
+}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_model_argument(parser)
+    parser.add_argument(
+        "--method",
+        default=DEFAULT_METHOD,
+        metavar="NAME",
+        help=f"one of {', '.join(method_names())} (default: {DEFAULT_METHOD})",
+    )
+    add_method_flags(parser)
+
+
+def execute(arguments: argparse.Namespace) -> Outcome:
+    method, settings = find_method(arguments.method), method_settings(arguments)
+    with open_study(arguments.model, arguments.workers) as problem, progress_bar(arguments.method):
+        started = time.perf_counter()
+        result = method(problem, **settings)
+        seconds = time.perf_counter() - started
+    display: list[RenderableType] = [facts(_summary(arguments.model, result, seconds))]
+    display += [Text.assemble(("Warning: ", "bold yellow"), text) for text in result.warnings]
+    display += _design_point(problem, result)
+    status = ExitStatus.NOT_CONVERGED if result.status == "not_converged" else ExitStatus.SUCCESS
+    return Outcome(result.to_dict(), display, status)
+
+
+def _summary(model: str, result: Result, seconds: float) -> Iterator[tuple[str, Cell]]:
+    yield "Model", model
+    yield "Method", f"{result.method.replace('_', '-')}, seed {result.seed}"
+    yield "Status", STATUS_MEANINGS.get(result.status, result.status)
+    yield "Pf", f"{result.pf:.4e}"
+    if result.interval is not None:
+        yield "95 % interval", f"{result.interval[0]:.4e} to {result.interval[1]:.4e}"
+    yield "Beta", f"{result.beta:.4f}"
+    extras = {
+        "with gradients": result.gradient_calls,
+        "failed": result.failed_calls,
+        "more from the cache": result.cache_hits,
+    }
+    counts = ", ".join(f"{count:,} {kind}" for kind, count in extras.items() if count)
+    yield "Calls", f"{result.calls:,}" + (f" ({counts})" if counts else "")
+    yield "Time", f"{seconds:.3f} s"
+
+
+def _design_point(problem: Problem, result: Result) -> list[RenderableType]:
+    """The variables at the design point, the most important first."""
+    if not result.design_point:
+        return []
+    point, shares = result.design_point, result.importance or {}
+    means = problem.named(problem.means)
+    names = sorted(point, key=lambda name: -round(shares.get(name, 0.0), 4))
+    rows = [
+        (name, means[name], point[name], f"{100 * shares[name]:.1f} %" if name in shares else None)
+        for name in names[:MOST_ROWS]
+    ]
+    headers = ["Variable", "Mean", "Design point", "Importance"]
+    return [table(headers, rows), *omission(len(names), "most important")]

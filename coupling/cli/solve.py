@@ -1,0 +1,73 @@
+"""`ferel solve`: one deterministic analysis, with every variable at its mean."""
+
+import argparse
+from collections.abc import Mapping
+
+import numpy as np
+from rich.console import RenderableType
+
+from coupling.cli.outcome import Outcome
+from coupling.cli.study import add_model_argument, mean_point, open_study
+from coupling.cli.tables import MOST_ROWS, facts, omission, table
+from coupling.limit_state import FELimitState
+from coupling.responses import Rows, tabulate_responses
+from femcore import SolveError
+
+HEADINGS = {
+    "displacements": "Displacements",
+    "reactions": "Reactions",
+    "member_forces": "Member forces",
+    "spring_forces": "Spring forces",
+}
+ROUNDING_NOISE = 1e-12  # of the largest value in a table
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_model_argument(parser)
+
+
+def execute(arguments: argparse.Namespace) -> Outcome:
+    with open_study(arguments.model) as problem:
+        mean = mean_point(problem)
+        g = float(problem.evaluate(mean[np.newaxis])[0])
+        if not np.isfinite(g):
+            cause = problem.bound.explain(mean) or f"g is {g}."
+            raise SolveError(f"The limit state is undefined at the mean: {cause}")
+        inputs = {**problem.named(mean), **problem.constants}
+        responses = {}
+        if isinstance(problem.limit_state, FELimitState):
+            responses = tabulate_responses(problem.limit_state.analysis, inputs)
+    verdict = "safe" if g > 0 else "fails"
+    display: list[RenderableType] = [
+        facts([("Model", arguments.model), ("g at the mean", f"{g:.10g} ({verdict})")]),
+        table(["Variable", "Value"], list(inputs.items())[:MOST_ROWS]),
+        *omission(len(inputs), "first"),
+    ]
+    for key, rows in responses.items():
+        display += _response_table(HEADINGS[key], rows)
+    return Outcome({"model": arguments.model, "g": g, "inputs": inputs, **responses}, display)
+
+
+def _response_table(heading: str, rows: Rows) -> list[RenderableType]:
+    if not rows:
+        return []
+    columns = list(dict.fromkeys(name for row in rows.values() for name in row))
+    peaks = {name: max(abs(row.get(name, 0.0)) for row in rows.values()) for name in columns}
+    noise = ROUNDING_NOISE * max(peaks.values())
+    cleaned = {
+        label: {name: value if abs(value) > noise else 0.0 for name, value in row.items()}
+        for label, row in rows.items()
+    }
+    cells = [[label, *map(cleaned[label].get, columns)] for label in _largest(cleaned, peaks)]
+    headers = [heading, *(name.replace("_", " ") for name in columns)]
+    return [table(headers, cells), *omission(len(rows), "largest")]
+
+
+def _largest(rows: Rows, peaks: Mapping[str, float]) -> list[str]:
+    """The rows that come nearest to some column's extreme, in the model's order."""
+
+    def nearness(label: str) -> float:
+        return max(abs(value) / peaks[name] if value else 0 for name, value in rows[label].items())
+
+    kept = set(sorted(rows, key=nearness, reverse=True)[:MOST_ROWS])
+    return [label for label in rows if label in kept]

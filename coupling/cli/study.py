@@ -1,0 +1,61 @@
+"""What the commands that take a model share: its arguments, loading it, and its mean point."""
+
+import argparse
+import dataclasses
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from coupling.cli.feedback import compile_notice
+from coupling.cli.outcome import UsageError
+from coupling.cli.streams import notify
+from coupling.limit_state import FELimitState
+from coupling.model_file import find_model, open_model
+from femcore import ModelError
+from reliability import Problem
+from reliability.arrays import Array
+from reliability.errors import ProblemError
+
+
+def add_model_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "model", metavar="MODEL", help="a Python file that defines `problem`, or a bundled model"
+    )
+
+
+@contextmanager
+def open_study(model: str, workers: int | None = None) -> Iterator[Problem]:
+    """The problem that MODEL names, once its structure is known to be valid at the mean."""
+    path = find_model(model)
+    namesake = Path(f"{model}.py")
+    if namesake.is_file() and not namesake.samefile(path):
+        notify(f"using the bundled {model}; for the file in this folder, give {namesake}")
+    try:
+        with compile_notice(), open_model(path) as problem:
+            if isinstance(problem.limit_state, FELimitState):
+                check_valid_at_mean(problem)
+            yield problem if workers is None else _with_workers(problem, workers)
+    except ProblemError as error:
+        raise UsageError(str(error)) from error
+
+
+def mean_point(problem: Problem) -> Array:
+    """The means, with the median standing in for a variable that has no finite mean."""
+    medians = problem.to_physical(np.zeros(problem.dimension))
+    return np.where(np.isfinite(problem.means), problem.means, medians)
+
+
+def check_valid_at_mean(problem: Problem) -> None:
+    if cause := problem.bound.explain(mean_point(problem)):
+        raise ModelError(f"The model is not valid with every variable at its mean: {cause}")
+
+
+def _with_workers(problem: Problem, workers: int) -> Problem:
+    if isinstance(problem.limit_state, FELimitState):
+        limit_state = dataclasses.replace(problem.limit_state, workers=workers)
+        return problem.replace(limit_state=limit_state)
+    if workers > 1:
+        notify("--workers has no effect: a limit state that is a Python function runs on one core")
+    return problem

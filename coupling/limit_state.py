@@ -1,0 +1,151 @@
+"""A finite element response as a limit state."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import TypeVar
+
+import numpy as np
+
+import femcore as fe
+from coupling.memory_cache import MemoryCache
+from coupling.threads import available_cores, map_in_threads, split_batch
+from femcore.expressions.expression import Scalar, parameter_names
+from reliability.arrays import Array
+from reliability.checks import check_count
+from reliability.errors import ProblemError, listing, suggestion
+from reliability.limit_state import BoundLimitState, Evaluations
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+MOST_WORKERS = 1024
+# Random samples seldom recur, and a look-up holds the GIL for microseconds. So bulk samples are
+# only remembered for a model that takes at least this many seconds a solve.
+COSTLY_SOLVE = 1e-3
+BULK_SAMPLES = 2048  # a larger batch counts as bulk, whatever the caller says
+
+
+@dataclass(frozen=True, eq=False)
+class FELimitState:
+    """A limit state g that is an expression of a model's responses. Failure is g <= 0.
+
+    The model's parameters take their values from the problem's variables of the same names.
+
+    Args:
+        analysis: What to solve, such as `femcore.Static(model)`.
+        expression: g, such as `0.11 + node.uy`.
+        workers: Threads that share the samples. By default, one for each available core.
+        cache_size: Bytes of memory for remembering evaluations. 0 turns the cache off.
+    """
+
+    analysis: fe.Analysis
+    expression: Scalar
+    _: KW_ONLY
+    workers: int | None = None
+    cache_size: int = 64 * 2**20
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.analysis, fe.Analysis):
+            raise ProblemError(
+                "FELimitState needs an analysis first, such as femcore.Static(model), "
+                f"not {type(self.analysis).__name__}."
+            )
+        if not isinstance(self.expression, fe.Expression):
+            raise ProblemError(
+                "FELimitState needs an expression of the model's responses, such as "
+                f"0.11 + node.uy, not {type(self.expression).__name__}."
+            )
+        check_count("cache_size", self.cache_size, 0)
+        if self.workers is not None and check_count("workers", self.workers, 1) > MOST_WORKERS:
+            raise ProblemError(f"workers must be at most {MOST_WORKERS}, not {self.workers}.")
+
+    def bind(self, names: tuple[str, ...], constants: Mapping[str, float]) -> BoundLimitState:
+        """Compile the model with `names` as its input columns. `Problem` calls this."""
+        parameters = [*self.analysis.parameters, *parameter_names([self.expression])]
+        _match_names(list(dict.fromkeys(parameters)), names, constants)
+        function = self.analysis.compile(self.expression, inputs=names, constants=constants)
+        return BoundFELimitState(function, self.workers, self.cache_size)
+
+
+def _match_names(
+    parameters: Sequence[str], names: Sequence[str], constants: Mapping[str, float]
+) -> None:
+    """Every parameter needs a variable, and every random variable a parameter."""
+    variables = dict.fromkeys([*names, *constants])
+    needed = set(parameters)
+    spare = [name for name in variables if name not in needed]
+    if missing := [name for name in parameters if name not in variables]:
+        hints = [(name, suggestion(name, spare)) for name in missing[:5]]
+        raise ProblemError(
+            f"The problem has no variable for these parameters of the model: {listing(missing)}."
+            + "".join(f"\n  {name}:{hint}" for name, hint in hints if hint.endswith("?"))
+            + (f"\nVariables that nothing uses: {listing(spare)}." if spare else "")
+        )
+    if unused := [name for name in names if name not in needed]:
+        raise ProblemError(
+            f"Neither the model nor the limit state uses these random variables: {listing(unused)}."
+            f" Put femcore.parameter({unused[0]!r}) where it belongs in the model, or remove it."
+        )
+
+
+class BoundFELimitState(BoundLimitState):
+    """A compiled response, evaluated through a memory cache and in threads."""
+
+    def __init__(self, function: fe.ResponseFunction, workers: int | None, cache_size: int) -> None:
+        self.function = function
+        self.has_gradient = function.has_gradient
+        self._workers = workers
+        self._cache = MemoryCache(cache_size)
+
+    @property
+    def cost(self) -> float:
+        return self.function.cost
+
+    @property
+    def workers(self) -> int:
+        # Looked up on use: a pickled copy may run on another machine.
+        return int(self._workers or available_cores())
+
+    def evaluate(self, x: Array, *, gradient: bool = False, bulk: bool = False) -> Evaluations:
+        self._check_unchanged()
+        x = np.asarray(x, dtype=np.float64)
+        cheap_bulk = (bulk or len(x) > BULK_SAMPLES) and self.cost < COSTLY_SOLVE
+        if cheap_bulk or not self._cache.capacity:
+            return self._solve(x, gradient)
+        return self._cache.evaluate(x, self._solve, gradient)
+
+    def map(self, task: Callable[[T], R], items: Sequence[T]) -> Iterable[R]:
+        return map_in_threads(task, items, self.workers)
+
+    def explain(self, x: Array) -> str | None:
+        self._check_unchanged()
+        return self.function.explain(x)
+
+    def _check_unchanged(self) -> None:
+        if self.function.stale:
+            raise fe.ModelError(
+                "The model was changed after the Problem was made. "
+                "Finish the model first, or make the Problem again."
+            )
+
+    def _solve(self, x: Array, gradient: bool) -> Evaluations:
+        chunks = split_batch(len(x), self.cost, self.workers)
+        if len(chunks) == 1:
+            return self._solve_chunk(x, gradient)
+        values = np.empty(len(x))
+        gradients = np.empty(x.shape) if gradient else None
+
+        def fill(chunk: slice) -> None:
+            solved = self._solve_chunk(x[chunk], gradient)
+            values[chunk] = solved.values
+            if gradients is not None:
+                gradients[chunk] = solved.gradients
+
+        list(self.map(fill, chunks))
+        return Evaluations(values, gradients)
+
+    def _solve_chunk(self, x: Array, gradient: bool) -> Evaluations:
+        if not gradient:
+            return Evaluations(self.function.values(x)[:, 0], None)
+        values, gradients = self.function.gradients(x)
+        return Evaluations(values[:, 0], gradients[:, 0])

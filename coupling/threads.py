@@ -1,0 +1,77 @@
+"""Threads over samples. The kernels release the GIL, so threads use every core."""
+
+import contextvars
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+from math import ceil
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+SHORTEST_CHUNK = 5e-4  # seconds: less does not repay handing it to a thread
+LONGEST_CHUNK = 0.1  # seconds: Ctrl-C is only seen between chunks
+CHUNKS_PER_WORKER = 4  # evens out cores that are not equally free
+LANES = 16  # samples that the kernels solve at once
+
+_this_thread = threading.local()
+
+
+def available_cores() -> int:
+    """The cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def split_batch(samples: int, cost: float, workers: int) -> list[slice]:
+    """Chunks of a batch whose samples take about `cost` seconds each."""
+    total = samples * cost
+    if total < 2 * SHORTEST_CHUNK:
+        return [slice(0, samples)]
+    threads = _usable(workers)
+    share = total / (CHUNKS_PER_WORKER * threads) if threads > 1 else total
+    seconds = min(max(share, SHORTEST_CHUNK), LONGEST_CHUNK)
+    size = LANES * ceil(seconds / cost / LANES)
+    return [slice(start, min(start + size, samples)) for start in range(0, samples, size)]
+
+
+def map_in_threads(task: Callable[[T], R], items: Sequence[T], workers: int) -> Iterator[R]:
+    """`map`, in order. A single item, or a call from inside a task, stays on the calling thread."""
+    if _usable(workers) == 1 or len(items) < 2:
+        yield from map(task, items)
+        return
+    pending: deque[Future[R]] = deque()
+    try:
+        for item in items:
+            # The caller's context carries settings such as np.errstate.
+            pending.append(_pool(workers).submit(contextvars.copy_context().run, task, item))
+            if len(pending) > CHUNKS_PER_WORKER * workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def _usable(workers: int) -> int:
+    # A task that waited for its own pool would deadlock.
+    return 1 if getattr(_this_thread, "is_worker", False) else workers
+
+
+def _mark_as_worker() -> None:
+    _this_thread.is_worker = True
+
+
+@cache
+def _pool(workers: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(workers, thread_name_prefix="ferel", initializer=_mark_as_worker)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)  # threads do not survive a fork
