@@ -15,6 +15,7 @@ from reliability.method import METHODS
 from reliability.problem import Problem
 from reliability.progress import Progress, watch_progress
 from reliability.result import Result
+from reliability.sampling.importance import importance_sampling
 from reliability.sampling.monte_carlo import monte_carlo
 
 __all__ = [
@@ -38,6 +39,7 @@ __all__ = [
     "Uniform",
     "Weibull",
     "form",
+    "importance_sampling",
     "monte_carlo",
     "sorm",
     "watch_progress",

@@ -116,8 +116,8 @@ class Distribution(ABC):
     def _from_standard(self, u: Array) -> Array:
         u = np.clip(u, -SCORE_LIMIT, SCORE_LIMIT)
         tail = ndtr(-np.abs(u))
-        rest, negative = 1 - tail, u < 0
-        return self._invert(np.where(negative, tail, rest), np.where(negative, rest, tail))
+        # Each is tail or 1 - tail, chosen without a branch that random signs would mispredict.
+        return self._invert(np.abs((u >= 0) - tail), np.abs((u < 0) - tail))
 
     def _to_standard(self, x: Array) -> Array:
         return normal_score(self._cdf(x), self._sf(x))

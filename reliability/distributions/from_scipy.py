@@ -30,8 +30,9 @@ class FromScipy(Distribution):
                 "A SciPy distribution must be continuous, of one variable and frozen, such as "
                 "scipy.stats.t(5, loc=10, scale=2)."
             )
-        if getattr(frozen, "numargs", 0):
-            raise ProblemError(f"Give scipy.stats.{frozen.name} its parameters: {frozen.shapes}.")
+        # A histogram is complete as it is; any other family would run on default parameters.
+        if hasattr(frozen, "freeze") and type(frozen).__name__ != "rv_histogram":
+            raise ProblemError(f"This SciPy family is not frozen: call {frozen.name}(...) first.")
         lower, upper = frozen.support()
         if np.ndim(lower) or not lower < upper:
             raise ProblemError("The SciPy distribution's parameters must be valid single numbers.")

@@ -9,6 +9,9 @@ from scipy import special
 from reliability.arrays import Array
 from reliability.checks import check_positive, checked_keywords
 from reliability.distributions.base import MomentFamily, invert_by_side
+from reliability.errors import ProblemError
+
+_LEAST_COV = 0.001  # SciPy's series for the lower tail stops too early for larger shapes
 
 
 class Gamma(MomentFamily):
@@ -29,6 +32,11 @@ class Gamma(MomentFamily):
         out *= self.scale
 
     def _fit(self) -> None:
+        if self.cov < _LEAST_COV:
+            raise ProblemError(
+                f"Gamma: the tails are not accurate for a CoV below {_LEAST_COV:g}. Use "
+                "Lognormal, which is all but the same at so small a scatter."
+            )
         self._set(shape=self.cov**-2, scale=self.std * self.cov)
 
     def _cdf(self, x: Array) -> Array:

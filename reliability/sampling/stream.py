@@ -8,6 +8,9 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from reliability.errors import ProblemError
 from reliability.evaluator import BudgetExhausted, Evaluator
 from reliability.problem import Problem
 from reliability.progress import Progress, report
@@ -73,10 +76,13 @@ def estimate(
     so that precision is judged between blocks. `complement` samples the safe event, which is the
     rare one when the mean fails. Raises BudgetExhausted if not one sample can be afforded.
     """
+    if target_cov is not None and target_cov >= 1:
+        raise ProblemError(f"target_cov is a fraction, such as 0.05 for 5 %, not {target_cov:g}.")
     budget = min(evaluator.remaining, math.inf if max_samples is None else max_samples)
     if budget < 1:
         raise BudgetExhausted("No calls are left for sampling.")
     samples = default_budget(evaluator.problem) if math.isinf(budget) else int(budget)
+    _keep_freed_blocks()
     task = BlockTask(evaluator.problem, proposal, seed, stream, complement)
     return _Run(evaluator, task, samples, target_cov, replicated).finish()
 
@@ -139,7 +145,9 @@ class _Run:
 
     def _plan_round(self) -> list[Block]:
         done = self.main.count
-        wanted = min(max(self._samples_needed() - done, done / 16), _FASTEST_GROWTH * done)
+        # The need is itself an estimate, so close in on it and do not overshoot.
+        missing = 0.7 * (self._samples_needed() - done)
+        wanted = min(max(missing, done / 16), _FASTEST_GROWTH * done)
         size = _power_of_two(
             min(max(wanted / _BLOCKS_PER_ROUND, _SMALLEST_BLOCK), self.block_limit)
         )
@@ -222,6 +230,14 @@ class _Run:
                 "rough. Go by the interval, or raise max_calls."
             )
         return None
+
+
+def _keep_freed_blocks() -> None:
+    """Stop glibc from returning each block's memory to the system, which doubles a sample's cost.
+
+    It keeps up to twice the largest array freed so far. This one is never touched, so it is free.
+    """
+    np.empty(8 * _NUMBERS_PER_BLOCK)
 
 
 def _block_limit(problem: Problem) -> float:
