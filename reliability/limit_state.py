@@ -40,7 +40,11 @@ class BoundLimitState(ABC):
     """A limit state whose inputs are the columns of an array of samples."""
 
     has_gradient: bool = False
-    cost: float = 0.0  # rough seconds a call, never from the clock; sets budgets and block sizes
+
+    @property
+    def cost(self) -> float:
+        """Rough seconds a call, never from the clock. It sets default budgets and block sizes."""
+        return 0.0
 
     @abstractmethod
     def evaluate(self, x: Array, *, gradient: bool = False, bulk: bool = False) -> Evaluations:
@@ -110,7 +114,10 @@ class _BoundFunction(BoundLimitState):
         self._constants = dict(constants)
         self._in_batches = source.vectorized and source.on_error == "raise"
         self._reasons: dict[bytes, str] = {}
-        self.cost = 0.0 if self._in_batches else _ASSUMED_SECONDS_PER_SINGLE_CALL
+
+    @property
+    def cost(self) -> float:
+        return 0.0 if self._in_batches else _ASSUMED_SECONDS_PER_SINGLE_CALL
 
     def evaluate(self, x: Array, *, gradient: bool = False, bulk: bool = False) -> Evaluations:
         values = np.full(len(x), np.nan)
