@@ -15,7 +15,7 @@ def line(*xs, **options):
     """Beams end to end along the x axis."""
     model = fe.Model()
     nodes = [model.node(x, 0.0) for x in xs]
-    beams = [model.beam(a, b, **SECTION | options) for a, b in zip(nodes, nodes[1:], strict=False)]
+    beams = [model.beam(a, b, **SECTION | options) for a, b in zip(nodes, nodes[1:])]
     return model, nodes, beams
 
 

@@ -125,6 +125,31 @@ def test_rotation_of_a_truss_node():
         solve(model, b.rz)
 
 
+def test_imposed_rotation_of_a_truss_node():
+    model, _, b, _ = tie()
+    with refused(b.label):
+        model.settle(b, rz=0.1)
+        solve(model, b.ux)
+
+
+def test_a_bar_does_not_bend():
+    model, a, b, _ = tie()
+    bar = model.bar(a, b, E=E, A=A, alpha=1e-5)
+    with refused("beam"):
+        model.point_load(bar, 0.5, mz=1.0)
+    with refused("beam"):
+        model.temperature(bar, gradient=1.0)
+
+
+def test_conflicting_supports():
+    model, _, b, _ = tie()
+    with refused(b.label):
+        model.roller(b, angle=30)
+    model.settle(b, uy=0.1)
+    with refused(b.label):
+        model.settle(b, uy=0.2)
+
+
 def test_empty_model():
     with refused("no |empty"):
         solve(fe.Model(), fe.parameter("a"), a=1.0)
@@ -165,6 +190,11 @@ class TestValues:
         model, tip = self.cantilever()
         with refused(r"\bE\b|modulus", (fe.ModelError, fe.SolveError)):
             solve(model, tip.uy, modulus=value, load=1.0)
+
+    def test_undefined_response_in_a_single_solve(self):
+        model, tip = self.cantilever()
+        with pytest.raises(fe.SolveError):
+            solve(model, fe.sqrt(tip.uy), modulus=1.0, load=-1.0)
 
     def test_arrays_of_different_lengths(self):
         model, tip = self.cantilever()
@@ -212,7 +242,7 @@ class TestMechanisms:
         model = fe.Model()
         corners = turn * np.array([0, 0.1 + 1j, 1.3 + 1.1j, 1])
         nodes = [model.node(z.real, z.imag) for z in corners]
-        for a, b, modulus in zip(nodes, nodes[1:], moduli, strict=False):
+        for a, b, modulus in zip(nodes, nodes[1:], moduli):
             model.bar(a, b, E=modulus, A=1.0)
         model.fix(nodes[0])
         model.fix(nodes[3])
@@ -246,7 +276,7 @@ class TestMechanisms:
     def test_long_slender_frame_turning_about_one_pin(self):
         model = fe.Model()
         nodes = [model.node(0.7 * i, 0.3 * i + 0.1 * (i % 3)) for i in range(60)]
-        for a, b in zip(nodes, nodes[1:], strict=False):
+        for a, b in zip(nodes, nodes[1:]):
             model.beam(a, b, E=2.1e11, A=1e-2, I=1e-7)
         model.fix(nodes[0], "ux", "uy")
         model.load(nodes[-1], fy=-1)

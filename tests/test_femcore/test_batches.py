@@ -100,6 +100,31 @@ def test_a_sample_that_is_a_mechanism_is_flagged(slope):
     assert np.isnan(solution[top.uy]).tolist() == [True, False, True, False]
 
 
+@pytest.mark.parametrize("vanishing", ["spring", "lever arm"])
+@pytest.mark.parametrize("inertia", [1e-2, 1e-5])
+@pytest.mark.parametrize("count", [6, 30])
+def test_a_singular_sample_of_a_larger_frame_is_flagged(count, inertia, vanishing):
+    """Rounding leaves the last pivot well above zero, and of either sign."""
+    rng, (E, hold) = np.random.default_rng(count), fe.parameters("E hold")
+    model = fe.Model()
+    points = [(2.0 * i, 3.0 * (i % 2)) for i in range(count)] + rng.uniform(-0.5, 0.5, (count, 2))
+    nodes = [model.node(*point) for point in points]
+    for a, b in zip(nodes, nodes[1:]):
+        model.beam(a, b, E=E * rng.uniform(1, 10), A=1.0, I=inertia)
+    model.fix(nodes[0], "ux", "uy")
+    if vanishing == "spring":
+        model.spring(nodes[-1], ky=hold)
+    else:  # a stay whose line passes through the pin when `hold` is 0
+        x, y = 2 * points[-1] - points[0]
+        anchor = model.node(x, y + 10 * hold)
+        model.bar(nodes[-1], anchor, E=E, A=1.0)
+        model.fix(anchor)
+    model.load(nodes[1], fy=1.0)
+    holds = np.tile([0.0, 1.0], 32)
+    solution = fe.Static(model).solve(E=rng.uniform(1, 2, 64), hold=holds)
+    np.testing.assert_array_equal(solution.failed, holds == 0)
+
+
 def test_a_random_position_off_the_member_is_flagged():
     model, root, _, beam = span(4.0, "fixed", "free")
     model.point_load(beam, fe.parameter("at"), fy=-1)

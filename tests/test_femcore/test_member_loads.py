@@ -103,6 +103,21 @@ def test_partial_trapezoid_on_a_simple_span():
     )
 
 
+def test_shear_at_a_point_load_is_read_just_past_it_and_within_the_member():
+    model, _, _, beam = span(L, "pin", "roller")
+    for at, force in ((0.0, -10), (0.5, -2), (1.0, -100)):
+        model.point_load(beam, at, fy=force)
+    check(model, (beam.shear(0.0), 1), (beam.shear(0.5), -1), (beam.shear(1.0), -1))
+
+
+def test_a_narrow_triangular_load_acts_as_its_resultant():
+    start, end = 0.3, 0.3 + 1e-7
+    model, _, right, beam = span(L, "pin", "roller")
+    model.line_load(beam, qy=(0, -2 / (L * (end - start))), start=start, end=end)
+    centroid = (start + 2 * end) / 3
+    check(model, (right.reaction_y, centroid), (beam.moment(0.75), centroid * L / 4))
+
+
 def test_repeated_loads_add_up():
     model, root, tip, beam = span(L, "fixed", "free")
     for _ in range(2):
@@ -172,7 +187,7 @@ def sloping_beam(cuts, hinges, options):
     model = fe.Model()
     nodes = [model.node(1 + 4 * t, 2 + 3 * t) for t in cuts]
     pieces = []
-    for a, b in zip(nodes, nodes[1:], strict=False):
+    for a, b in zip(nodes, nodes[1:]):
         start = a is nodes[0] and hinges in ("start", "both")
         end = b is nodes[-1] and hinges in ("end", "both")
         own = [None, "start", "end", "both"][start + 2 * end]

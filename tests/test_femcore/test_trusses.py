@@ -97,7 +97,7 @@ def test_the_23_bar_truss_against_its_reference():
     model = fe.Model()
     nodes = [model.node(2.0 * i, 2.0 * (i % 2)) for i in range(13)]
     for step, area in ((2, 2e-3), (1, 1e-3)):
-        for a, b in zip(nodes, nodes[step:], strict=False):
+        for a, b in zip(nodes, nodes[step:]):
             model.bar(a, b, E=2.1e11, A=area)
     model.fix(nodes[0], "ux", "uy")
     model.fix(nodes[-1], "uy")
