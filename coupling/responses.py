@@ -1,11 +1,15 @@
 """The responses that an engineer checks first, as plain tables."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
 
 import femcore as fe
+from femcore.elements.element import Element
 
 Rows = dict[str, dict[str, float]]  # by the label of a node or an element, then by quantity
-Wanted = dict[str, dict[str, fe.Expression]]
+Wanted = dict[str, fe.Expression]
+Part = TypeVar("Part", bound=fe.Node | Element)
 
 REACTIONS = {"ux": "reaction_x", "uy": "reaction_y", "rz": "reaction_moment"}
 SPRING_FORCES = ("force_x", "force_y", "moment")
@@ -15,33 +19,25 @@ def tabulate_responses(analysis: fe.Analysis, inputs: Mapping[str, float]) -> di
     """Displacements, reactions and internal forces, for one value of each parameter."""
     model = analysis.model
     solution = analysis.solve(**{name: inputs[name] for name in analysis.parameters})
-    wanted: dict[str, Wanted] = {
-        "displacements": {
-            node.label: {name: getattr(node, name) for name in solution.directions(node)}
-            for node in model.nodes
-        },
-        "reactions": {
-            node.label: {
-                REACTIONS[name]: getattr(node, REACTIONS[name])
-                for name in solution.directions(node)
-            }
-            for node in model.supported_nodes
-        },
-        "member_forces": {
-            element.label: _member_forces(element)
-            for element in model.elements
-            if isinstance(element, fe.Bar | fe.Beam)
-        },
-        "spring_forces": {
-            element.label: _spring_forces(element)
-            for element in model.elements
-            if isinstance(element, fe.Spring)
-        },
+    members = [part for part in model.elements if isinstance(part, fe.Bar | fe.Beam)]
+    springs = [part for part in model.elements if isinstance(part, fe.Spring)]
+
+    def displacements(node: fe.Node) -> Wanted:
+        return {name: getattr(node, name) for name in solution.directions(node)}
+
+    def reactions(node: fe.Node) -> Wanted:
+        names = [REACTIONS[direction] for direction in solution.directions(node)]
+        return {name: getattr(node, name) for name in names}
+
+    return {
+        "displacements": _tabulate(solution, model.nodes, displacements),
+        "reactions": _tabulate(solution, model.supported_nodes, reactions),
+        "member_forces": _tabulate(solution, members, _member_forces),
+        "spring_forces": _tabulate(solution, springs, _spring_forces),
     }
-    return {key: _evaluate(solution, rows) for key, rows in wanted.items()}
 
 
-def _member_forces(member: fe.Bar | fe.Beam) -> dict[str, fe.Expression]:
+def _member_forces(member: fe.Bar | fe.Beam) -> Wanted:
     forces = {"axial_force": member.axial_force}
     if isinstance(member, fe.Beam):
         forces["shear_start"], forces["shear_end"] = member.shear(0.0), member.shear(1.0)
@@ -50,12 +46,21 @@ def _member_forces(member: fe.Bar | fe.Beam) -> dict[str, fe.Expression]:
     return forces
 
 
-def _spring_forces(spring: fe.Spring) -> dict[str, fe.Expression]:
+def _spring_forces(spring: fe.Spring) -> Wanted:
     names = [SPRING_FORCES[direction] for direction in spring.rates]
     return {name: getattr(spring, name) for name in names}
 
 
-def _evaluate(solution: fe.Solution, rows: Wanted) -> Rows:
+def _tabulate(
+    solution: fe.Solution, parts: Sequence[Part], wanted: Callable[[Part], Wanted]
+) -> Rows:
+    rows = dict(zip(_distinct_labels(parts), map(wanted, parts)))
     expressions = [expression for row in rows.values() for expression in row.values()]
     values = iter(solution[expressions] if expressions else ())
     return {label: {name: float(next(values)) for name in row} for label, row in rows.items()}
+
+
+def _distinct_labels(parts: Sequence[fe.Node | Element]) -> list[str]:
+    """Parts that share a name are told apart by their index."""
+    counts = Counter(part.label for part in parts)
+    return [f"{p.label} ({p.index})" if counts[p.label] > 1 else p.label for p in parts]

@@ -13,7 +13,7 @@ from typing import TypeVar
 T = TypeVar("T")
 R = TypeVar("R")
 
-SHORTEST_CHUNK = 5e-4  # seconds: less does not repay handing it to a thread
+SHORTEST_CHUNK = 2.5e-4  # seconds: less does not repay handing it to a thread
 LONGEST_CHUNK = 0.1  # seconds: Ctrl-C is only seen between chunks
 CHUNKS_PER_WORKER = 4  # evens out cores that are not equally free
 LANES = 16  # samples that the kernels solve at once

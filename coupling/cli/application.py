@@ -62,14 +62,16 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, (module_name, summary) in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        if name in argv[:1]:  # only the chosen command pays for its imports
+        if name in argv:  # only the chosen command pays for its imports
             module = import_module(module_name)
             module.configure(command)
             command.add_argument("--json", action="store_true", help="print JSON and nothing else")
             command.set_defaults(execute=module.execute)
     arguments, unknown = parser.parse_known_args(argv or ["--help"])
     if unknown:
-        raise UsageError(_unknown_argument(unknown[0], commands.choices.get(argv[0], parser)))
+        if argv[0] not in COMMANDS:
+            raise UsageError(f"Put the command first, and {argv[0]} after it.")
+        raise UsageError(_unknown_argument(unknown[0], commands.choices[argv[0]]))
     return arguments
 
 

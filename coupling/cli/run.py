@@ -1,6 +1,7 @@
 """`ferel run`: one reliability method on one model."""
 
 import argparse
+import math
 import time
 from collections.abc import Iterator
 
@@ -51,10 +52,11 @@ def _summary(model: str, result: Result, seconds: float) -> Iterator[tuple[str, 
     yield "Model", model
     yield "Method", f"{result.method.replace('_', '-')}, seed {result.seed}"
     yield "Status", STATUS_MEANINGS.get(result.status, result.status)
-    yield "Pf", f"{result.pf:.4e}"
+    yield "Pf", "no estimate" if math.isnan(result.pf) else f"{result.pf:.4e}"
     if result.interval is not None:
         yield "95 % interval", f"{result.interval[0]:.4e} to {result.interval[1]:.4e}"
-    yield "Beta", f"{result.beta:.4f}"
+    if math.isfinite(result.beta):
+        yield "Beta", f"{result.beta:.4f}"
     extras = {
         "with gradients": result.gradient_calls,
         "failed": result.failed_calls,

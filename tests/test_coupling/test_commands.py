@@ -74,6 +74,10 @@ def test_bad_flags(ferel, flags, phrase):
     ferel("run", "truss23", *flags.split()).assert_refused(phrase)
 
 
+def test_a_flag_before_the_command(ferel):
+    ferel("--json", "run", "truss23").assert_refused("command first")
+
+
 def test_solve_matches_the_closed_form(ferel, tmp_path):
     data = ferel("solve", write(tmp_path / "m.py", SPAN), "--json").data
     deflection = 5 * 3 * 4**4 / (384 * 1e3)
@@ -89,6 +93,12 @@ def test_solve_gives_spring_forces(ferel, tmp_path):
     path = write(tmp_path / "m.py", SPAN.replace('m.fix(c, "uy")', "m.spring(c, ky=1e4)"))
     (spring,) = ferel("solve", path, "--json").data["spring_forces"].values()
     assert spring["force_y"] == pytest.approx(-6)
+
+
+def test_solve_keeps_members_that_share_a_name(ferel, tmp_path):
+    path = write(tmp_path / "m.py", SPAN.replace("I=1)", "I=1, name='deck')"))
+    forces = ferel("solve", path, "--json").data["member_forces"]
+    assert list(forces) == ["beam 'deck' (0)", "beam 'deck' (1)"]
 
 
 def test_solve_prints_names_as_text(ferel, tmp_path):
