@@ -1,0 +1,1 @@
+"""Approximations of the limit state at its design point."""

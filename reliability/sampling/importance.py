@@ -1,0 +1,112 @@
+"""Importance sampling around the design points, with a defensive share at the origin."""
+
+from typing import Literal
+
+import numpy as np
+
+from reliability.approximation.gradients import length
+from reliability.arrays import Array
+from reliability.evaluator import Evaluator
+from reliability.method import check_positive, method
+from reliability.problem import Problem
+from reliability.result import Result
+from reliability.sampling.pilot import Plan, make_plan
+from reliability.sampling.stream import Draw, Estimate, default_budget, estimate
+
+
+@method
+def importance_sampling(
+    problem: Problem,
+    *,
+    seed: int = 0,
+    max_calls: int | None = None,
+    target_cov: float | None = 0.02,
+    gradient: Literal["auto", "exact", "differences"] = "auto",
+) -> Result:
+    """Estimate pf from weighted samples, drawn mostly where failure is likeliest.
+
+    It finds the design point, looks for further failure regions, and samples around them all
+    until `target_cov` or `max_calls`, which covers every stage. Where a design point is of no
+    use it samples plainly. When pf is near 1, `target_cov` applies to 1 - pf.
+    """
+    target = None if target_cov is None else check_positive("target_cov", target_cov)
+    budget = default_budget(problem) if max_calls is None else max_calls
+    evaluator = Evaluator(problem, max_calls=budget, gradient=gradient)
+    plan = make_plan(evaluator, seed=seed, budget=budget)
+    proposal = _Plain() if plan.mixture is None else plan.mixture
+    found = estimate(evaluator, proposal, seed=seed, target_cov=target, complement=plan.complement)
+    return evaluator.result(
+        "importance_sampling",
+        seed=seed,
+        pf=min(max(found.pf, 0.0), 1.0),
+        status=found.status,
+        interval=found.interval,
+        warnings=[*_plan_warnings(plan), *_sampling_warnings(plan, found)],
+        design_point_u=_design_point(plan),
+        importance=None if plan.centres or plan.misled else plan.design.importance(problem),
+        details={"target_cov": target, **_plan_details(problem, plan), **found.details},
+    )
+
+
+class _Plain:
+    def draw(self, problem: Problem, rng: np.random.Generator, size: int) -> Draw:
+        return Draw(problem.sample(size, rng))
+
+
+def _design_point(plan: Plan) -> Array | None:
+    if plan.centres:
+        return min(plan.centres, key=length) if plan.design.converged else None
+    return plan.design.u if plan.design.converged and not plan.misled else None
+
+
+def _plan_details(problem: Problem, plan: Plan) -> dict[str, object]:
+    regions = [
+        {"point": problem.named(problem.to_physical(u)), "distance": length(u), "share": share}
+        for u, share in zip(plan.centres, plan.shares, strict=True)
+    ]
+    return {
+        "proposal": "plain" if plan.mixture is None else "mixture",
+        "form_beta": plan.design.beta if plan.design.converged else None,
+        "regions": regions,
+    }
+
+
+def _plan_warnings(plan: Plan) -> list[str]:
+    design, warnings = plan.design, []
+    if plan.misled and design.converged:
+        warnings.append(
+            f"Plain samples contradict the design point (beta {design.beta:.3g}), so it was not "
+            "used. Do not rely on form or sorm for this problem."
+        )
+    if plan.centres and not design.converged:
+        warnings.append(
+            "The design-point search did not converge, so sampling was centred on the best "
+            "points seen, and may have missed a likelier region. Confirm with monte_carlo."
+        )
+    if sum(plan.shares[1:]) > 0.1 or _has_nearer_region(plan):
+        warnings.append(
+            f"The design point of the first search does not tell the whole story: sampling "
+            f"covered {len(plan.centres)} region(s) (see details['regions']), and there may be "
+            "more. Do not rely on form or sorm for this problem."
+        )
+    return warnings
+
+
+def _has_nearer_region(plan: Plan) -> bool:
+    nearest = min(map(length, plan.centres), default=np.inf)
+    return plan.design.converged and nearest < abs(plan.design.beta) - 0.1
+
+
+def _sampling_warnings(plan: Plan, found: Estimate) -> list[str]:
+    warnings = list(found.warnings)
+    if plan.mixture is None:  # the stream's advice for plain sampling is to use this method
+        return [w.replace("Try importance_sampling or form, or raise", "Raise") for w in warnings]
+    share_of_variance = found.largest_weight_share**2 * found.effective_size
+    if found.hits >= 100 and (found.effective_size < 0.01 * found.hits or share_of_variance > 0.5):
+        warnings.append(
+            f"The weights are uneven: {found.hits:,} hits count as {found.effective_size:,.0f}, "
+            f"and one gives {100 * found.largest_weight_share:.2g} % of the estimate. Some of pf "
+            "lies away from the design points, and the interval may be too narrow. Lower "
+            "target_cov, or confirm with monte_carlo."
+        )
+    return warnings

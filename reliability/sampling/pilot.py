@@ -1,0 +1,179 @@
+"""Pilot runs that choose where importance sampling draws. Their samples enter no estimate."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import bdtrc, log_ndtr, ndtr, softmax
+
+from reliability.approximation.design_point import DesignPoint, find_design_point
+from reliability.approximation.gradients import length
+from reliability.approximation.regions import Regions
+from reliability.arrays import Array
+from reliability.evaluator import BudgetExhausted, Evaluator
+from reliability.sampling.mixture import Mixture, Targets
+
+_SEARCH_SHARE = 0.6  # of the budget, at most
+_PILOT_SHARE = 0.25  # of what the search leaves, at most
+_PLAIN_POINTS = 96
+_SCATTER_POINTS = 256
+_TUNING_POINTS = 256
+_TUNING_ROUNDS = 5
+_LEAST_POINTS = 16
+_LEAST_HITS = 5
+_BLIND_REACH = 6.0
+_NEGLIGIBLE = 1e-5  # of the first-order probability of the nearest region
+
+
+@dataclass
+class Plan:
+    design: DesignPoint
+    mixture: Mixture | None = None  # None for plain sampling
+    complement: bool = False  # whether the safe event is the one sampled
+    misled: bool = False  # whether plain samples contradict the design point
+    centres: list[Array] = field(default_factory=list)  # by falling share
+    shares: list[float] = field(default_factory=list)
+
+
+def make_plan(evaluator: Evaluator, *, seed: int, budget: int) -> Plan:
+    """Search, explore and tune, leaving part of `budget` for the estimate itself."""
+    with _spending(evaluator, int(_SEARCH_SHARE * budget)):
+        plan = Plan(find_design_point(evaluator, seed=seed, tolerance=0.01, max_iterations=40))
+    _Pilot(evaluator, plan, seed, int(_PILOT_SHARE * (budget - evaluator.requested))).run()
+    return plan
+
+
+@contextmanager
+def _spending(evaluator: Evaluator, calls: int) -> Iterator[None]:
+    """Allow one stage only so many calls."""
+    whole = evaluator.max_calls
+    evaluator.max_calls = evaluator.requested + int(min(calls, evaluator.remaining))
+    try:
+        yield
+    finally:
+        evaluator.max_calls = whole
+
+
+class _Pilot:
+    def __init__(self, evaluator: Evaluator, plan: Plan, seed: int, calls: int) -> None:
+        self.evaluator = evaluator
+        self.plan = plan
+        self.calls = calls
+        self.dimension = evaluator.problem.dimension
+        self.random = np.random.default_rng([seed, 1])
+        design = plan.design
+        self.regions = Regions(evaluator, _first_centre(design), origin_fails=design.origin_fails)
+
+    def run(self) -> None:
+        plan, count = self.plan, max(1, min(_PLAIN_POINTS, self.calls // 5))
+        hits = self._hits(count, scale=1.0) if self.calls else 0
+        expected = float(ndtr(-abs(plan.design.beta))) if self.regions.centres else 0.0
+        plan.misled = hits >= 3 and bdtrc(hits - 1, count, min(2 * expected, 1.0)) < 1e-3
+        common = count >= _LEAST_POINTS and hits > count / 4
+        if not (plan.misled or common):
+            self._centre_on_regions()
+        elif plan.design.origin_fails and hits >= 0.97 * count:
+            self._shrink()
+        else:
+            plan.complement = (hits < count / 2) == plan.design.origin_fails
+
+    def _hits(self, count: int, *, scale: float) -> int:
+        u = scale * self.random.standard_normal((count, self.dimension))
+        return int(self.regions.contain(u).sum())
+
+    def _shrink(self) -> None:
+        """The origin fails but few samples do, as happens with many variables: draw nearer it."""
+        plane = self.plan.design.plane
+        ray = _ray(np.zeros(self.dimension) if plane is None else -plane.normal)
+        self.regions.origin_fails = False  # from here on, a hit is a failure
+        with _spending(self.evaluator, self.calls // 2), suppress(BudgetExhausted):
+            for step in range(1, 13):
+                scale = float(np.exp(-step / np.sqrt(2 * self.dimension)))
+                if self._hits(32, scale=scale) >= 5:
+                    targets = Targets(ray[None], np.zeros(1), np.full(1, scale), np.ones(1))
+                    self.plan.mixture = Mixture.around(self._tune(targets))
+                    return
+
+    def _centre_on_regions(self) -> None:
+        plan, regions = self.plan, self.regions
+        reach = min(length(regions.centres[0]), 8.0) if regions.centres else _BLIND_REACH
+        # Further searches may cost a few times the first, or as much as a short estimate.
+        allowance = min(self.calls // 2, max(3000, 4 * self.evaluator.requested))
+        with _spending(self.evaluator, allowance):
+            regions.explore(self.random, count=min(_SCATTER_POINTS, allowance // 2), reach=reach)
+        if not regions.centres:
+            return
+        centres, shares = _weigh(np.array(regions.centres))
+        rays, radii = np.array([_ray(u) for u in centres]), np.linalg.norm(centres, axis=1)
+        targets = self._tune(Targets(rays, radii, np.ones(len(rays)), shares))
+        order = np.argsort(-targets.shares, kind="stable")
+        plan.centres, plan.shares = list(centres[order]), targets.shares[order].tolist()
+        plan.mixture = Mixture.around(targets)
+        plan.complement = plan.design.origin_fails
+
+    def _tune(self, targets: Targets) -> Targets:
+        """Fit the densities to their own hits, which curvature moves and narrows."""
+        count = min(_TUNING_POINTS, int(0.3 * self.calls) // _TUNING_ROUNDS)
+        best = targets
+        for _ in range(_TUNING_ROUNDS if count >= 4 * _LEAST_POINTS else 0):
+            mixture = Mixture.around(targets)
+            u = mixture.sample(self.random, count)
+            u = u[self.regions.contain(u)]
+            if len(u) < _LEAST_HITS:
+                targets = targets._replace(widths=targets.widths * self._narrowing())
+                continue
+            best = _refit(targets, u, mixture.log_weights(u))
+            moved = np.abs(best.radii - targets.radii).max()
+            widened = np.abs(np.log(best.widths / targets.widths)).max() * np.sqrt(self.dimension)
+            if max(moved, widened) < 0.5:
+                break
+            targets = best
+        return best
+
+    def _narrowing(self) -> float:
+        """The factor on a width that brings samples a few standard deviations nearer the ray."""
+        return float(np.exp(-2 / np.sqrt(self.dimension + 4)))
+
+
+def _ray(u: Array) -> Array:
+    return u / length(u) if u.any() else np.full(u.size, 1 / np.sqrt(u.size))
+
+
+def _first_centre(design: DesignPoint) -> list[Array]:
+    if design.u is not None:
+        return [design.u]
+    if design.plane is not None and abs(design.beta) < 8:  # cut short by the budget
+        return [-design.beta * design.plane.normal]
+    return []
+
+
+def _weigh(centres: Array) -> tuple[Array, Array]:
+    """The centres that matter, and their first-order shares of the probability."""
+    shares = softmax(log_ndtr(-np.linalg.norm(centres, axis=1)))
+    kept = shares > _NEGLIGIBLE * shares.max()
+    return centres[kept], shares[kept] / shares[kept].sum()
+
+
+def _refit(targets: Targets, hits: Array, log_weights: Array) -> Targets:
+    """One cross-entropy step on the radius, the width and the share of each region."""
+    # Cap the largest weights, so that no one sample drags a centre away.
+    weights = softmax(np.minimum(log_weights, np.sort(log_weights)[-_LEAST_HITS]))
+    heights, squares = hits @ targets.rays.T, (hits**2).sum(axis=1)
+    radii, widths = targets.radii.copy(), targets.widths.copy()
+    owner = np.argmax(heights * radii - radii**2 / 2, axis=1)
+    shares = np.bincount(owner, weights, minlength=len(radii))
+    for region in np.flatnonzero(np.bincount(owner, weights > 1e-100) >= _LEAST_HITS):
+        mine = owner == region
+        own, height = weights[mine] / shares[region], heights[mine, region]
+        radii[region] = max(own @ height - 0.3, 0.0)  # hits lie about so far beyond a centre
+        widths[region] = _width(own, squares[mine] - height**2, hits.shape[1] - 1)
+    return Targets(targets.rays, radii, widths, 0.8 * shares + 0.2 * targets.shares)
+
+
+def _width(weights: Array, squares: Array, freedoms: int) -> float:
+    """The spread across a ray, raised by two standard errors, as too narrow costs the most."""
+    if freedoms == 0:
+        return 1.0
+    error = np.sqrt(2 * (weights @ weights) / freedoms)
+    return float(np.clip(np.sqrt(weights @ squares / freedoms) * (1 + error), 0.02, 1.0))
