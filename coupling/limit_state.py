@@ -94,9 +94,12 @@ class BoundFELimitState(BoundLimitState):
     def __init__(self, function: fe.ResponseFunction, workers: int | None, cache_size: int) -> None:
         self.function = function
         self.has_gradient = function.has_gradient
-        self.cost = function.cost
         self._workers = workers
         self._cache = MemoryCache(cache_size)
+
+    @property
+    def cost(self) -> float:
+        return self.function.cost
 
     @property
     def workers(self) -> int:
