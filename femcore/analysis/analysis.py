@@ -41,7 +41,7 @@ class Analysis(ABC):
         solver = self._solver
         if solver is None or solver.stale or solver.inputs != tuple(values):
             # The leading zero turns NaN when a sample fails, even if nothing is unknown.
-            outputs = [0.0, *self._state(structure)]
+            outputs: list[Scalar] = [0.0, *self._state(structure)]
             self._solver = solver = self._compile(structure, outputs, tuple(values), {})
         state = solver.values(x)
         if not shape and np.isnan(state).any():

@@ -17,6 +17,11 @@ from femcore.expressions.operations import Op
 from femcore.expressions.requirements import Checks
 from femcore.modelling.structure import Structure
 
+UNDEFINED = (
+    "The expression is undefined for these values: the root or logarithm of a negative number, "
+    "zero over zero, or a position outside a member."
+)
+
 
 class ResponseFunction(ABC):
     """Maps samples (N, len(inputs)) to responses (N, m). Made by `Analysis.compile`.
@@ -95,10 +100,7 @@ class ResponseFunction(ABC):
         return samples
 
     def _reason(self, sample: Array) -> str:
-        return (
-            "The expression is undefined for these values: the root or logarithm of a negative "
-            "number, zero over zero, or a position outside a member."
-        )
+        return f"{UNDEFINED} Or the structure is too near a mechanism to solve."
 
     @abstractmethod
     def _content(self) -> object:

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from femcore.analysis.function import UNDEFINED
 from femcore.analysis.inputs import require_values
 from femcore.arrays import Array
+from femcore.errors import SolveError
 from femcore.expressions.expression import Scalar, as_scalar, make, parameter_names
 from femcore.expressions.operations import Op
 from femcore.expressions.tape import Program
@@ -59,6 +61,8 @@ class Solution:
         outputs = self._analysis._resolve(self._structure, expressions)
         values = Program(self._leaves, outputs)(self._table)
         values[self._failed] = np.nan
+        if not self._shape and np.isnan(values).any():
+            raise SolveError(UNDEFINED)
         return self._shaped(values if many else values[:, 0])
 
     def gradient(self, expression: Scalar) -> dict[str, Any]:

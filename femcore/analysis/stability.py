@@ -59,8 +59,8 @@ class Stability:
         names = ", ".join(self._numbering.describe(i) for i in largest)
         return (
             f"The structure is a mechanism: nothing resists a movement of {names}. Add a support "
-            "or a member, or remove a hinge. (Stiffnesses that differ by a factor near 1e14 have "
-            "the same effect.)"
+            "or a member, or remove a hinge. (A part some 1e12 times stiffer than the rest, or a "
+            "beam cut into thousands of elements, looks the same in floating point.)"
         )
 
     def _neighbours_move(self, sample: Array) -> bool:

@@ -17,6 +17,7 @@ from numba.extending import intrinsic, models, overload, register_model
 from femcore.arrays import Array
 
 WIDTH = 16
+LOCAL_ROWS = 9
 _ALIGNMENT = 64
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 # Allows fused multiply-add, and nothing that would hide a NaN.
@@ -50,10 +51,14 @@ _register_model(_LanesType)(_LanesModel)
 _LANES = _LanesType()
 
 
+def _check_bounds(context: Any, builder: Any, array: Any, index: Any) -> None:
+    if _settings.BOUNDSCHECK:
+        _cgutils.do_boundscheck(context, builder, index, builder.extract_value(array.shape, 0))
+
+
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, args[0])
-    if _settings.BOUNDSCHECK:
-        _cgutils.do_boundscheck(context, builder, args[1], builder.extract_value(array.shape, 0))
+    _check_bounds(context, builder, array, args[1])
     return builder.gep(builder.bitcast(array.data, _VECTOR.as_pointer()), [args[1]])
 
 
@@ -72,6 +77,38 @@ def _store(_: Any, array: Any, row: Any, value: Any) -> Any:
     return types.none(array, types.int64, _LANES), emit
 
 
+def _strided(_: Any, array: Any, first: Any, step: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        source = context.make_array(signature.args[0])(context, builder, args[0])
+        vector = _VECTOR(None)
+        for lane in range(WIDTH):
+            index = builder.add(args[1], builder.mul(args[2], ir.IntType(64)(lane)))
+            _check_bounds(context, builder, source, index)
+            value = builder.load(builder.gep(source.data, [index]))
+            vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
+        return vector
+
+    return _LANES(array, types.int64, types.int64), emit
+
+
+def _local_rows(_: Any) -> Any:
+    kind = types.Array(types.float64, 2, "C")
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        memory = _cgutils.alloca_once(builder, ir.ArrayType(_VECTOR, LOCAL_ROWS))
+        array = context.make_array(kind)(context, builder)
+        data = builder.bitcast(memory, ir.DoubleType().as_pointer())
+        shape, strides = (
+            [ir.IntType(64)(n) for n in pair] for pair in ((LOCAL_ROWS, WIDTH), (8 * WIDTH, 8))
+        )
+        context.populate_array(
+            array, data=data, shape=shape, strides=strides, itemsize=8, meminfo=None
+        )
+        return array._getvalue()
+
+    return kind(), emit
+
+
 def _splat(_: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         first = builder.insert_element(_VECTOR(None), args[0], ir.IntType(32)(0))
@@ -85,6 +122,15 @@ def _where_greater(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", args[0], args[1]), args[2], args[3])
 
     return _LANES(_LANES, _LANES, _LANES, _LANES), emit
+
+
+def _rough_root(_: Any, a: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        words = ir.VectorType(ir.IntType(64), WIDTH)
+        halved = builder.lshr(builder.bitcast(args[0], words), words([1] * WIDTH))
+        return builder.bitcast(builder.add(halved, words([1023 << 51] * WIDTH)), _VECTOR)
+
+    return _LANES(_LANES), emit
 
 
 def _any_differ(_: Any, a: Any, b: Any) -> Any:
@@ -127,10 +173,16 @@ def _define_operator(instruction: str, *operators: Any) -> None:
 
 load: Callable[[Array, Any], Lanes] = _intrinsic(_load)
 store: Callable[[Array, Any, Lanes], None] = _intrinsic(_store)
+# The items first, first + step, ... of a flat array.
+strided: Callable[[Array, Any, Any], Lanes] = _intrinsic(_strided)
+# LOCAL_ROWS vectors on the caller's stack. With constant indices they stay in the CPU's registers.
+local_rows: Callable[[], Array] = _intrinsic(_local_rows)
 splat: Callable[[Any], Lanes] = _intrinsic(_splat)
 # A NaN in either of the compared values selects `otherwise`.
 where_greater: Callable[[Lanes, Lanes, Lanes, Lanes], Lanes] = _intrinsic(_where_greater)
 any_differ: Callable[[Lanes, Lanes], bool] = _intrinsic(_any_differ)
+# The square root to within 6 %, by halving the exponent: far cheaper than `root`.
+rough_root: Callable[[Lanes], Lanes] = _intrinsic(_rough_root)
 root = _llvm_function("sqrt")
 magnitude = _llvm_function("fabs")
 

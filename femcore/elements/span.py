@@ -12,11 +12,12 @@ COUPLE, FORCE, UNIFORM, RAMP = -2, -1, 0, 1
 
 
 class Singularity(NamedTuple):
-    """The load size * <x - at * L>^order / order!, which is zero before `at`."""
+    """The load size * <x - at * L>^order / order!, which is zero before `at` and after `until`."""
 
     size: Scalar
     at: Scalar
     order: int
+    until: Scalar = 1.0
 
 
 @dataclass(frozen=True)
@@ -44,10 +45,7 @@ def trapezoid(
 ) -> tuple[Singularity, ...]:
     """A load that varies linearly from `first` at `start` to `last` at `end`."""
     slope = (last - first) / ((end - start) * length)
-    terms = [Singularity(first, start, UNIFORM), Singularity(slope, start, RAMP)]
-    if not is_zero(1.0 - end):
-        terms += [Singularity(-last, end, UNIFORM), Singularity(-slope, end, RAMP)]
-    return tuple(terms)
+    return Singularity(first, start, UNIFORM, end), Singularity(slope, start, RAMP, end)
 
 
 def integral(
@@ -58,15 +56,27 @@ def integral(
     Exactly at a point load the value is the one just past it, except at the member's end,
     where it is the one just inside.
     """
-    parts = []
-    for size, start, order in terms:
-        degree = order + times
-        if degree == 0:
-            parts.append(size * (1.0 if at is None else _is_past(at, start)))
-        elif degree > 0:
-            reach = 1.0 - start if at is None else _positive_part(at, start)
-            parts.append(size * power(reach * length, degree) / math.factorial(degree))
-    return total(parts)
+    return total(term.size * _unit_integral(term, times, length, at) for term in terms)
+
+
+def _unit_integral(term: Singularity, times: int, length: Scalar, at: Scalar | None) -> Scalar:
+    degree = term.order + times
+    if degree <= 0:
+        return 0.0 if degree < 0 else 1.0 if at is None else _is_past(at, term.at)
+    reach = 1.0 - term.at if at is None else _positive_part(at, term.at)
+    if is_zero(1.0 - term.until):
+        return _monomial(reach * length, degree)
+    # A Taylor series from where the load stops. Subtracting a second load would cancel badly.
+    width = term.until - term.at
+    loaded = width if at is None else apply(Op.MINIMUM, reach, width)
+    return total(
+        _monomial(loaded * length, degree - k) * _monomial((reach - loaded) * length, k)
+        for k in range(times)
+    )
+
+
+def _monomial(x: Scalar, degree: int) -> Scalar:
+    return power(x, degree) / math.factorial(degree)
 
 
 def _positive_part(at: Scalar, start: Scalar) -> Scalar:

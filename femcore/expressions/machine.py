@@ -7,7 +7,16 @@ import numpy as np
 
 from femcore.arrays import Array, Positions
 from femcore.compiled.kernel import inlined, kernel
-from femcore.compiled.lanes import WIDTH, load, magnitude, root, splat, store, where_greater
+from femcore.compiled.lanes import (
+    WIDTH,
+    load,
+    magnitude,
+    root,
+    splat,
+    store,
+    strided,
+    where_greater,
+)
 from femcore.expressions.operations import Op
 
 
@@ -33,11 +42,16 @@ class Samples(NamedTuple):
 @inlined
 def read_samples(samples: Samples, first: int, registers: Array) -> None:
     """Fill the lanes from row `first` on, repeating the last row past the end."""
-    for lane in range(WIDTH):
-        row = np.uint64(min(first + lane, samples.rows - 1) * samples.row_step)
-        for k in range(len(samples.columns)):
-            offset = np.uint64(samples.columns[k] * samples.column_step)
-            registers[samples.registers[k], lane] = samples.flat[row + offset]
+    for k in range(len(samples.columns)):
+        start, step = samples.columns[k] * samples.column_step, samples.row_step
+        if first + WIDTH <= samples.rows:
+            store(
+                registers, samples.registers[k], strided(samples.flat, start + first * step, step)
+            )
+        else:
+            for lane in range(WIDTH):
+                row = min(first + lane, samples.rows - 1)
+                registers[samples.registers[k], lane] = samples.flat[start + row * step]
 
 
 @inlined

@@ -30,10 +30,10 @@ class Registers(NamedTuple):
         if not (x.flags.c_contiguous or x.flags.f_contiguous) or not x.flags.aligned:
             x = x.copy()
         rows, columns = x.shape
-        steps = (columns, 1) if x.flags.c_contiguous else (1, rows)
+        row_step, column_step = (columns, 1) if x.flags.c_contiguous else (1, rows)
         flat = x.ravel("K")
         flat.flags.writeable = False  # a view; writable and frozen input then share one kernel
-        return Samples(flat, rows, *steps, self.input_columns, self.input_registers)
+        return Samples(flat, rows, row_step, column_step, self.input_columns, self.input_registers)
 
 
 class Tape:
@@ -52,6 +52,10 @@ class Tape:
         for leaf in slots:
             self._register_of[leaf] = self._new_register()
         return first
+
+    def place(self, slots: Sequence[Expression], registers: Iterable[int]) -> None:
+        """Let values be read from registers that are already reserved."""
+        self._register_of.update(zip(slots, map(int, registers), strict=True))
 
     def stage(self, outputs: Iterable[Scalar]) -> Stage:
         outputs = list(outputs)

@@ -1,18 +1,14 @@
-"""Finding a motion that a stiffness matrix does not resist.
-
-Pivots alone can miss one, because rounding in stiff members may leave a pivot that looks
-healthy beside a soft diagonal. The least eigenvalue of the scaled matrix does not.
-"""
+"""Finding a motion that a stiffness matrix does not resist, by inverse iteration."""
 
 import numpy as np
 from scipy import sparse
 
 from femcore.arrays import Array
 from femcore.linalg.affine import Sparse
+from femcore.linalg.singularity import LEAST_EIGENVALUE
 from femcore.linalg.superlu import factorise
 
-_SHIFT = 1e-13
-_NO_RESISTANCE = 1e-14
+_SHIFT = 10 * LEAST_EIGENVALUE
 _ITERATIONS = 8
 
 
@@ -30,4 +26,4 @@ def free_motion(stiffness: Sparse) -> Array | None:
     for _ in range(_ITERATIONS):
         motion = factors.solve(motion)
         motion /= np.linalg.norm(motion)
-    return np.asarray(scale @ motion) if motion @ (scaled @ motion) < _NO_RESISTANCE else None
+    return np.asarray(scale @ motion) if motion @ (scaled @ motion) < LEAST_EIGENVALUE else None

@@ -1,6 +1,7 @@
 """The order of elimination that needs the least work, however the nodes were numbered."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,12 +13,11 @@ from femcore.linalg.superlu import factorise
 from femcore.linalg.symbolic import eliminate
 
 
-@dataclass(frozen=True)
-class Ordering:
-    """Unknown `order[i]` is eliminated i-th. The other arrays are in that numbering."""
+class Elimination(NamedTuple):
+    """Vertex `order[i]` of a graph is eliminated i-th. The other arrays are in that numbering."""
 
     order: Integers
-    start: Integers  # the strictly lower pattern of the matrix, by rows
+    start: Integers  # the strictly lower pattern of the graph, by rows
     column: Integers
     parent: Integers  # the elimination tree
     counts: Integers  # entries below the diagonal in each column of the factor
@@ -29,20 +29,51 @@ class Ordering:
 
     @property
     def work(self) -> int:
-        return self.products + 4 * int(self.counts.sum())
+        return self.products + 2 * int(self.counts.sum()) + len(self.counts)
 
 
-def best_ordering(matrix: AffineMatrix) -> Ordering:
-    """The cheaper of minimum degree and a narrow band, by count of operations."""
-    graph = matrix.full((matrix.rows != matrix.columns).astype(float)).tocsr()
+@dataclass(frozen=True)
+class Ordering:
+    """Nodes are eliminated whole. Each takes `block` rows, padded if it has fewer unknowns."""
+
+    nodes: Elimination
+    block: int
+    rows: Integers  # the row of each unknown
+
+    @property
+    def size(self) -> int:
+        return self.block * len(self.nodes.order)
+
+    @property
+    def work(self) -> int:
+        """Roughly the multiplications in one factorisation."""
+        return self.nodes.work * self.block**3
+
+
+def best_ordering(matrix: AffineMatrix, nodes: Integers) -> Ordering:
+    """The ordering for a matrix whose unknowns belong to `nodes`, which is sorted."""
+    _, first, vertex = np.unique(nodes, return_index=True, return_inverse=True)
+    within = np.arange(len(nodes)) - first[vertex]
+    a, b = vertex[matrix.rows], vertex[matrix.columns]
+    edges = sparse.csr_array(((a != b).astype(float), (a, b)), shape=(len(first), len(first)))
+    elimination = _cheapest((edges + edges.T).tocsr())
+    block = max(2, int(within.max(initial=0)) + 1)
+    return Ordering(elimination, block, np.argsort(elimination.order)[vertex] * block + within)
+
+
+def _cheapest(graph: Sparse) -> Elimination:
+    """The better of minimum degree and a narrow band, by count of operations."""
     graph.eliminate_zeros()
+    given = np.arange(graph.shape[0])
     if not graph.nnz:
-        return _analyse(graph, np.arange(matrix.size))
+        return _analyse(graph, given)
     banded = csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True)
     # Minimum degree breaks ties by number, so it gets a tidy numbering to start from as well.
-    numberings = (np.arange(matrix.size), banded)
-    orders = [banded, *(start[_minimum_degree(graph[start][:, start])] for start in numberings)]
-    best = min((_analyse(graph, order) for order in orders), key=lambda ordering: ordering.work)
+    orders = [
+        banded,
+        *(start[_minimum_degree(graph[start][:, start])] for start in (given, banded)),
+    ]
+    best = min((_analyse(graph, order) for order in orders), key=lambda each: each.work)
     return _analyse(graph, best.order[_postorder(best.parent)])
 
 
@@ -60,9 +91,9 @@ def _postorder(parent: Integers) -> Integers:
     return np.asarray(csgraph.depth_first_order(tree, size, return_predecessors=False)[:0:-1])
 
 
-def _analyse(graph: Sparse, order: Integers) -> Ordering:
+def _analyse(graph: Sparse, order: Integers) -> Elimination:
     lower = sparse.tril(graph[order][:, order], k=-1, format="csr")
     start, column = lower.indptr.astype(np.int64), lower.indices.astype(np.int64)
     parent, counts, seen = np.empty((3, len(order)), dtype=np.int64)
     eliminate(start, column, parent, counts, seen)
-    return Ordering(order.astype(np.int64), start, column, parent, counts)
+    return Elimination(order.astype(np.int64), start, column, parent, counts)

@@ -1,4 +1,8 @@
-"""Every operation of a sparse LDL' factorisation, listed once for all samples."""
+"""Every operation of a sparse LDL' factorisation, listed once for all samples.
+
+The matrix is cut into square tiles, one for each pair of nodes. Tiles are kept in the order of
+the pattern, followed by those on the diagonal.
+"""
 
 from typing import NamedTuple
 
@@ -7,12 +11,16 @@ from scipy import sparse
 
 from femcore.arrays import Array, Integers, Positions, positions, starts
 from femcore.linalg.affine import AffineMatrix, Sparse
-from femcore.linalg.ordering import Ordering
+from femcore.linalg.ordering import Elimination, Ordering
+from femcore.linalg.singularity import probes
 from femcore.linalg.symbolic import list_entries, list_products
 
 
 class Sums(NamedTuple):
-    """Value k is the sum of weight[t] * registers[source[t]], t from start[k] to start[k + 1]."""
+    """Item k is the sum of weight[t] * registers[source[t]], t from start[k] to start[k + 1].
+
+    An item is a number, or a tile when each weight is a row of numbers.
+    """
 
     start: Positions
     source: Positions
@@ -20,75 +28,72 @@ class Sums(NamedTuple):
 
 
 class Pattern(NamedTuple):
-    """The rows of L below the diagonal, and for each entry the entries that update it."""
+    """The tiles of L below the diagonal."""
 
-    start: Positions
+    side: tuple[int, ...]  # as long as a tile is wide, which makes that a compile-time constant
+    probes: Array
+    start: Positions  # by rows
     column: Positions
-    product_start: Positions
+    product_start: Positions  # for each tile (i, j), the tiles (j, k) that update it
     product: Positions
-
-
-class Columns(NamedTuple):
-    """The columns of L below the diagonal: the row of each entry, and where it is kept."""
-
-    start: Positions
+    column_start: Positions  # by columns
     row: Positions
     place: Positions
 
 
-def sums(weights: Sparse, registers: Positions) -> Sums:
-    """The rows of a sparse matrix whose columns stand for registers."""
-    table = sparse.csr_array(weights)
-    return Sums(positions(table.indptr), registers[table.indices], table.data.astype(float))
+def vector_sums(weights: Sparse, ordering: Ordering) -> Sums:
+    """How to assemble a vector, given as unknowns by sources, in the ordering's rows."""
+    table = weights.tocoo()
+    shape = (ordering.size, weights.shape[1])
+    moved = sparse.csr_array((table.data, (ordering.rows[table.row], table.col)), shape=shape)
+    return Sums(positions(moved.indptr), positions(moved.indices), moved.data.astype(float))
 
 
 def factor_pattern(ordering: Ordering) -> Pattern:
-    size = len(ordering.order)
-    seen, places = np.empty(size, np.int64), np.empty(ordering.counts.sum(), np.int64)
-    list_entries(ordering.start, ordering.column, ordering.parent, seen, places)
+    nodes, size = ordering.nodes, len(ordering.nodes.order)
+    seen, places = np.empty(size, np.int64), np.empty(nodes.counts.sum(), np.int64)
+    list_entries(nodes.start, nodes.column, nodes.parent, seen, places)
     rows, columns = np.divmod(np.sort(places), max(size, 1))
     start = starts(rows, size)
     product_start = np.zeros(len(places) + 1, np.int64)
-    product = np.empty(ordering.products, np.int64)
+    product = np.empty(nodes.products, np.int64)
     list_products(start.astype(np.int64), columns, seen, product_start, product)
-    return Pattern(start, positions(columns), positions(product_start), positions(product))
+    place = np.argsort(columns, kind="stable")
+    arrays = start, columns, product_start, product, starts(columns, size), rows[place], place
+    return Pattern((0,) * ordering.block, probes(ordering.size), *map(positions, arrays))
 
 
-def _rows(pattern: Pattern) -> Integers:
-    return np.repeat(np.arange(len(pattern.start) - 1), np.diff(pattern.start))
-
-
-def by_columns(pattern: Pattern) -> Columns:
-    place = np.argsort(pattern.column, kind="stable")
-    start = starts(pattern.column.astype(np.int64), len(pattern.start) - 1)
-    return Columns(start, positions(_rows(pattern)[place]), positions(place))
-
-
-def reach(ordering: Ordering, rows: Integers) -> Positions:
-    """The rows, with their ancestors in the elimination tree: all that a substitution needs."""
-    needed = np.zeros(len(ordering.order) + 1, dtype=bool)
+def reach(nodes: Elimination, wanted: Integers) -> Positions:
+    """The nodes, with their ancestors in the elimination tree: all that a substitution needs."""
+    needed = np.zeros(len(nodes.order) + 1, dtype=bool)
     needed[-1] = True  # the parent of a root
-    for row in rows:
-        while not needed[row]:
-            needed[row] = True
-            row = ordering.parent[row]
+    for node in wanted:
+        while not needed[node]:
+            needed[node] = True
+            node = nodes.parent[node]
     return positions(np.flatnonzero(needed[:-1]))
 
 
-def storage_places(pattern: Pattern, rows: Integers, columns: Integers) -> Integers:
-    """Where entries are kept: first those of the pattern, then the diagonal."""
+def matrix_sums(matrix: AffineMatrix, ordering: Ordering, pattern: Pattern) -> Sums:
+    """How to assemble each tile from the coefficients. Diagonal tiles hold their lower half."""
+    block, table = ordering.block, matrix.weights.tocoo()
+    ends = ordering.rows[matrix.rows[table.row]], ordering.rows[matrix.columns[table.row]]
+    # Padding rows get a one on the diagonal: the first coefficient, with weight one.
+    padding = np.setdiff1d(np.arange(ordering.size), ordering.rows)
+    i, r = np.divmod(np.concatenate([np.maximum(*ends), padding]), block)
+    j, c = np.divmod(np.concatenate([np.minimum(*ends), padding]), block)
+    terms = np.concatenate([table.col, np.zeros_like(padding)])
+    keys, item = np.unique(_tiles(pattern, i, j) * matrix.terms + terms, return_inverse=True)
+    weights = np.zeros((len(keys), block * block))
+    weights[item, r * block + c] = np.concatenate([table.data, np.ones(len(padding))])
+    tiles, sources = np.divmod(keys, matrix.terms)
+    count = len(pattern.column) + len(ordering.nodes.order)
+    return Sums(starts(tiles, count), positions(sources), weights)
+
+
+def _tiles(pattern: Pattern, rows: Integers, columns: Integers) -> Integers:
     size = len(pattern.start) - 1
-    known = _rows(pattern) * size + pattern.column
-    below = np.searchsorted(known, np.maximum(rows, columns) * size + np.minimum(rows, columns))
-    return np.where(rows == columns, len(known) + rows, below)
-
-
-def matrix_sums(
-    matrix: AffineMatrix, ordering: Ordering, pattern: Pattern, registers: Positions
-) -> Sums:
-    """How to assemble each stored entry from the registers that hold the coefficients."""
-    rank = np.argsort(ordering.order)
-    places = storage_places(pattern, rank[matrix.rows], rank[matrix.columns])
-    table = matrix.weights.tocoo()
-    shape = (len(pattern.column) + matrix.size, matrix.terms)
-    return sums(sparse.coo_array((table.data, (places[table.row], table.col)), shape), registers)
+    known = np.repeat(np.arange(size), np.diff(pattern.start)) * size + pattern.column
+    return np.where(
+        rows == columns, len(known) + rows, np.searchsorted(known, rows * size + columns)
+    )

@@ -2,12 +2,11 @@
 
 from typing import Any
 
+import numpy as np
 from scipy.sparse.linalg import splu
 
 from femcore.linalg.affine import Sparse
-
-# A pivot below this share of its diagonal entry is rounding error: the matrix is singular.
-SMALLEST_PIVOT = 1e-13
+from femcore.linalg.singularity import LARGEST_GROWTH, probes
 
 
 def factorise(matrix: Sparse) -> Any:
@@ -22,6 +21,7 @@ def factorise_definite(matrix: Sparse) -> Any | None:
         factors = factorise(matrix)
     except RuntimeError:
         return None
-    pivots = factors.U.diagonal()[factors.perm_c]
-    definite = (factors.perm_r == factors.perm_c) & (pivots > SMALLEST_PIVOT * matrix.diagonal())
-    return factors if definite.all() else None
+    if (factors.perm_r != factors.perm_c).any() or not (factors.U.diagonal() > 0).all():
+        return None
+    loads = np.sqrt(matrix.diagonal())[:, None] * probes(matrix.shape[0])
+    return factors if 0 <= np.sum(loads * factors.solve(loads)) < LARGEST_GROWTH else None

@@ -62,7 +62,7 @@ class GlobalMatrix:
         """The forces that hold all else still while the supports settle."""
         return [
             (int(self.rows[k]), self._entry(k) * numbering.offsets[self.columns[k]])
-            for k in np.flatnonzero(np.isin(self.columns, list(numbering.offsets)))
+            for k in np.flatnonzero(np.isin(self.columns, list(numbering.offsets))).tolist()
         ]
 
     def reduced(self, numbering: Numbering, coefficients: Coefficients) -> AffineMatrix:
@@ -73,14 +73,14 @@ class GlobalMatrix:
         terms, weights = places[self.terms], self.weights.copy()
         rollers = list(numbering.slides)
         sliding = np.isin(self.rows, rollers) | np.isin(self.columns, rollers)
-        for k in np.flatnonzero(kept & sliding):
+        for k in np.flatnonzero(kept & sliding).tolist():
             both = numbering.factor(self.rows[k]) * numbering.factor(self.columns[k])
             terms[k], weights[k] = coefficients.place(both * self._entry(k))
         parts = rows[kept], columns[kept], terms[kept], weights[kept]
         return AffineMatrix.summed(numbering.size, *parts)
 
     def _entry(self, k: int) -> Scalar:
-        return float(self.weights[k]) * self.coefficients[self.terms[k]]
+        return float(self.weights[k]) * self.coefficients[int(self.terms[k])]
 
 
 def gather(blocks: Iterable[tuple[Sequence[int], Terms]]) -> GlobalMatrix:

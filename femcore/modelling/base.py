@@ -136,8 +136,8 @@ class ModelBase:
         if node.index >= len(self._nodes) or self._nodes[node.index] is not node:
             raise ModelError(f"{node.label} belongs to another model.")
 
-    def _check_element(self, element: object, kind: type[Element], expected: str) -> None:
-        if not isinstance(element, kind):
+    def _check_element(self, element: object, kind: type, expected: str) -> None:
+        if not (isinstance(element, Element) and isinstance(element, kind)):
             raise ModelError(f"Expected {expected}, not {element!r:.80}.")
         if element.index >= len(self._elements) or self._elements[element.index] is not element:
             raise ModelError(f"{element.label} belongs to another model.")

@@ -11,7 +11,7 @@ from femcore.expressions.rewriting import rewrite
 from femcore.modelling.assembly import Coefficients, GlobalMatrix, gather
 from femcore.modelling.loading import nodal_forces
 from femcore.modelling.model import Model
-from femcore.modelling.node import DIRECTIONS, REACTIONS, Node, dof
+from femcore.modelling.node import DIRECTIONS, REACTIONS, RZ, Node, dof
 from femcore.modelling.numbering import Numbering
 from femcore.modelling.system import LinearSystem, vector_weights
 
@@ -31,6 +31,7 @@ class Structure:
         self._refuse_loose_nodes()
         for number, _ in self.nodal:
             self.numbering.require(number, "it cannot take a moment mz")
+        self._refuse_turning_pins()
 
     @property
     def stale(self) -> bool:
@@ -58,7 +59,7 @@ class Structure:
         coefficients = Coefficients()
         matrix = self.stiffness.reduced(self.numbering, coefficients)
         forces = vector_weights(self._reduced_forces(), coefficients)
-        return LinearSystem(matrix, forces, coefficients.values)
+        return LinearSystem(matrix, forces, coefficients.values, self.numbering.leaders // 3)
 
     def _reduced_forces(self) -> list[Scalar]:
         """The load on each unknown, with the effect of settlements."""
@@ -104,6 +105,13 @@ class Structure:
             return springs
         unbalanced = self.stiffness.row_times(number, self.numbering) - self.forces.get(number, 0.0)
         return unbalanced + springs
+
+    def _refuse_turning_pins(self) -> None:
+        on_beams = {node for e in self.elements if e.kind == "beam" for node in e.nodes}
+        for number in self.numbering.offsets:
+            node = self.nodes[number // 3]
+            if number % 3 == RZ and not self.numbering.connected[number] and node not in on_beams:
+                raise ModelError(f"{node.label} has no rotation rz to settle: it is on no beam.")
 
     def _refuse_loose_nodes(self) -> None:
         for number in self.numbering.leaders:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from scipy import sparse
 
+from femcore.arrays import Integers
 from femcore.expressions.expression import Expression, Scalar, is_zero
 from femcore.expressions.operations import Op
 from femcore.linalg.affine import AffineMatrix, Sparse
@@ -18,10 +19,11 @@ class LinearSystem:
     matrix: AffineMatrix
     forces: Sparse  # CSR, unknowns by coefficients
     coefficients: Sequence[Scalar]
+    nodes: Integers  # the node of each unknown
 
     @cached_property
     def ordering(self) -> Ordering:
-        return best_ordering(self.matrix)
+        return best_ordering(self.matrix, self.nodes)
 
 
 def vector_weights(entries: Sequence[Scalar], coefficients: Coefficients) -> Sparse:

@@ -1,6 +1,5 @@
 """The fast path: a static plan laid out in registers for the SIMD kernels."""
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,14 +7,18 @@ from scipy import sparse
 
 from femcore.analysis.static import kernels
 from femcore.analysis.static.plan import Plan
-from femcore.arrays import Array, Integers, positions
+from femcore.arrays import Array, Integers, Positions, positions
 from femcore.compiled.lanes import lane_rows
-from femcore.expressions.expression import Scalar, is_zero, slot, walk
+from femcore.expressions.expression import is_zero, slot, walk
 from femcore.expressions.requirements import Checks
 from femcore.expressions.tape import Registers, Tape
-from femcore.linalg.schedule import Sums, by_columns, factor_pattern, matrix_sums, reach, sums
+from femcore.linalg.schedule import Sums, factor_pattern, matrix_sums, reach, vector_sums
 
-_SECONDS_PER_OPERATION = 1e-10
+_SECONDS_PER_OPERATION = 5e-11
+
+
+def _reading(sums: Sums, registers: Positions) -> Sums:
+    return sums._replace(source=registers[sums.source])
 
 
 class _Layout:
@@ -23,63 +26,57 @@ class _Layout:
 
     def __init__(self, plan: Plan, checks: Checks, *, every_unknown: bool) -> None:
         self._plan, self._ordering = plan, plan.system.ordering
-        self.tape = tape = Tape(plan.parameters)
-        order, matrix = self._ordering.order, plan.system.matrix
-        unknowns = [plan.unknowns[i] for i in order]
-        solution = tape.reserve(unknowns)
-        stage = tape.stage([*plan.coefficients, *checks.values])
-        self._coefficients = stage.outputs[: len(plan.coefficients)]
+        self.tape = Tape(plan.parameters)
+        solution = self._vector("displacement")
+        self.tape.place(plan.unknowns, solution + self._ordering.rows)
+        stage = self.tape.stage([*plan.coefficients, *checks.values])
+        coefficients, checked = np.split(stage.outputs, [len(plan.coefficients)])
         asked = set(walk(plan.outputs))
-        wanted = np.flatnonzero([every_unknown or unknown in asked for unknown in unknowns])
+        wanted = np.flatnonzero([every_unknown or unknown in asked for unknown in plan.unknowns])
         pattern = factor_pattern(self._ordering)
-        forces = sums(plan.system.forces[order], self._coefficients)
+        self._matrix = matrix_sums(plan.system.matrix, self._ordering, pattern)
+        self._forces = vector_sums(plan.system.forces, self._ordering)
         self.solve = kernels.Solve(
-            stage._replace(outputs=stage.outputs[len(plan.coefficients) :]),
+            stage._replace(outputs=checked),
             checks.lower,
             checks.upper,
-            self._coefficients[: matrix.terms],
+            coefficients[: plan.system.matrix.terms],
             pattern,
-            by_columns(pattern),
-            matrix_sums(matrix, self._ordering, pattern, self._coefficients),
-            self._substitution("load", forces, solution, wanted),
-            tape.stage(plan.outputs),
+            _reading(self._matrix, coefficients),
+            self._substitution("load", _reading(self._forces, coefficients), solution, wanted),
+            self.tape.stage(plan.outputs),
         )
 
     def adjoint(self) -> kernels.Adjoint:
-        plan, tape, order = self._plan, self.tape, self._ordering.order
+        plan, tape = self._plan, self.tape
         selectors, first_seed = tape.reserve(plan.selectors), tape.reserve(plan.seeds)
-        by_unknown = plan.adjoint_forces()
-        forces: Sequence[Scalar] = [by_unknown[i] for i in order]
+        forces = plan.adjoint_forces()
         stage = tape.stage(forces)
-        loaded = sparse.csr_array(
-            sparse.diags_array([float(not is_zero(f)) for f in forces] or [0])
-        )
-        loaded.eliminate_zeros()
-        right_side = sums(loaded[: len(order)], stage.outputs)
-        solution = self._vector("adjoint")
-        seeds = positions(first_seed + np.arange(len(plan.seeds)))
+        loaded = np.flatnonzero([not is_zero(force) for force in forces])
+        picks = sparse.coo_array((np.ones(len(loaded)), (loaded, loaded)), (len(forces),) * 2)
+        right_side = _reading(vector_sums(picks, self._ordering), stage.outputs)
+        solution, everything = self._vector("adjoint"), np.arange(len(forces))
         return kernels.Adjoint(
             selectors,
             stage,
-            self._substitution("adjoint load", right_side, solution, np.arange(len(order))),
+            self._substitution("adjoint load", right_side, solution, everything),
             first_seed,
-            len(seeds),
-            matrix_sums(plan.system.matrix, self._ordering, self.solve.pattern, seeds).source,
-            sums(plan.system.forces[order], seeds).source,
+            len(plan.seeds),
+            positions(first_seed + self._matrix.source),
+            positions(first_seed + self._forces.source),
             tape.stage(plan.derivatives()),
         )
 
     def _vector(self, kind: str) -> int:
-        return self.tape.reserve([slot(kind, i) for i in range(len(self._ordering.order))])
+        return self.tape.reserve([slot(kind, i) for i in range(self._ordering.size)])
 
     def _substitution(
         self, kind: str, forces: Sums, solution: int, wanted: Integers
     ) -> kernels.Substitution:
-        forward_rows = reach(self._ordering, np.flatnonzero(np.diff(forces.start)))
-        backward_rows = positions(reach(self._ordering, wanted)[::-1])
-        return kernels.Substitution(
-            forces, forward_rows, backward_rows, self._vector(kind), solution
-        )
+        nodes, block = self._ordering.nodes, self._ordering.block
+        forward = reach(nodes, np.flatnonzero(np.diff(forces.start)) // block)
+        backward = positions(reach(nodes, self._ordering.rows[wanted] // block)[::-1])
+        return kernels.Substitution(forces, forward, backward, self._vector(kind), solution)
 
 
 class BatchedSolver:
@@ -117,8 +114,9 @@ class BatchedSolver:
 
 
 def _workspace(solve: kernels.Solve, registers: Registers) -> kernels.Workspace:
-    size = len(solve.pattern.start) - 1
-    factor = lane_rows(len(solve.pattern.column) + size)
+    nodes, tile = len(solve.pattern.start) - 1, len(solve.pattern.side) ** 2
+    factor = lane_rows((len(solve.pattern.column) + nodes) * tile)
     # The first coefficient is always one, so a zeroed record never passes for a factorisation.
     record = lane_rows(len(solve.stiffness) + 2)
-    return kernels.Workspace(registers.allocate(), factor, lane_rows(size), record)
+    row, probed = lane_rows(nodes * tile), lane_rows(solve.pattern.probes.size)
+    return kernels.Workspace(registers.allocate(), factor, row, probed, record)

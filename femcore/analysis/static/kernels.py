@@ -10,15 +10,15 @@ from femcore.compiled.kernel import inlined, kernel
 from femcore.compiled.lanes import WIDTH, Lanes, any_differ, load, splat, store, where_greater
 from femcore.expressions.machine import Samples, Stage, read_samples, run
 from femcore.linalg.ldl import backward, factorise, forward, pull_back_matrix, pull_back_vector
-from femcore.linalg.schedule import Columns, Pattern, Sums
+from femcore.linalg.schedule import Pattern, Sums
 
 
 class Substitution(NamedTuple):
-    """One right-hand side, and the registers and rows that solving for it uses."""
+    """One right-hand side, and the registers and nodes that solving for it uses."""
 
     forces: Sums
-    forward_rows: Positions
-    backward_rows: Positions
+    forward_nodes: Positions
+    backward_nodes: Positions
     halfway: int
     solution: int
 
@@ -29,7 +29,6 @@ class Solve(NamedTuple):
     upper: Array
     stiffness: Positions  # the registers on which the matrix depends
     pattern: Pattern
-    columns: Columns
     matrix: Sums
     substitution: Substitution
     responses: Stage
@@ -50,6 +49,7 @@ class Workspace(NamedTuple):
     registers: Array
     factor: Array
     row: Array
+    probed: Array
     factorised_for: Array  # the stiffness coefficients, then the flags, of the last factorisation
 
 
@@ -76,8 +76,8 @@ def _stiffness_changed(stiffness: Positions, work: Workspace) -> bool:
 @inlined
 def _substitute(solve: Solve, step: Substitution, work: Workspace) -> None:
     factor, registers = work.factor, work.registers
-    forward(solve.pattern, factor, step.forces, registers, step.halfway, step.forward_rows)
-    backward(solve.columns, factor, registers, step.halfway, step.solution, step.backward_rows)
+    forward(solve.pattern, factor, step.forces, registers, step.halfway, step.forward_nodes)
+    backward(solve.pattern, factor, registers, step.halfway, step.solution, step.backward_nodes)
 
 
 @kernel
@@ -89,7 +89,9 @@ def solve_samples(solve: Solve, samples: Samples, work: Workspace, result: Array
         run(solve.coefficients, registers)
         flags = _invalid(solve, registers)
         if _stiffness_changed(solve.stiffness, work):
-            singular = factorise(solve.pattern, solve.matrix, registers, work.factor, work.row)
+            singular = factorise(
+                solve.pattern, solve.matrix, registers, work.factor, work.row, work.probed
+            )
             store(work.factorised_for, last, singular)
         _substitute(solve, solve.substitution, work)
         run(solve.responses, registers)
