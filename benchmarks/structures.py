@@ -119,13 +119,13 @@ def five_storey_frame() -> Structure:
     )
 
 
-def tall_frame(sections: int = 60) -> Structure:
-    """10 bays and 30 storeys: 630 members, 990 unknowns, and a random load on each floor.
+def tall_frame(sections: int = 60, bays: int = 10, storeys: int = 30) -> Structure:
+    """A frame with a random load on each floor: by default 630 members and 990 unknowns.
 
     The members, from the ground up, share `sections` independent random sets of E, A and I.
     With none, only the loads are random.
     """
-    lines, storeys = 11, 30
+    lines = bays + 1
     means = {"E": 3e7, "A": 0.3, "I": 0.01}
     joints = range(lines, lines * (storeys + 1))
     ends = [(a, b) for b in joints for a in (b - lines, b - 1) if a != b - 1 or b % lines]
@@ -141,7 +141,7 @@ def tall_frame(sections: int = 60) -> Structure:
         for key, mean in means.items()
     }
     return Structure(
-        name="10-bay, 30-storey frame",
+        name=f"{bays}-bay, {storeys}-storey frame",
         points=[(6.0 * i, 3.5 * j) for j in range(storeys + 1) for i in range(lines)],
         members=[Member(a, b, section(i)) for i, (a, b) in enumerate(ends)],
         supports=dict.fromkeys(range(lines), (0, 1, 2)),
