@@ -172,7 +172,7 @@ class _Search:
         idle = np.abs(plane.normal) < 1e-3 * np.abs(plane.normal).max()
         if not self.gradients.exact and idle.size > 2:  # at most the cost of one more gradient
             for axis in np.flatnonzero(idle):
-                self._probe(plane, np.eye(1, idle.size, axis)[0], radius)
+                self._probe(plane, np.eye(1, idle.size, int(axis))[0], radius)
         elif 0 < idle.sum() < idle.size - 1:
             self._probe(plane, direction * idle, radius)
         point = self._probe(plane, direction, radius)

@@ -18,6 +18,10 @@ class Targets(NamedTuple):
     widths: Array  # standard deviations across the rays
     shares: Array  # of the probability
 
+    @property
+    def centres(self) -> Array:
+        return self.radii[:, None] * self.rays
+
 
 @dataclass(frozen=True)
 class Mixture:

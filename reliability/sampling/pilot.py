@@ -100,8 +100,9 @@ class _Pilot:
         reach = min(length(regions.centres[0]), 8.0) if regions.centres else _BLIND_REACH
         # Further searches may cost a few times the first, or as much as a short estimate.
         allowance = min(self.calls // 2, max(3000, 4 * self.evaluator.requested))
+        count = min(_SCATTER_POINTS, allowance // 2) if regions.centres else allowance // 2
         with _spending(self.evaluator, allowance):
-            regions.explore(self.random, count=min(_SCATTER_POINTS, allowance // 2), reach=reach)
+            regions.explore(self.random, count=count, reach=reach)
         if not regions.centres:
             return
         centres, shares = _weigh(np.array(regions.centres))
@@ -123,8 +124,8 @@ class _Pilot:
             if len(u) < _LEAST_HITS:
                 targets = targets._replace(widths=targets.widths * self._narrowing())
                 continue
-            best = _refit(targets, u, mixture.log_weights(u))
-            moved = np.abs(best.radii - targets.radii).max()
+            best = _refit(targets, u, mixture.log_weights(u), turn=not self.plan.design.converged)
+            moved = np.linalg.norm(best.centres - targets.centres, axis=1).max()
             widened = np.abs(np.log(best.widths / targets.widths)).max() * np.sqrt(self.dimension)
             if max(moved, widened) < 0.5:
                 break
@@ -155,20 +156,34 @@ def _weigh(centres: Array) -> tuple[Array, Array]:
     return centres[kept], shares[kept] / shares[kept].sum()
 
 
-def _refit(targets: Targets, hits: Array, log_weights: Array) -> Targets:
-    """One cross-entropy step on the radius, the width and the share of each region."""
+def _refit(targets: Targets, hits: Array, log_weights: Array, *, turn: bool) -> Targets:
+    """One cross-entropy step on the centre, the width and the share of each region.
+
+    A design point gives a better ray than a few hits can, so `turn` is for want of one.
+    """
     # Cap the largest weights, so that no one sample drags a centre away.
     weights = softmax(np.minimum(log_weights, np.sort(log_weights)[-_LEAST_HITS]))
-    heights, squares = hits @ targets.rays.T, (hits**2).sum(axis=1)
-    radii, widths = targets.radii.copy(), targets.widths.copy()
-    owner = np.argmax(heights * radii - radii**2 / 2, axis=1)
+    rays, radii, widths = targets.rays.copy(), targets.radii.copy(), targets.widths.copy()
+    owner = np.argmax(hits @ rays.T * radii - radii**2 / 2, axis=1)
     shares = np.bincount(owner, weights, minlength=len(radii))
     for region in np.flatnonzero(np.bincount(owner, weights > 1e-100) >= _LEAST_HITS):
-        mine = owner == region
-        own, height = weights[mine] / shares[region], heights[mine, region]
-        radii[region] = max(own @ height - 0.3, 0.0)  # hits lie about so far beyond a centre
-        widths[region] = _width(own, squares[mine] - height**2, hits.shape[1] - 1)
-    return Targets(targets.rays, radii, widths, 0.8 * shares + 0.2 * targets.shares)
+        u, own = hits[owner == region], weights[owner == region] / shares[region]
+        if own @ own > 1 / 3:  # in effect, fewer than three hits
+            continue
+        if turn:
+            rays[region] = _turned(rays[region], u, own)
+        heights = u @ rays[region]
+        radii[region] = max(own @ heights - 0.3, 0.0)  # hits lie about so far beyond a centre
+        widths[region] = _width(own, (u**2).sum(axis=1) - heights**2, u.shape[1] - 1)
+    return Targets(rays, radii, widths, 0.8 * shares + 0.2 * targets.shares)
+
+
+def _turned(ray: Array, hits: Array, weights: Array) -> Array:
+    """The ray through the mean of the hits, if that lies farther from `ray` than chance allows."""
+    mean = weights @ hits
+    offset = mean - (mean @ ray) * ray
+    noise = weights**2 @ ((hits - mean) ** 2).sum(axis=1) / (1 - weights @ weights)
+    return _ray(mean) if offset @ offset > 3 * noise else ray
 
 
 def _width(weights: Array, squares: Array, freedoms: int) -> float:
@@ -176,4 +191,4 @@ def _width(weights: Array, squares: Array, freedoms: int) -> float:
     if freedoms == 0:
         return 1.0
     error = np.sqrt(2 * (weights @ weights) / freedoms)
-    return float(np.clip(np.sqrt(weights @ squares / freedoms) * (1 + error), 0.02, 1.0))
+    return float(np.clip(np.sqrt(abs(weights @ squares) / freedoms) * (1 + error), 0.02, 1.0))
