@@ -86,7 +86,8 @@ class Problem:
 
     def importance(self, alpha: ArrayLike) -> dict[str, float]:
         """Each variable's share of a direction in standard space, whatever their order."""
-        squares = self._nataf.influence(self._points(alpha)) ** 2
+        influence = self._nataf.influence(self._points(alpha))
+        squares = (influence / np.abs(influence).max()) ** 2
         return self.named(squares / squares.sum())
 
     def named(self, x: ArrayLike) -> dict[str, float]:

@@ -22,6 +22,13 @@ class Proposal(Protocol):
     def draw(self, problem: Problem, rng: np.random.Generator, size: int) -> Draw: ...
 
 
+class Plain:
+    """Samples from the problem's own distribution."""
+
+    def draw(self, problem: Problem, rng: np.random.Generator, size: int) -> Draw:
+        return Draw(problem.sample(size, rng))
+
+
 class Block(NamedTuple):
     number: int
     size: int

@@ -10,8 +10,9 @@ from reliability.evaluator import Evaluator
 from reliability.method import check_positive, method
 from reliability.problem import Problem
 from reliability.result import Result
+from reliability.sampling.blocks import Plain
 from reliability.sampling.pilot import Plan, make_plan
-from reliability.sampling.stream import Draw, Estimate, default_budget, estimate
+from reliability.sampling.stream import Estimate, default_budget, estimate
 
 
 @method
@@ -33,7 +34,7 @@ def importance_sampling(
     budget = default_budget(problem) if max_calls is None else max_calls
     evaluator = Evaluator(problem, max_calls=budget, gradient=gradient)
     plan = make_plan(evaluator, seed=seed, budget=budget)
-    proposal = _Plain() if plan.mixture is None else plan.mixture
+    proposal = Plain() if plan.mixture is None else plan.mixture
     found = estimate(evaluator, proposal, seed=seed, target_cov=target, complement=plan.complement)
     return evaluator.result(
         "importance_sampling",
@@ -46,11 +47,6 @@ def importance_sampling(
         importance=None if plan.centres or plan.misled else plan.design.importance(problem),
         details={"target_cov": target, **_plan_details(problem, plan), **found.details},
     )
-
-
-class _Plain:
-    def draw(self, problem: Problem, rng: np.random.Generator, size: int) -> Draw:
-        return Draw(problem.sample(size, rng))
 
 
 def _design_point(plan: Plan) -> Array | None:
@@ -99,8 +95,8 @@ def _has_nearer_region(plan: Plan) -> bool:
 
 def _sampling_warnings(plan: Plan, found: Estimate) -> list[str]:
     warnings = list(found.warnings)
-    if plan.mixture is None:  # the stream's advice for plain sampling is to use this method
-        return [w.replace("Try importance_sampling or form, or raise", "Raise") for w in warnings]
+    if plan.mixture is None:
+        return warnings
     share_of_variance = found.largest_weight_share**2 * found.effective_size
     if found.hits >= 100 and (found.effective_size < 0.01 * found.hits or share_of_variance > 0.5):
         warnings.append(

@@ -12,6 +12,7 @@ from reliability.evaluator import Evaluator
 from reliability.method import check_choice, check_positive, method
 from reliability.problem import Problem
 from reliability.result import Result
+from reliability.sampling.blocks import Plain
 from reliability.sampling.stream import Draw, Proposal, estimate
 
 _DEFAULT_TARGET_COV = 0.02
@@ -55,11 +56,6 @@ def monte_carlo(
     )
 
 
-class _Plain:
-    def draw(self, problem: Problem, rng: np.random.Generator, size: int) -> Draw:
-        return Draw(problem.sample(size, rng))
-
-
 class _LatinHypercube:
     def draw(self, problem: Problem, rng: np.random.Generator, size: int) -> Draw:
         points = rng.random((problem.dimension, size))
@@ -82,4 +78,4 @@ def _from_unit_cube(problem: Problem, points: Array) -> Draw:
     return Draw(problem.to_physical(ndtri(np.clip(points, 2.0**-53, 1 - 2.0**-53))))
 
 
-_SAMPLERS: dict[str, Proposal] = {"plain": _Plain(), "lhs": _LatinHypercube(), "sobol": _Sobol()}
+_SAMPLERS: dict[str, Proposal] = {"plain": Plain(), "lhs": _LatinHypercube(), "sobol": _Sobol()}

@@ -207,7 +207,7 @@ class _Run:
             return (
                 f"No failure was found in {count:,} samples: pf is below "
                 f"{self._interval()[1]:.3g}, and there may be no failure region at all. "
-                "Try importance_sampling or form, or raise max_calls."
+                "Raise max_calls, or use a method for rare events."
             )
         if self._pf() == 1 and not self.weighted:
             return (
