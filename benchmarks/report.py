@@ -2,6 +2,7 @@
 
 import os
 import platform
+from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
@@ -13,12 +14,20 @@ def print_machine(*peers: str) -> None:
 
 def print_header(title: str, *columns: str) -> None:
     print(f"\n## {title}\n")
-    print_row(*columns)
-    print("|---" * len(columns) + "|")
+    print(markdown_table(columns, []))
 
 
 def print_row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+    print(_row(cells), flush=True)
+
+
+def markdown_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [_row(headers), "|---" * len(headers) + "|", *map(_row, rows)]
+    return "\n".join(lines)
+
+
+def _row(cells: Sequence[object]) -> str:
+    return "| " + " | ".join(map(str, cells)) + " |"
 
 
 def microseconds(seconds: float) -> str:

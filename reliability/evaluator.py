@@ -24,8 +24,14 @@ class Evaluator:
     """Evaluates a problem's limit state in batches for one run of one method."""
 
     def __init__(
-        self, problem: Problem, *, max_calls: int | None = None, gradient: str = "auto"
+        self,
+        problem: Problem,
+        *,
+        max_calls: int | None = None,
+        gradient: str = "auto",
+        quiet: bool = False,
     ) -> None:
+        """`quiet` keeps the calls out of progress reports, as those of a surface should be."""
         check_choice("gradient", gradient, ("auto", "exact", "differences"))
         if gradient == "exact" and not problem.bound.has_gradient:
             raise ProblemError(
@@ -34,6 +40,7 @@ class Evaluator:
             )
         self.problem = problem
         self.max_calls = max_calls
+        self._quiet = quiet
         self.exact_gradients = problem.bound.has_gradient and gradient != "differences"
         self.calls = 0
         self.gradient_calls = 0
@@ -90,6 +97,8 @@ class Evaluator:
         """A result with this evaluator's counts. Either of pf and beta follows from the other."""
         if pf is None:
             pf = math.nan if beta is None else ndtr(-beta)
+        if self.problem.bound.is_surrogate:
+            interval, status = None, status if status == "not_converged" else "approximate"
         design_point = None
         if design_point_u is not None:
             design_point = self.problem.named(self.problem.to_physical(design_point_u))
@@ -122,7 +131,8 @@ class Evaluator:
         self.record(len(x), evaluations.cache_hits, len(failed), first_failed)
         if gradient:
             self.gradient_calls += len(x) - evaluations.cache_hits
-        report(Progress(self.requested))
+        if not self._quiet:
+            report(Progress(self.requested))
         return evaluations
 
     def _failed_warning(self) -> list[str]:

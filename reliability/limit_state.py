@@ -40,6 +40,7 @@ class BoundLimitState(ABC):
     """A limit state whose inputs are the columns of an array of samples."""
 
     has_gradient: bool = False
+    is_surrogate: bool = False  # sampling it says nothing of its own error, so gives no interval
 
     @property
     def cost(self) -> float:
