@@ -18,6 +18,7 @@ COMMANDS = {
     "list": ("coupling.cli.list_models", "List the bundled example models"),
     "solve": ("coupling.cli.solve", "Analyse a model once, with every variable at its mean"),
     "run": ("coupling.cli.run", "Estimate a model's probability of failure"),
+    "compare": ("coupling.cli.compare", "Run several methods on a model, beside a reference"),
 }
 
 

@@ -1,0 +1,102 @@
+"""`ferel compare`: several methods on one model, in one table."""
+
+import argparse
+import math
+from typing import Any
+
+from rich.console import RenderableType
+from rich.text import Text
+
+import reliability
+from coupling.cli.feedback import progress_bar
+from coupling.cli.method_flags import add_method_flags, find_method, method_settings
+from coupling.cli.outcome import ExitStatus, Outcome
+from coupling.cli.study import add_model_argument, open_study
+from coupling.cli.tables import Cell, facts, table
+from coupling.comparison import Comparison, Entry, relative_error
+from reliability import Result
+
+HEADERS = ("Method", "Beta", "Pf", "Error", "Calls", "Time, s", "Status")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_model_argument(parser)
+    parser.add_argument(
+        "--method",
+        action="append",
+        metavar="NAME",
+        help="a method to include; may be repeated (default: all)",
+    )
+    add_method_flags(parser)
+
+
+def execute(arguments: argparse.Namespace) -> Outcome:
+    chosen = [find_method(name).__name__ for name in arguments.method or reliability.METHODS]
+    names, settings = list(dict.fromkeys(chosen)), method_settings(arguments)
+    entries = []
+    with open_study(arguments.model, arguments.workers) as problem:
+        comparison = Comparison(problem, names, settings)
+        for name in names:
+            with progress_bar(_dashed(name)):
+                entries.append(comparison.run(name))
+        with progress_bar("reference"):
+            reference = comparison.reference(arguments.max_calls).result
+    answered = any(entry.result.status != "not_converged" for entry in entries)
+    return Outcome(
+        [_record(entry, reference) for entry in entries],
+        _display(arguments.model, entries, reference),
+        ExitStatus.SUCCESS if answered else ExitStatus.NOT_CONVERGED,
+    )
+
+
+def _record(entry: Entry, reference: Result) -> dict[str, Any]:
+    error, plain = relative_error(entry.result, reference), reference.to_dict()
+    return entry.result.to_dict() | {
+        "seconds": entry.seconds,
+        "relative_error": error if math.isfinite(error) else None,
+        "reference": {key: plain[key] for key in ("pf", "interval", "status", "warnings", "calls")},
+    }
+
+
+def _display(model: str, entries: list[Entry], reference: Result) -> list[RenderableType]:
+    labelled = [(_dashed(entry.result.method), entry.result) for entry in entries]
+    warnings = [
+        Text.assemble((f"{label}: ", "bold yellow"), warning)
+        for label, result in [("reference", reference), *labelled]
+        for warning in result.warnings
+    ]
+    rows = [_row(entry, reference) for entry in entries]
+    heading = facts([("Model", model), ("Reference", _describe(reference))])
+    return [heading, table(HEADERS, rows), *warnings]
+
+
+def _describe(reference: Result) -> str:
+    if reference.status != "sampled" or reference.interval is None:
+        return "none: sampling gave no estimate"
+    lower, upper = reference.interval
+    return (
+        f"Pf {reference.pf:.3e} (95 %: {lower:.3e} to {upper:.3e}), beta {reference.beta:.4f}, "
+        f"by importance sampling with {reference.calls:,} calls"
+    )
+
+
+def _row(entry: Entry, reference: Result) -> list[Cell]:
+    result = entry.result
+    doubtful = result.warnings and result.status != "not_converged"
+    return [
+        _dashed(result.method),
+        _number(result.beta, ".4f"),
+        _number(result.pf, ".3e"),
+        _number(relative_error(result, reference), "+.1%"),
+        f"{result.calls:,}",
+        f"{entry.seconds:.2f}",
+        result.status.replace("_", " ") + ("*" if doubtful else ""),
+    ]
+
+
+def _number(value: float, style: str) -> str | None:
+    return format(value, style) if math.isfinite(value) else None
+
+
+def _dashed(name: str) -> str:
+    return name.replace("_", "-")

@@ -1,0 +1,102 @@
+"""Several methods on one problem, beside a sampled reference."""
+
+import inspect
+import math
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+from coupling.limit_state import COSTLY_SOLVE, FELimitState
+from coupling.memory_cache import MemoryCache
+from reliability import METHODS, Problem, ProblemError, Result, importance_sampling
+from reliability.arrays import Array
+from reliability.errors import suggestion
+from reliability.limit_state import BoundLimitState, Evaluations
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+REFERENCE_COV = 0.005
+_CACHE_BYTES = 64 * 2**20
+
+
+class Entry(NamedTuple):
+    result: Result
+    seconds: float
+
+
+class Comparison:
+    """Runs methods through one cache, and charges each for every point that it asks for."""
+
+    def __init__(self, problem: Problem, names: Sequence[str], settings: Mapping[str, Any]) -> None:
+        self._settings = {name: _accepted(METHODS[name], settings) for name in names}
+        for key in settings:
+            if not any(key in taken for taken in self._settings.values()):
+                known = {k for name in names for k in inspect.signature(METHODS[name]).parameters}
+                hint = suggestion(key, sorted(known - {"problem"}))
+                raise ProblemError(f"None of the methods compared has an option {key!r}.{hint}")
+        self._seed = int(settings.get("seed", 0))
+        self._problem = problem.replace(limit_state=_Shared(problem))
+
+    def run(self, name: str) -> Entry:
+        return self._guarded(METHODS[name], self._settings[name])
+
+    def reference(self, max_calls: int | None = None) -> Entry:
+        # Another seed, so that no method compared shares the reference's own error.
+        settings = {"seed": self._seed + 1, "max_calls": max_calls, "target_cov": REFERENCE_COV}
+        return self._guarded(importance_sampling, settings)
+
+    def _guarded(self, method: Callable[..., Result], settings: Mapping[str, Any]) -> Entry:
+        started = time.perf_counter()
+        try:
+            result = method(self._problem, **settings)
+        except Exception as error:  # one method's failure must not cost the others' results
+            result = Result(
+                method=method.__name__,
+                seed=self._seed,
+                pf=math.nan,
+                beta=math.nan,
+                status="not_converged",
+                warnings=(f"It stopped with an error: {error or type(error).__name__}",),
+            )
+        return Entry(result, time.perf_counter() - started)
+
+
+def relative_error(result: Result, reference: Result) -> float:
+    usable = reference.status == "sampled" and reference.pf > 0
+    return result.pf / reference.pf - 1 if usable else math.nan
+
+
+def _accepted(method: Callable[..., Result], settings: Mapping[str, Any]) -> dict[str, Any]:
+    parameters = inspect.signature(method).parameters
+    return {key: value for key, value in settings.items() if key in parameters}
+
+
+class _Shared(BoundLimitState):
+    """A problem's limit state behind a cache whose hits are reported as calls."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._inner = problem.bound
+        self.has_gradient = self._inner.has_gradient
+        worth_it = self.cost >= COSTLY_SOLVE and not isinstance(problem.limit_state, FELimitState)
+        self._cache = MemoryCache(_CACHE_BYTES) if worth_it else None
+
+    def bind(self, names: tuple[str, ...], constants: Mapping[str, float]) -> BoundLimitState:
+        return self
+
+    @property
+    def cost(self) -> float:
+        return self._inner.cost
+
+    def evaluate(self, x: Array, *, gradient: bool = False, bulk: bool = False) -> Evaluations:
+        def solve(rows: Array, with_gradient: bool) -> Evaluations:
+            return self._inner.evaluate(rows, gradient=with_gradient, bulk=bulk)
+
+        found = self._cache.evaluate(x, solve, gradient) if self._cache else solve(x, gradient)
+        return found._replace(cache_hits=0)
+
+    def map(self, task: Callable[[T], R], items: Sequence[T]) -> Iterable[R]:
+        return self._inner.map(task, items)
+
+    def explain(self, x: Array) -> str | None:
+        return self._inner.explain(x)
