@@ -1,0 +1,183 @@
+"""The improved response surface method of Basaga, Bayraktar and Kaymaz (2012)."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from reliability.approximation.gradients import length
+from reliability.approximation.second_order import FORMULAS, second_order_beta
+from reliability.arrays import Array
+from reliability.evaluator import Evaluator
+from reliability.method import check_choice, check_positive, method
+from reliability.problem import Problem
+from reliability.result import Result
+from reliability.surfaces.crossing import Probe, find_crossing, value_and_slope
+from reliability.surfaces.quadratic import Quadratic, axial_design
+from reliability.surfaces.root import SurfacePoint, surface_curvatures
+from reliability.surfaces.space import Space
+from reliability.surfaces.stages import MIRROR_WARNING, Breakdown, Stages, check_dimension
+
+_MOST_VARIABLES = 500
+_LIFT = 0.9  # takes the points off the tangent plane, in which the fit would be singular
+_SHORTEST_PROJECTION = 0.1
+_STEADY = 0.03  # the paper's bound on the change of beta with f, for each variable but one
+_AGREEMENT = 1.5  # between the probabilities for different f
+_MISFIT = 0.1  # standard deviations
+_CURVATURE_FACTOR = 5.0
+
+
+class _Estimate(NamedTuple):
+    beta: float
+    point: SurfacePoint
+    surface: Quadratic
+    points: Array
+    values: Array
+
+
+@method
+def improved_rsm(
+    problem: Problem,
+    *,
+    seed: int = 0,
+    max_calls: int | None = None,
+    gradient: Literal["auto", "exact", "differences"] = "auto",
+    search: Literal["illinois", "bisection"] = "illinois",
+    formula: Literal["hohenbichler", "breitung", "tvedt"] = "hohenbichler",
+    first_spread: float = 3.0,
+    max_spread: float | None = 2.0,
+    space: Literal["auto", "scaled", "standard"] = "auto",
+) -> Result:
+    """SORM on a quadratic fitted along g = 0, around a point that two cheap stages find on it.
+
+    It takes at most 8n + 12 calls, or 10n + 12 if beta depends on the size of the design.
+    The last design is sqrt(n - 1) standard deviations wide, but at most `max_spread`.
+    `search="bisection", max_spread=None` is the form that the paper prints.
+    """
+    check_choice("search", search, ("illinois", "bisection"))
+    check_choice("formula", formula, tuple(FORMULAS))
+    reach = check_positive("first_spread", first_spread)
+    spread = float(np.sqrt(problem.dimension - 1))
+    if max_spread is not None:
+        spread = min(spread, check_positive("max_spread", max_spread))
+    check_dimension("improved_rsm", problem.dimension, _MOST_VARIABLES)
+    evaluator = Evaluator(problem, max_calls=max_calls, gradient=gradient)
+    stages = Stages(evaluator, Space.for_problem(problem, space))
+
+    def run() -> None:
+        crossing = find_crossing(stages, _first_design_point(stages, reach), reach, search)
+        _, slope = value_and_slope(stages, *crossing)
+        if problem.dimension == 1:
+            estimate = _tangent(stages, crossing, slope)
+        else:
+            offsets = _projected_offsets(slope / length(slope), spread)
+            estimate = _steady_estimate(stages, crossing, offsets, formula)
+        _keep(stages, estimate)
+        stages.warnings += _doubts(stages, estimate)
+
+    return stages.run("improved_rsm", seed, run)
+
+
+def _first_design_point(stages: Stages, spread: float) -> Array:
+    mean = stages.space.mean
+    points = stages.within_support(mean, np.vstack([mean, axial_design(mean, spread)]))
+    surface = stages.fit(mean, points, stages.values(points), "separable")
+    stages.judge_origin(surface)
+    point, doubts = stages.rough_design_point(surface)
+    stages.point, stages.beta = point, point.beta
+    stages.details["first_beta"] = point.beta
+    stages.warnings += doubts
+    return point.z
+
+
+def _tangent(stages: Stages, crossing: Probe, slope: Array) -> _Estimate:
+    surface = Quadratic(stages.space, crossing.z, crossing.value, slope)
+    point, _ = stages.rough_design_point(surface)
+    stages.warnings.append(
+        "With one variable there is no plane to project on: this is the root of g that was "
+        "found, and any other root is ignored."
+    )
+    return _Estimate(point.beta, point, surface, crossing.z[None], np.array([crossing.value]))
+
+
+def _steady_estimate(stages: Stages, crossing: Probe, offsets: Array, formula: str) -> _Estimate:
+    """The estimate for f = 1 if f = 1.5 agrees with it, else that for f = 1.2."""
+    estimates: dict[float, _Estimate] = {}
+    breakdowns: list[Breakdown] = []
+    betas = stages.details["betas"] = {}
+
+    def attempt(f: float) -> float:
+        try:
+            estimates[f] = _estimate(stages, crossing, f * offsets, formula)
+        except Breakdown as error:
+            breakdowns.append(error)
+        betas[f] = estimates[f].beta if f in estimates else np.nan
+        if f in estimates and len(estimates) == 1:
+            _keep(stages, estimates[f])
+        return float(betas[f])
+
+    steady = abs(attempt(1.0) - attempt(1.5)) <= _STEADY * (len(crossing.z) - 1)
+    if not steady:
+        attempt(1.2)
+    if not estimates:
+        raise breakdowns[0]
+    stages.details["f"] = chosen = next(f for f in (1.2, 1.0, 1.5) if f in estimates)
+    if breakdowns or np.ptp(log_ndtr(-np.array(list(betas.values())))) > np.log(_AGREEMENT):
+        listed = ", ".join(f"{beta:.3f} for f = {f:g}" for f, beta in betas.items())
+        advice = breakdowns[0] if breakdowns else "Try importance_sampling."
+        stages.warnings.append(f"Beta depends on the size of the design ({listed}). {advice}")
+    return estimates[chosen]
+
+
+def _projected_offsets(normal: Array, spread: float) -> Array:
+    """Each axis projected on the tangent plane and lifted off it, forwards and then backwards."""
+    axes = np.eye(len(normal))
+    projected = axes - np.outer(normal, normal)
+    lengths = np.linalg.norm(projected, axis=1, keepdims=True)
+    lifted = np.where(axes, 1.0, _LIFT) * projected / np.maximum(lengths, _SHORTEST_PROJECTION)
+    offsets = np.where(lengths < _SHORTEST_PROJECTION, axes, spread * lifted)
+    return np.vstack([offsets, -offsets])
+
+
+def _estimate(stages: Stages, crossing: Probe, offsets: Array, formula: str) -> _Estimate:
+    around = stages.within_support(crossing.z, crossing.z + offsets)
+    points, values = np.vstack([crossing.z, around]), np.r_[crossing.value, stages.values(around)]
+    surface = stages.fit(crossing.z, points, values, "separable")
+    point = stages.design_point(surface)
+    if point is None:
+        raise Breakdown(
+            "The projected surface has no root, other than on a mirror branch. "
+            "Try sorm or importance_sampling."
+        )
+    beta = second_order_beta(point.beta, surface_curvatures(surface, point), formula)
+    if np.isnan(beta):
+        raise Breakdown(
+            f"The projected surface is too curved for the {formula} formula. "
+            "Try importance_sampling."
+        )
+    return _Estimate(beta, point, surface, points, values)
+
+
+def _keep(stages: Stages, estimate: _Estimate) -> None:
+    stages.point, stages.beta = estimate.point, estimate.beta
+    stages.keep_surface(estimate.surface, estimate.points, estimate.values)
+    stages.details["form_beta"] = estimate.point.beta
+
+
+def _doubts(stages: Stages, estimate: _Estimate) -> list[str]:
+    """One more call, at the design point: nothing else shows that the surface holds there."""
+    point, surface = estimate.point, estimate.surface
+    slope = length(stages.space.gradient_to_standard(point.u, surface.gradient(point.z)))
+    stages.details["misfit"] = misfit = stages.value(point.z) / slope
+    doubts = [MIRROR_WARNING] if point.mirrored else []
+    if not abs(misfit) <= _MISFIT:
+        doubts.append(
+            f"The surface misses g = 0 at its design point by about {abs(misfit):.2g} standard "
+            "deviations, and beta may be wrong by as much. Try sorm or importance_sampling."
+        )
+    if abs(log_ndtr(-estimate.beta) - log_ndtr(-point.beta)) > np.log(_CURVATURE_FACTOR):
+        doubts.append(
+            f"The surface's curvatures change Pf by more than a factor of {_CURVATURE_FACTOR:g}, "
+            "too much for a second-order formula to be trusted. Try importance_sampling."
+        )
+    return doubts
