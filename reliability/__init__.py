@@ -15,8 +15,17 @@ from reliability.method import METHODS
 from reliability.problem import Problem
 from reliability.progress import Progress, watch_progress
 from reliability.result import Result
+from reliability.sampling.adaptive import adaptive_sampling
+from reliability.sampling.directional import directional_sampling
 from reliability.sampling.importance import importance_sampling
 from reliability.sampling.monte_carlo import monte_carlo
+from reliability.surfaces.classical import classical_rsm
+from reliability.surfaces.hermite import hermite_rsm
+from reliability.surfaces.improved import improved_rsm
+from reliability.surfaces.polyhedral import polyhedral_rsm
+from reliability.surfaces.subregion import subregion_rsm
+from reliability.surfaces.weighted import weighted_rsm
+from reliability.surfaces.weighted_radii import weighted_radii_rsm
 
 __all__ = [
     "METHODS",
@@ -38,9 +47,18 @@ __all__ = [
     "Result",
     "Uniform",
     "Weibull",
+    "adaptive_sampling",
+    "classical_rsm",
+    "directional_sampling",
     "form",
+    "hermite_rsm",
     "importance_sampling",
+    "improved_rsm",
     "monte_carlo",
+    "polyhedral_rsm",
     "sorm",
+    "subregion_rsm",
     "watch_progress",
+    "weighted_radii_rsm",
+    "weighted_rsm",
 ]

@@ -1,0 +1,288 @@
+"""The high-order response surface of Li, Lu and Qiao (2010)."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from reliability.arrays import Array
+from reliability.errors import ProblemError
+from reliability.evaluator import BudgetExhausted, Evaluator
+from reliability.method import check_choice, check_count, check_positive, method
+from reliability.problem import Problem
+from reliability.result import Result, Status
+from reliability.sampling.importance import importance_sampling
+from reliability.surfaces.hermite_design import (
+    AxisDesign,
+    CrossTerms,
+    Expansion,
+    all_terms,
+    cross_terms,
+)
+from reliability.surfaces.hermite_doubts import Doubts, extrapolation, unseen_variables
+from reliability.surfaces.polynomial import Polynomial, fit_polynomial, marginal_space
+from reliability.surfaces.stages import check_dimension
+from reliability.surfaces.surface import surface_details
+
+__all__ = ["hermite_rsm"]
+
+_MOST_AXIS_POINTS = 2000  # the fit is dense, so its time grows with the cube of these two
+_MOST_CROSS_TERMS = 600
+_MOST_SURFACE_SAMPLES = 4_000_000
+_MOST_SURFACE_PRODUCTS = 200_000_000  # samples times terms
+_NOTABLE_SHARE = 0.1  # of pf, in one region of the surface
+
+
+@method
+def hermite_rsm(
+    problem: Problem,
+    *,
+    seed: int = 0,
+    max_calls: int | None = None,
+    gradient: Literal["auto", "exact", "differences"] = "auto",
+    points: int = 5,
+    variance_share: float = 0.95,
+    threshold: float = 1e-4,
+    threshold_scale: Literal["relative", "absolute"] = "relative",
+    points_per_term: int | None = None,
+    cross_design: Literal["greedy", "random"] = "greedy",
+    middle_nodes: bool = False,
+    verify: bool = False,
+    target_cov: float = 0.005,
+) -> Result:
+    """Fit one polynomial of high order around the mean, and sample it for pf.
+
+    `points` (3, 5 or 7) Gauss-Hermite nodes on each axis give each variable's order: that of its
+    last Hermite coefficient above `threshold`, relative to the standard deviation of g. The
+    variables that hold `variance_share` of the variance get cross terms, each at the price of
+    `points_per_term` calls (by default two for a lone pair, otherwise one). `verify` spends one
+    more call on checking the surface at its design point. `target_cov` is the precision to which
+    the surface is sampled, which costs no calls.
+
+    The paper's own forms are `threshold_scale="absolute"`, `cross_design="random"` and, for its
+    m n calls with non-normal variables, `middle_nodes=True`.
+    """
+    check_choice("points", points, (3, 5, 7))
+    check_choice("threshold_scale", threshold_scale, ("relative", "absolute"))
+    check_choice("cross_design", cross_design, ("greedy", "random"))
+    check_choice("middle_nodes", middle_nodes, (True, False))
+    check_choice("verify", verify, (True, False))
+    if points_per_term is not None:
+        points_per_term = check_count("points_per_term", points_per_term)
+    if check_positive("variance_share", variance_share) > 1:
+        raise ProblemError(f"variance_share is a fraction, such as 0.95, not {variance_share:g}.")
+    if check_positive("target_cov", target_cov) >= 1:
+        raise ProblemError(f"target_cov is a fraction, such as 0.005, not {target_cov:g}.")
+    options = _Options(
+        points=int(points),
+        variance_share=variance_share,
+        threshold=check_positive("threshold", threshold),
+        relative=threshold_scale == "relative",
+        points_per_term=points_per_term,
+        random=cross_design == "random",
+        middle_nodes=bool(middle_nodes),
+        verify=verify,
+        target_cov=target_cov,
+    )
+    return _Run(Evaluator(problem, max_calls=max_calls, gradient=gradient), options, seed).result()
+
+
+@dataclass(frozen=True)
+class _Options:
+    points: int
+    variance_share: float
+    threshold: float
+    relative: bool
+    points_per_term: int | None
+    random: bool
+    middle_nodes: bool
+    verify: bool
+    target_cov: float
+
+
+class _NoAnswer(Exception):
+    """The run cannot give a probability. The message is the warning."""
+
+
+class _Run:
+    def __init__(self, evaluator: Evaluator, options: _Options, seed: int) -> None:
+        self.evaluator = evaluator
+        self.problem = evaluator.problem
+        self.options = options
+        self.seed = seed
+        self.status: Status = "approximate"
+        self.warnings: list[str] = []
+        self.details: dict[str, Any] = {"points": options.points}
+        self.u, self.values = np.empty((0, self.problem.dimension)), np.empty(0)
+        self.point: Array | None = None
+
+    def result(self) -> Result:
+        pf = None
+        try:
+            design = self._axis_design()
+            expansion = self._expand(design)
+            surface = self._fit(design, expansion)
+            pf, regions = self._sample(surface)
+            self._question(surface, design, expansion, regions)
+        except _NoAnswer as reason:
+            self._fall_short(str(reason))
+        return self.evaluator.result(
+            "hermite_rsm",
+            seed=self.seed,
+            pf=pf,
+            status=self.status,
+            warnings=self.warnings,
+            design_point_u=self.point,
+            details=self.details,
+        )
+
+    def _axis_design(self) -> AxisDesign:
+        problem, points = self.problem, self.options.points
+        most = _MOST_AXIS_POINTS // (points - 1)
+        check_dimension(f"hermite_rsm with points={points}", problem.dimension, most)
+        for name, std in zip(problem.names, problem.stds):
+            if not np.isfinite(std):
+                raise _NoAnswer(f"{name} has no finite standard deviation to scale it by.")
+        centre = problem.to_standard(problem.means)
+        middle_nodes = self.options.middle_nodes
+        return AxisDesign(marginal_space(problem), centre, points, middle_nodes=middle_nodes)
+
+    def _expand(self, design: AxisDesign) -> Expansion:
+        try:
+            self._evaluate(design.points())
+        except BudgetExhausted as error:
+            raise _NoAnswer(f"The points on the axes cannot be afforded: {error}") from None
+        if len(self.values) < self.evaluator.requested:
+            raise _NoAnswer(
+                "g gave no finite number at some points on the axes, so no surface was fitted. "
+                f"They reach u = {design.outer_nodes[-1]:.2f}; fewer points reach less far."
+            )
+        if np.ptp(self.values) <= 1e-13 * np.abs(self.values).max():
+            raise _NoAnswer(
+                "g is constant along every axis, so no surface was fitted. Either it ignores its "
+                "variables, or they act only through products. Use importance_sampling."
+            )
+        expansion = design.expand(self.values)
+        self.details["variance_shares"] = self.problem.named(expansion.shares)
+        self.details["axis_calls"] = len(self.values)
+        if expansion.at_centre <= 0:
+            self.warnings.append(
+                f"The mean fails (g = {expansion.at_centre:.4g}). Check the sign of the limit "
+                "state: failure is g <= 0."
+            )
+        return expansion
+
+    def _fit(self, design: AxisDesign, expansion: Expansion) -> Polynomial:
+        scale = expansion.spread if self.options.relative else 1.0
+        orders = expansion.orders(self.options.threshold * scale)
+        cross = self._explore_pairs(design, expansion, self._choose_pairs(expansion, orders))
+        terms, names = all_terms(orders, cross), self.problem.names
+        self.details["orders"] = dict(zip(names, orders))
+        self.details["cross_terms"] = [
+            {names[i]: power for i, power in term} for term in terms if len(term) == 2
+        ]
+        fit = fit_polynomial(design.marginals.from_standard(self.u), self.values, terms)
+        surface = Polynomial(design.marginals, self.problem, terms, fit.coefficients)
+        self.details |= surface_details(surface, self.problem.to_physical(self.u), self.values)
+        if not fit.full_rank:
+            raise _NoAnswer(
+                f"The design is rank-deficient: its points fix only {fit.rank} of {len(terms)} "
+                "coefficients. Raise points_per_term, or lower points."
+            )
+        return surface
+
+    def _choose_pairs(self, expansion: Expansion, orders: list[int]) -> CrossTerms:
+        wanted = expansion.significant(self.options.variance_share)
+        kept = list(wanted)
+        while sum(map(len, (cross := cross_terms(kept, orders)).values())) > _MOST_CROSS_TERMS:
+            kept = kept[: int(0.9 * len(kept))]
+        if len(kept) < len(wanted):
+            self.warnings.append(
+                f"{len(wanted)} variables are significant, but the limit of {_MOST_CROSS_TERMS} "
+                f"cross terms leaves out the interactions of all but the first {len(kept)}."
+            )
+        self.details["significant"] = [self.problem.names[index] for index in kept]
+        return cross
+
+    def _explore_pairs(
+        self, design: AxisDesign, expansion: Expansion, cross: CrossTerms
+    ) -> CrossTerms:
+        """Evaluate the points off the axes, and return the terms that could be paid for."""
+        per_term = self.options.points_per_term or (2 if len(cross) == 1 else 1)
+        random = np.random.default_rng(self.seed) if self.options.random else None
+        u = design.pair_points(cross, per_term, expansion.rough_design_point(), random)
+        try:
+            if len(u):
+                self._evaluate(u)
+        except BudgetExhausted as error:
+            self._fall_short(f"The surface lacks its cross terms: {error}")
+            return {}
+        if lost := self.evaluator.requested - len(self.values):
+            self.warnings.append(f"The fit leaves out {lost} point(s) where g was not finite.")
+        return cross
+
+    def _sample(self, surface: Polynomial) -> tuple[float, Array]:
+        """pf of the surface, and the centres in u of the regions that matter, largest first."""
+        twin, target = surface.independent().as_problem(), self.options.target_cov
+        work = len(surface.terms) + 4 * self.problem.dimension
+        budget = min(_MOST_SURFACE_SAMPLES, _MOST_SURFACE_PRODUCTS // work)
+        found = importance_sampling(twin, seed=self.seed, target_cov=target, max_calls=budget)
+        cov, regions = found.details["cov"], found.details["regions"]
+        self.details |= {"sampling_cov": cov, "surface_samples": found.calls}
+        if not found.details["hits"] or not 0 < found.pf < 1:
+            side = "safe" if found.pf > 0.5 else "failing"
+            raise _NoAnswer(
+                f"The surface has no root within reach: no {side} region was found on it. There "
+                "may be none, or g may have one that the support points do not show."
+            )
+        if cov > 2 * target:
+            self.warnings.append(f"The surface could be sampled only to a CoV of {cov:.2g}.")
+        centres = [region["point"] for region in regions if region["share"] >= _NOTABLE_SHARE]
+        if not centres and found.design_point is not None:
+            centres = [found.design_point]
+        x = np.array([list(centre.values()) for centre in centres])
+        u = twin.to_standard(x.reshape(-1, self.problem.dimension))
+        if len(u) and found.design_point is not None:
+            self.point = u[0]
+        return found.pf, u
+
+    def _question(
+        self, surface: Polynomial, design: AxisDesign, expansion: Expansion, regions: Array
+    ) -> None:
+        point = regions[0] if len(regions) else design.centre
+        doubts = Doubts(surface, design, expansion, point)
+        self.warnings += doubts.misfit(self.u, self.values) + doubts.truncation()
+        self.warnings += extrapolation(design, regions) + unseen_variables(design, expansion)
+        if len(regions) > 1:
+            self.warnings.append(
+                f"The surface fails in {len(regions)} separate regions, and one may be a mirror "
+                "branch that g does not have. Confirm with importance_sampling."
+            )
+        if self.options.verify and len(regions):
+            self._verify(doubts)
+        elif self.details["cross_terms"]:
+            self.warnings += doubts.omitted_pairs()
+        elif self.problem.dimension > 1:
+            self.warnings.append(
+                "No point off the axes was evaluated, so pf holds only if the variables do not "
+                "interact. verify=True checks that with one more call."
+            )
+
+    def _verify(self, doubts: Doubts) -> None:
+        try:
+            value = float(self.evaluator.values(doubts.point[None])[0])
+        except BudgetExhausted:
+            self._fall_short("max_calls left no call to verify the surface with.")
+            return
+        self.details["g_at_design_point"] = value
+        self.warnings += doubts.disagreement(value)
+
+    def _evaluate(self, u: Array) -> None:
+        values = self.evaluator.values(u)
+        finite = np.isfinite(values)
+        self.u = np.vstack([self.u, u[finite]])
+        self.values = np.concatenate([self.values, values[finite]])
+
+    def _fall_short(self, warning: str) -> None:
+        self.status = "not_converged"
+        self.warnings.insert(0, warning)
