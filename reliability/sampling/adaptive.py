@@ -1,0 +1,147 @@
+"""Bucher's adaptive importance sampling: each run samples where the one before it failed."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reliability.arrays import Array
+from reliability.evaluator import Evaluator
+from reliability.method import check_count, check_positive, method
+from reliability.problem import Problem
+from reliability.result import Result
+from reliability.sampling.blocks import Plain
+from reliability.sampling.gaussian import Blend, Gaussian, effective_size, fit_gaussian
+from reliability.sampling.stream import Estimate, default_budget, estimate
+
+_LEAST_PILOT = 20
+_MOST_PILOT_NUMBERS = 2**22
+_MOST_PILOTS = 8
+_MOST_WIDENINGS = 3
+_FIRST_SPREAD = 3.0
+_WIDENING = 1.5
+_PILOT_STREAM = 1
+_NEARLY_CERTAIN = 0.9
+
+
+@method
+def adaptive_sampling(
+    problem: Problem,
+    *,
+    seed: int = 0,
+    max_calls: int | None = None,
+    target_cov: float | None = 0.02,
+    pilot_samples: int = 2000,
+    gradient: Literal["auto", "exact", "differences"] = "auto",
+) -> Result:
+    """Estimate pf by importance sampling that needs no design point and no gradient.
+
+    A wide run finds failures, and a second samples a normal density with their weighted moments.
+    The third, fitted likewise, goes on until `target_cov` or `max_calls` and alone is reported.
+    Runs of `pilot_samples` are added while the fit rests on too few failures. To integrate a
+    response surface, pass `surface.as_problem()`.
+    """
+    target = None if target_cov is None else check_positive("target_cov", target_cov)
+    size = check_count("pilot_samples", pilot_samples, _LEAST_PILOT)
+    budget = default_budget(problem) if max_calls is None else max_calls
+    evaluator = Evaluator(problem, max_calls=budget, gradient=gradient)
+    pilots = _Pilots(evaluator, min(size, budget // 3, _MOST_PILOT_NUMBERS // problem.dimension))
+    pilots.adapt(seed, allowance=2 * budget // 3)
+    proposal = Plain() if pilots.fitted is None else pilots.density
+    found = estimate(
+        evaluator, proposal, seed=seed, target_cov=target, complement=pilots.complement
+    )
+    return evaluator.result(
+        "adaptive_sampling",
+        seed=seed,
+        pf=min(max(found.pf, 0.0), 1.0),
+        status=found.status,
+        interval=found.interval,
+        warnings=[*found.warnings, *_warnings(pilots, found)],
+        details={"target_cov": target, **pilots.details, **found.details},
+    )
+
+
+@dataclass
+class _Pilots:
+    """The runs that shape the sampling density."""
+
+    evaluator: Evaluator
+    size: int
+    fitted: Gaussian | None = None
+    complement: bool = False  # whether the rare event is survival
+    settled: bool = False
+    widenings: int = 0
+    runs: list[dict[str, float]] = field(default_factory=list)
+
+    @property
+    def density(self) -> Blend:
+        dimension = self.evaluator.problem.dimension
+        # A deviation of 3 in many variables would put all the weight on one sample.
+        origin, scale = np.zeros(dimension), min(1.0, 2 / math.sqrt(dimension))
+        spread = 1 + (_FIRST_SPREAD - 1) * scale
+        if self.fitted is not None:
+            return Blend.guarded(self.fitted, Gaussian.round(origin, spread))
+        spread *= (1 + (_WIDENING - 1) * scale) ** self.widenings
+        return Blend((Gaussian.round(origin, spread),), (1.0,))
+
+    @property
+    def details(self) -> dict[str, Any]:
+        problem, fitted = self.evaluator.problem, self.fitted
+        centre = None if fitted is None else problem.named(problem.to_physical(fitted.mean))
+        proposal = "plain" if fitted is None else "adapted"
+        return {"proposal": proposal, "centre": centre, "pilots": self.runs}
+
+    def adapt(self, seed: int, allowance: int) -> None:
+        if self.size < _LEAST_PILOT:
+            return
+        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_PILOT_STREAM,)))
+        for _ in range(min(_MOST_PILOTS, allowance // self.size)):
+            self._run(rng)
+            if self.fitted is None:
+                self.widenings += 1
+            if self.settled or self.widenings > _MOST_WIDENINGS:
+                return
+
+    def _run(self, rng: np.random.Generator) -> None:
+        density, first = self.density, self.fitted is None
+        u = density.sample(rng, self.size)
+        g, log_weights = self.evaluator.values(u), density.log_weights(u)
+        if first:
+            self.complement = _share(g <= 0, log_weights) > _NEARLY_CERTAIN
+        # Failed evaluations are failures here, as in the reported run.
+        hit = g > 0 if self.complement else ~(g > 0)
+        worth = effective_size(log_weights[hit])
+        self.runs.append({"samples": self.size, "hits": int(hit.sum()), "effective_size": worth})
+        if hit.any():
+            wanted = 15 + 2 * u.shape[1]
+            self.fitted = fit_gaussian(u[hit], log_weights[hit], density.parts[0].spread, wanted)
+            self.settled = not first and worth >= wanted
+
+
+def _share(chosen: NDArray[np.bool_], log_weights: Array) -> float:
+    weights = np.exp(log_weights - log_weights.max())
+    return float(weights[chosen].sum() / weights.sum())
+
+
+def _warnings(pilots: _Pilots, found: Estimate) -> list[str]:
+    if pilots.fitted is None:
+        side = "safe point" if pilots.complement else "failure"
+        cause = f"The wide runs found no {side}" if pilots.runs else "No pilot run was affordable"
+        return [f"{cause}, so nothing was adapted: this is plain Monte Carlo."]
+    warnings = []
+    if not pilots.settled:
+        warnings.append(
+            f"The sampling density had not settled after {len(pilots.runs)} pilot runs of "
+            f"{pilots.size:,}, so pf may be too low and the interval too narrow. Raise "
+            "pilot_samples and max_calls, or confirm with importance_sampling."
+        )
+    if found.hits >= 100 and found.largest_weight_share**2 * found.effective_size > 0.5:
+        warnings.append(
+            f"The weights are uneven: one of {found.hits:,} hits gives most of the variance. One "
+            "normal density fits this failure region badly, and the interval may be too narrow. "
+            "Lower target_cov, or confirm with monte_carlo."
+        )
+    return warnings
