@@ -1,0 +1,336 @@
+"""The weighted-regression response surface of Chen, Xu, Li and Fan (2010)."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from reliability.approximation.descent import MAX_RADIUS
+from reliability.approximation.second_order import hazard
+from reliability.arrays import Array
+from reliability.checks import check_number
+from reliability.errors import ProblemError
+from reliability.evaluator import BudgetExhausted, Evaluator
+from reliability.method import check_choice, check_count, check_positive, method
+from reliability.problem import Problem
+from reliability.result import Result
+from reliability.surfaces.quadratic import Quadratic, term_count
+from reliability.surfaces.regression import GradientMemory, Regression
+from reliability.surfaces.root import surface_design_point
+from reliability.surfaces.space import Space
+from reliability.surfaces.surface import surface_details
+
+_LEAST_SPREAD = 0.05  # below it, a solver's noise would set the slope
+_WIDEST_SPREAD = 20.0
+_NEAR_CENTRE = 0.1
+_LONGEST_STEP = 8.0
+_RETREATS = 5
+_LARGEST_MATRIX = 2 * 10**7
+_CONFIRM = "Try form or importance_sampling."
+_STOPS = {
+    "budget": "max_calls ran out before beta converged. Raise max_calls.",
+    "cycles": f"beta did not converge within max_cycles. Raise it, or points. {_CONFIRM}",
+    "flat": f"The surface has no root: g has no usable slope at its points. {_CONFIRM}",
+    "undefined": f"g is not finite at too many points to go on. {_CONFIRM}",
+    "mirror": "The cycles settled on a mirror branch, where g = 0 faces away from the origin, so "
+    f"there is a nearer root. {_CONFIRM}",
+    "settled": "beta stopped moving, which is the paper's test but does not show that it is right.",
+}
+
+
+@method
+def weighted_rsm(
+    problem: Problem,
+    *,
+    seed: int = 0,
+    max_calls: int | None = None,
+    gradient: Literal["auto", "exact", "differences"] = "auto",
+    points: int | None = None,
+    terms: Literal["auto", "linear", "separable"] = "auto",
+    spread: float = 1.0,
+    value_weight: float = 0.7,
+    memory: bool = True,
+    tolerance: float = 1e-3,
+    max_cycles: int = 30,
+    regression: Literal["least_squares", "printed"] = "least_squares",
+    centre_rule: Literal["secant", "printed"] = "secant",
+    spread_rule: Literal["halving", "ratio"] = "halving",
+) -> Result:
+    """A first-order beta from weighted fits to random points that close in on the design point.
+
+    Each cycle fits `points` points (by default 4n - 1) within `spread` standard deviations of its
+    centre. With fewer than n + 1 the slope is remembered between cycles, unless `memory=False`.
+    A run converges only if its points determine the whole slope at the design point.
+    `regression`, `centre_rule` and `spread_rule` offer the paper's equations 6, 20 and 13.
+    """
+    size = problem.dimension
+    count = 4 * size - 1 if points is None else check_count("points", points, 2)
+    check_choice("memory", memory, (True, False))
+    check_choice("regression", regression, ("least_squares", "printed"))
+    check_choice("centre_rule", centre_rule, ("secant", "printed"))
+    check_choice("spread_rule", spread_rule, ("halving", "ratio"))
+    _check_ranges(spread, value_weight)
+    plan = _Plan(
+        count,
+        check_positive("tolerance", tolerance),
+        check_count("max_cycles", max_cycles, 1),
+        centre_rule,
+        spread_rule,
+    )
+    model = _model(problem, seed, count, terms, value_weight, memory, regression == "printed")
+    run = _Run(Evaluator(problem, max_calls=max_calls, gradient=gradient), model, plan, spread)
+    return run.result(run.finish(), seed)
+
+
+def _check_ranges(spread: float, value_weight: float) -> None:
+    if not 1e-6 <= check_positive("spread", spread) <= _WIDEST_SPREAD:
+        raise ProblemError(
+            f"spread is in standard deviations, from 1e-6 to {_WIDEST_SPREAD:g}, not {spread:g}."
+        )
+    if not 0 <= check_number("value_weight", value_weight) <= 1:
+        raise ProblemError(f"value_weight must be from 0 to 1, not {value_weight:g}.")
+
+
+def _model(
+    problem: Problem,
+    seed: int,
+    count: int,
+    terms: Literal["auto", "linear", "separable"],
+    value_weight: float,
+    memory: bool,
+    printed: bool,
+) -> Regression | GradientMemory:
+    check_choice("terms", terms, ("auto", "linear", "separable"))
+    size, space = problem.dimension, Space(problem, "standard")
+    if terms == "auto":
+        terms = "separable" if count > 2 * size else "linear"
+    if count * term_count(size, terms) > _LARGEST_MATRIX:
+        raise ProblemError(
+            f"{count:,} points in {size:,} variables pass the limit of {_LARGEST_MATRIX:,} numbers "
+            "in a fit. Give fewer points, or use form."
+        )
+    random = np.random.default_rng(seed)
+    if memory and count <= size and terms == "linear" and not printed:
+        return GradientMemory(space, random)
+    return Regression(space, random, terms, value_weight, printed)
+
+
+@dataclass(frozen=True)
+class _Plan:
+    points: int
+    tolerance: float
+    max_cycles: int
+    centre_rule: str
+    spread_rule: str
+
+
+class _Run:
+    """The cycles, in standard normal space."""
+
+    def __init__(
+        self, evaluator: Evaluator, model: Regression | GradientMemory, plan: _Plan, spread: float
+    ) -> None:
+        self.evaluator, self.model, self.plan, self.spread = evaluator, model, plan, float(spread)
+        self.size = evaluator.problem.dimension
+        self.centre = np.zeros(self.size)
+        self.centre_value: float | None = None
+        self.sign = 1.0  # of g at the origin
+        self.u: Array | None = None
+        self.beta = math.nan
+        self.last_step = 0.0
+        self.nearest_across = math.inf  # the least radius at which g had the other sign
+        self.history: list[dict[str, float]] = []
+        self.last_fit: tuple[Quadratic, Array, Array] | None = None
+        self.flaw = _flaw(model, plan.points, self.size)
+
+    def finish(self) -> str:
+        try:
+            for cycle in range(self.plan.max_cycles):
+                if outcome := self._cycle(last=cycle + 1 == self.plan.max_cycles):
+                    return outcome
+        except BudgetExhausted:
+            return "budget"
+        return "cycles"
+
+    def _cycle(self, *, last: bool) -> str | None:
+        points, values = self._sample()
+        if not np.isfinite(values[0]) or np.isfinite(values).sum() < 2:
+            return "undefined"
+        surface = self.model.fit(points, values)
+        self.last_fit = surface, points, values
+        varies = np.ptp(values[np.isfinite(values)]) > 0 or isinstance(self.model, GradientMemory)
+        u = self._design_point(surface) if varies else None
+        if u is None:
+            unseen = isinstance(self.model, GradientMemory) and self.model.seen < self.size
+            return None if unseen else "flat"
+        previous, self.u, self.beta = self.beta, u, self.sign * float(np.linalg.norm(u))
+        calls = self.evaluator.requested
+        self.history.append({"beta": self.beta, "spread": self.spread, "calls": calls})
+        if abs(self.beta - previous) <= self.plan.tolerance:
+            if self.flaw:
+                return "settled"
+            if np.linalg.norm(u - self.centre) < _NEAR_CENTRE and self.model.determined_at(u):
+                outwards = self.sign * float(surface.gradient(u) @ u) > 0
+                if outwards and abs(self.beta) > 0.01:
+                    return "mirror"
+                self._probe(u)
+                return "converged"
+        return None if last else self._move(u, float(values[0]))
+
+    def _sample(self) -> tuple[Array, Array]:
+        offsets = self.model.offsets(self.plan.points - 1, self.spread)
+        points = np.vstack([self.centre, self.centre + offsets])
+        if self.centre_value is None:
+            values = self.evaluator.values(points)
+        else:
+            values = np.append(self.centre_value, self.evaluator.values(points[1:]))
+        if self.last_fit is None:
+            self.sign = 1.0 if values[0] > 0 else -1.0
+        self.centre_value = float(values[0])
+        self._note(points, values)
+        return points, values
+
+    def _note(self, points: Array, values: Array) -> None:
+        radii = np.linalg.norm(points[self.sign * values < 0], axis=1)
+        self.nearest_across = float(radii.min(initial=self.nearest_across))
+
+    def _probe(self, u: Array) -> None:
+        """Look to both sides of u, just inside its sphere, where g should not change sign."""
+        radius = abs(self.beta) - 0.02 - self.plan.tolerance
+        if self.size == 1 or radius < 0.1:
+            return
+        outwards, aside = _unit(u), self.model.random.standard_normal(self.size)
+        aside = _unit(aside - (aside @ outwards) * outwards)
+        points = radius * (math.cos(0.5) * outwards + math.sin(0.5) * np.array([aside, -aside]))
+        self._note(points, self.evaluator.values(points))
+
+    def _design_point(self, surface: Quadratic) -> Array | None:
+        """The root beside the centre, or that of the tangent plane if there is none."""
+        slope = surface.gradient(self.centre)
+        if surface.squares.any():
+            root = surface_design_point(surface, self.centre, origin_fails=self.sign < 0)
+            if root is not None and _unit(surface.gradient(root.u)) @ _unit(slope) > 0:
+                return root.u
+        normal = _unit(slope)
+        if not normal.any():
+            return None
+        gap = float(surface.at(self.centre[None])[0]) / float(slope @ normal)
+        return np.asarray((normal @ self.centre - gap) * normal)
+
+    def _move(self, u: Array, centre_value: float) -> str | None:
+        step = u - self.centre
+        distance = float(np.linalg.norm(step))
+        self._shrink(distance)
+        if distance > _LONGEST_STEP:
+            if isinstance(self.model, GradientMemory) and self.model.seen < self.size:
+                return None  # part of a slope gives too distant a root: wait for more of it
+            step *= _LONGEST_STEP / distance
+        for _ in range(_RETREATS):
+            if math.isfinite(value := float(self.evaluator.values(self.centre + step)[0])):
+                fraction = self._fraction(centre_value, value)
+                self.centre = self.centre + fraction * step
+                self.centre_value = value if fraction == 1 else None
+                return None
+            step /= 2
+        return "undefined"
+
+    def _fraction(self, at_centre: float, at_root: float) -> float:
+        """How much of the way to the surface's design point the centre goes."""
+        if self.plan.centre_rule == "printed":
+            return at_root / (at_root - at_centre) if at_root != at_centre else 1.0
+        if len(self.history) == 1 and np.sign(at_centre) * np.sign(at_root) < 0:
+            return at_centre / (at_centre - at_root)
+        return 1.0
+
+    def _shrink(self, distance: float) -> None:
+        if self.plan.spread_rule == "halving":
+            wanted = min(self.spread / 2, distance)
+        else:
+            wanted = self.spread * (distance / self.last_step if self.last_step else 1.0)
+        self.spread, self.last_step = min(self.spread, max(wanted, _LEAST_SPREAD)), distance
+
+    def result(self, outcome: str, seed: int) -> Result:
+        converged = outcome == "converged"
+        shown = self.u if abs(self.beta) < MAX_RADIUS else None  # else it has no physical image
+        return self.evaluator.result(
+            "weighted_rsm",
+            seed=seed,
+            beta=self.beta,
+            status="approximate" if converged else "not_converged",
+            warnings=self._doubts() if converged else [_STOPS[outcome], *self._causes(outcome)],
+            design_point_u=shown,
+            details=self._details(),
+        )
+
+    def _details(self) -> dict[str, Any]:
+        details = {"design_point_u": self.u, "cycles": len(self.history), "history": self.history}
+        if self.last_fit is None:
+            return details
+        surface, points, values = self.last_fit
+        physical = self.evaluator.problem.to_physical(points)
+        return details | surface_details(surface, physical, values)
+
+    def _doubts(self) -> list[str]:
+        doubts = []
+        if self.nearest_across < abs(self.beta) - 0.01 - self.plan.tolerance:
+            doubts.append(
+                f"g changes sign within {self.nearest_across:.3g} of the origin, nearer than the "
+                "design point found, so there are several. Try importance_sampling."
+            )
+        if self.last_fit and self.u is not None and _strongly_curved(self.last_fit[0], self.u):
+            doubts.append(
+                "The surface is so curved that Pf may be several times larger or smaller than "
+                "this first-order value. Try sorm or importance_sampling."
+            )
+        return doubts
+
+    def _causes(self, outcome: str) -> list[str]:
+        if self.flaw:
+            return [self.flaw]
+        if isinstance(self.model, GradientMemory):
+            if outcome not in ("budget", "cycles"):
+                return []
+            sweep = math.ceil(self.size / (self.plan.points - 1))
+            risk = ", so beta may be far too large" if self.model.seen < self.size else ""
+            return [
+                f"With too few points for one fit, the slope is known along {self.model.seen:,} of "
+                f"{self.size:,} directions{risk}. Measuring all of them takes {sweep:,} cycles, "
+                "and convergence several times as many."
+            ]
+        if self.last_fit is not None and not self.model.full_rank:
+            return ["The last design was rank-deficient: its points do not determine the surface."]
+        return []
+
+
+def _flaw(model: Regression | GradientMemory, count: int, size: int) -> str | None:
+    """Why these settings can never be trusted, if so."""
+    if isinstance(model, GradientMemory):
+        return None
+    if model.printed:
+        return 'regression="printed" is not a least-squares fit, so its beta is not to be trusted.'
+    if count < (needed := term_count(size, model.terms)):
+        return (
+            f"Too few points: {count:,} give a rank-deficient design for {needed:,} coefficients, "
+            "so beta may be wrong by any amount. Raise points, or use linear terms with memory."
+        )
+    return None
+
+
+def _strongly_curved(surface: Quadratic, u: Array) -> bool:
+    """Whether the sum of the curvatures would change the smaller tail about threefold or more.
+
+    Single curvatures are no guide: in a fit to random points they absorb the missing cross terms.
+    """
+    slope = surface.gradient(u)
+    normal = _unit(slope)
+    half_sum = float(surface.squares @ (1 - normal**2)) / float(slope @ normal)
+    return hazard(float(np.linalg.norm(u))) * abs(half_sum) > math.log(3)
+
+
+def _unit(vector: Array) -> Array:
+    """Zero if the vector has no direction. Scaled first, so that no unit of g overflows."""
+    largest = np.abs(vector).max()
+    if not 0 < largest < math.inf:
+        return np.zeros_like(vector)
+    return np.asarray(vector / largest / np.linalg.norm(vector / largest))
