@@ -13,6 +13,9 @@ from reliability.arrays import Array
 from reliability.sampling.sphere import log_shift_ratio, unit
 
 _UNIFORM_SHARE = 0.2  # so no weight exceeds 5, wherever the lobes point
+_SCOUT_SHARE = 0.25
+_BEHIND = 0.6  # of the way to a lobe's centre
+_LEAST_STRAYS = 3
 _MOST_LOBES = 8
 _FIT_STEPS = 8
 
@@ -42,7 +45,26 @@ def effective_size(weights: Array) -> float:
 
 
 def fit_lobes(directions: Array, radii: Array, weights: Array) -> Lobes:
-    """Add lobes while they pay for their parameters (Akaike). The weights are all positive."""
+    """Lobes for the rays that met the event, at these radii and with these positive weights.
+
+    In many variables, rays meet a region that has no lobe so obliquely that they weigh nothing,
+    however likely it is. So the points that lie behind no lobe get scouting lobes of their own.
+    """
+    centres, shares = _select(directions, radii, weights)
+    behind = radii[:, None] * (directions @ centres.T) > _BEHIND * (centres**2).sum(1)
+    stray = ~behind.any(1)
+    if stray.sum() >= _LEAST_STRAYS:
+        scouts, parts = _select(directions[stray], radii[stray], weights[stray])
+        centres = np.vstack([centres, scouts])
+        shares = np.append((1 - _SCOUT_SHARE) * shares, _SCOUT_SHARE * parts)
+    return Lobes(
+        np.vstack([np.zeros(directions.shape[1]), centres]),
+        np.append(_UNIFORM_SHARE, (1 - _UNIFORM_SHARE) * shares),
+    )
+
+
+def _select(directions: Array, radii: Array, weights: Array) -> tuple[Array, Array]:
+    """Centres and shares, of as many lobes as pay for their parameters (Akaike)."""
     dimension = directions.shape[1]
     weights = _tempered(weights, min(max(1.5 * dimension, 12), len(weights) / 2))
     price = (dimension + 1) / effective_size(weights)
@@ -58,11 +80,7 @@ def fit_lobes(directions: Array, radii: Array, weights: Array) -> Lobes:
         if count > 3 and max(fit[0] for fit in fits[-3:]) < max(fit[0] for fit in fits[:-3]):
             break
     _, centres, shares = max(fits, key=lambda fit: fit[0])
-    shares = np.sqrt(shares) / np.sqrt(shares).sum()  # a minor region may be underrated as yet
-    return Lobes(
-        np.vstack([np.zeros(dimension), centres]),
-        np.append(_UNIFORM_SHARE, (1 - _UNIFORM_SHARE) * shares),
-    )
+    return centres, np.sqrt(shares) / np.sqrt(shares).sum()  # a minor region may be underrated
 
 
 def _tempered(weights: Array, least_size: float) -> Array:

@@ -126,3 +126,10 @@ def test_the_unit_of_g_does_not_matter():
 def test_bad_options_are_named(name, value):
     with pytest.raises(ProblemError, match=name):
         directional_sampling(PLANE, **{name: value})
+
+
+def test_minor_regions_in_many_variables_are_kept():
+    problem = numbered(standard(20), lambda a, b, c, *_: np.min([3.5 - a, 3.7 - b, 3.9 - c], 0))
+    pf = 1 - ndtr(3.5) * ndtr(3.7) * ndtr(3.9)
+    results = [directional_sampling(problem, seed=seed, target_cov=0.05) for seed in range(20)]
+    assert sum(covers(result, pf) for result in results) >= 17
