@@ -100,3 +100,6 @@ class _Shared(BoundLimitState):
 
     def explain(self, x: Array) -> str | None:
         return self._inner.explain(x)
+
+    def caveats(self, x: Array) -> Sequence[str]:
+        return self._inner.caveats(x)

@@ -38,7 +38,7 @@ class FELimitState:
         cache_size: Bytes of memory for remembering evaluations. 0 turns the cache off.
     """
 
-    analysis: fe.Analysis
+    analysis: fe.Analysis[fe.Solution]
     expression: Scalar
     _: KW_ONLY
     workers: int | None = None
@@ -96,6 +96,7 @@ class BoundFELimitState(BoundLimitState):
         self.has_gradient = function.has_gradient
         self._workers = workers
         self._cache = MemoryCache(cache_size)
+        self._caveats: tuple[bytes, Sequence[str]] = b"", ()
 
     @property
     def cost(self) -> float:
@@ -120,6 +121,12 @@ class BoundFELimitState(BoundLimitState):
     def explain(self, x: Array) -> str | None:
         self._check_unchanged()
         return self.function.explain(x)
+
+    def caveats(self, x: Array) -> Sequence[str]:
+        key = x.tobytes()
+        if self._caveats[0] != key:
+            self._caveats = key, self.function.caveats(x)
+        return self._caveats[1]
 
     def _check_unchanged(self) -> None:
         if self.function.stale:

@@ -111,7 +111,7 @@ class Evaluator:
             beta=float(0.0 - ndtri(pf) if beta is None else beta),
             interval=None if interval is None else (float(interval[0]), float(interval[1])),
             status=status,
-            warnings=(*warnings, *self._failed_warning()),
+            warnings=(*warnings, *self._failed_warning(), *self._caveats()),
             calls=self.calls,
             gradient_calls=self.gradient_calls,
             cache_hits=self.cache_hits,
@@ -134,6 +134,10 @@ class Evaluator:
         if not self._quiet:
             report(Progress(self.requested))
         return evaluations
+
+    def _caveats(self) -> Iterable[str]:
+        median = self.problem.to_physical(np.zeros(self.problem.dimension))
+        return self.problem.bound.caveats(median)
 
     def _failed_warning(self) -> list[str]:
         if self._first_failed is None:

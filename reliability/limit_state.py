@@ -59,6 +59,10 @@ class BoundLimitState(ABC):
         """Why the evaluation at one point fails, if known."""
         return None
 
+    def caveats(self, x: Array) -> Sequence[str]:
+        """Doubts about the model behind g, such as a coarse mesh, judged at a typical point."""
+        return ()
+
 
 @runtime_checkable
 class Bindable(Protocol):

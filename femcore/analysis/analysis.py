@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from typing import Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,12 +12,19 @@ from femcore.analysis.inputs import as_rows
 from femcore.analysis.solution import Solution
 from femcore.errors import ModelError, SolveError
 from femcore.expressions.expression import Expression, Scalar, as_scalar, parameter_names
+from femcore.expressions.requirements import Requirement
 from femcore.modelling.model import Model
 from femcore.modelling.structure import Structure
 
 
-class Analysis(ABC):
+S = TypeVar("S", bound=Solution, covariant=True)
+
+
+class Analysis(ABC, Generic[S]):
     """An analysis of a model. It follows later changes to the model."""
+
+    _solution_type: type[S]
+    _requirements: Sequence[Requirement] = ()  # on the analysis's own inputs
 
     def __init__(self, model: Model) -> None:
         if not isinstance(model, Model):
@@ -28,16 +36,17 @@ class Analysis(ABC):
     @property
     def parameters(self) -> tuple[str, ...]:
         """The names that need values."""
-        return self._structure.parameters
+        own = parameter_names(item.value for item in self._requirements)
+        return tuple(dict.fromkeys((*self._structure.parameters, *own)))
 
-    def solve(self, /, **values: ArrayLike) -> Solution:
+    def solve(self, /, **values: ArrayLike) -> S:
         """Solve for one value of each parameter, or for a batch given as arrays.
 
         A single sample that cannot be solved is an error. In a batch it gives NaN, and is
         marked in `failed`.
         """
         structure = self._structure
-        x, shape = as_rows(values, structure.parameters)
+        x, shape = as_rows(values, self.parameters)
         solver = self._solver
         if solver is None or solver.stale or solver.inputs != tuple(values):
             # The leading zero turns NaN when a sample fails, even if nothing is unknown.
@@ -46,7 +55,7 @@ class Analysis(ABC):
         state = solver.values(x)
         if not shape and np.isnan(state).any():
             raise solver.failure(x[0]) or SolveError("The analysis gave no number.")
-        return Solution(self, structure, solver.inputs, x, state, shape)
+        return self._solution_type(self, structure, solver, x, state, shape)
 
     def compile(
         self,

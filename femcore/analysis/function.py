@@ -14,7 +14,7 @@ from femcore.arrays import Array
 from femcore.errors import MechanismError, ModelError, SolveError
 from femcore.expressions.expression import Scalar, make, parameter_names
 from femcore.expressions.operations import Op
-from femcore.expressions.requirements import Checks
+from femcore.expressions.requirements import Checks, Requirement
 from femcore.modelling.structure import Structure
 
 UNDEFINED = (
@@ -38,14 +38,16 @@ class ResponseFunction(ABC):
         expressions: Sequence[Scalar],
         inputs: Sequence[str],
         constants: Mapping[str, float],
+        requirements: Sequence[Requirement] = (),
     ) -> None:
-        needed = dict.fromkeys((*structure.parameters, *parameter_names(expressions)))
+        own = parameter_names([*expressions, *(item.value for item in requirements)])
+        needed = dict.fromkeys((*structure.parameters, *own))
         require_values(needed, [*inputs, *constants])
         self.inputs = tuple(inputs)
         self.used = frozenset(needed)
         self._structure = structure
         self._parameters = [make(Op.PARAMETER, (), name) for name in inputs]
-        self._checks = Checks(structure.requirements, self._parameters, constants)
+        self._checks = Checks([*structure.requirements, *requirements], self._parameters, constants)
         self._stability = Stability(structure, self._parameters, constants, self._checks)
 
     @property
@@ -78,6 +80,10 @@ class ResponseFunction(ABC):
         """Why one sample gives no number, or None if it gives one."""
         error = self.failure(x)
         return None if error is None else str(error)
+
+    def caveats(self, x: ArrayLike) -> list[str]:
+        """Reasons, seen at one sample, why the model may misrepresent the structure."""
+        return []
 
     def failure(self, x: ArrayLike) -> Exception | None:
         """The error that describes why one sample gives no number, if it gives none."""

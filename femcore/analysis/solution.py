@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from femcore.analysis.function import UNDEFINED
+from femcore.analysis.function import UNDEFINED, ResponseFunction
 from femcore.analysis.inputs import require_values
 from femcore.arrays import Array
 from femcore.errors import SolveError
@@ -29,24 +29,30 @@ class Solution:
 
     def __init__(
         self,
-        analysis: Analysis,
+        analysis: Analysis[Solution],
         structure: Structure,
-        names: Sequence[str],
+        solver: ResponseFunction,
         x: Array,
         state: Array,
         shape: tuple[int, ...],
     ) -> None:
         self._analysis, self._structure = analysis, structure
-        self._names, self._x, self._shape = names, x, shape
+        self._solver, self._names, self._x, self._shape = solver, solver.inputs, x, shape
         self._failed = np.isnan(state).any(axis=1)
         self._table = np.hstack([x, state[:, 1:]])
-        parameters = [make(Op.PARAMETER, (), name) for name in names]
+        parameters = [make(Op.PARAMETER, (), name) for name in self._names]
         self._leaves = [*parameters, *analysis._state(structure)]
 
     @property
     def failed(self) -> Any:
         """For each sample, whether it was invalid or could not be solved."""
         return self._shaped(self._failed)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What is doubtful about the model, judged on the first sample that was solved."""
+        solved = self._x[~self._failed]
+        return tuple(self._solver.caveats(solved[0])) if len(solved) else ()
 
     def directions(self, node: Node) -> tuple[str, ...]:
         """The directions that a node has: "ux", "uy", and "rz" unless it is a pin."""

@@ -29,6 +29,13 @@ class SpanLoad:
     strain: Scalar = 0.0
     curvature: Scalar = 0.0
 
+    def times(self, factor: Scalar) -> "SpanLoad":
+        along, across = (
+            tuple(term._replace(size=factor * term.size) for term in terms)
+            for terms in (self.along, self.across)
+        )
+        return SpanLoad(along, across, factor * self.strain, factor * self.curvature)
+
 
 def combined(loads: Iterable[SpanLoad]) -> SpanLoad:
     loads = list(loads)

@@ -43,7 +43,7 @@ class ModelBase:
         self._nodes: list[Node] = []
         self._elements: list[Element] = []
         self._supports = Supports()
-        self._loading = Loading()
+        self._growing, self._constant = Loading(), Loading()
         self._inputs = Inputs()
         self._revision = 0
 
@@ -86,6 +86,7 @@ class ModelBase:
         ux: Scalar | None = None,
         uy: Scalar | None = None,
         rz: Scalar | None = None,
+        constant: bool = False,
     ) -> None:
         """Hold directions of a node at given displacements, whether or not they were fixed."""
         self._check_node(node)
@@ -96,10 +97,12 @@ class ModelBase:
         }
         if not values:
             raise ModelError(f"The settlement of {node.label} needs ux=, uy= or rz=.")
-        self._supports.settle(node, values)
+        self._supports.settle(node, values, constant)
 
     @edit
-    def roller(self, node: Node, angle: Scalar = 0.0, *, settlement: Scalar = 0.0) -> None:
+    def roller(
+        self, node: Node, angle: Scalar = 0.0, *, settlement: Scalar = 0.0, constant: bool = False
+    ) -> None:
         """Let a node slide only along the line at `angle` degrees anticlockwise from x.
 
         `settlement` moves that line along its normal, which points at `angle` + 90.
@@ -107,25 +110,40 @@ class ModelBase:
         self._check_node(node)
         angle = self._inputs.finite(angle, f"The roller's angle at {node.label}")
         settlement = self._inputs.finite(settlement, f"The roller's settlement at {node.label}")
-        self._supports.roller(node, angle, settlement)
+        self._supports.roller(node, angle, settlement, constant)
 
     @edit
-    def load(self, node: Node, fx: Scalar = 0.0, fy: Scalar = 0.0, mz: Scalar = 0.0) -> None:
-        """Add forces and an anticlockwise moment to a node."""
+    def load(
+        self,
+        node: Node,
+        fx: Scalar = 0.0,
+        fy: Scalar = 0.0,
+        mz: Scalar = 0.0,
+        *,
+        constant: bool = False,
+    ) -> None:
+        """Add forces and an anticlockwise moment to a node.
+
+        Any load that is `constant` acts first and in full, while the load factor scales the rest.
+        """
         self._check_node(node)
         forces = self._finite(f"of the load on {node.label}", fx=fx, fy=fy, mz=mz)
-        self._loading.nodal += [
+        self._loading(constant).nodal += [
             (dof(node, direction), force)
             for direction, force in enumerate(forces)
             if not is_zero(force)
         ]
 
     @edit
-    def self_weight(self, gravity: Scalar = 9.81) -> None:
+    def self_weight(self, gravity: Scalar = 9.81, *, constant: bool = False) -> None:
         """Load every element that has a density with its weight, downwards."""
-        if self._loading.gravity is not None:
+        if self._growing.gravity is not None or self._constant.gravity is not None:
             raise ModelError("The model already has its self_weight.")
-        self._loading.gravity = self._inputs.not_negative(gravity, "gravity (which acts downwards)")
+        gravity = self._inputs.not_negative(gravity, "gravity (which acts downwards)")
+        self._loading(constant).gravity = gravity
+
+    def _loading(self, constant: bool) -> Loading:
+        return self._constant if constant else self._growing
 
     def _finite(self, owner: str, **values: object) -> list[Scalar]:
         return [self._inputs.finite(value, f"{name} {owner}") for name, value in values.items()]

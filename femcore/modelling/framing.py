@@ -98,6 +98,7 @@ class Framing(ModelBase):
         start: Scalar = 0.0,
         end: Scalar = 1.0,
         axes: Axes = "global",
+        constant: bool = False,
     ) -> None:
         """Add a load per unit of member length, between the fractions `start` and `end`.
 
@@ -113,7 +114,7 @@ class Framing(ModelBase):
             for x, y in zip(_pair(qx, f"qx {owner}"), _pair(qy, f"qy {owner}"), strict=True)
         )
         along, across = (trapezoid(first[i], last[i], start, end, member.length) for i in (0, 1))
-        self._loading.carried.append((member, SpanLoad(along, across)))
+        self._loading(constant).carried.append((member, SpanLoad(along, across)))
 
     @edit
     def point_load(
@@ -125,6 +126,7 @@ class Framing(ModelBase):
         mz: Scalar = 0.0,
         *,
         axes: Axes = "global",
+        constant: bool = False,
     ) -> None:
         """Add forces and an anticlockwise moment at the fraction `at` of a member's length."""
         self._check_member(member)
@@ -134,12 +136,19 @@ class Framing(ModelBase):
         _refuse_bending_on_bar(member, mz, "a moment mz")
         along, across = _in_local_axes(member, axes, fx, fy)
         transverse = (Singularity(across, at, FORCE), Singularity(-mz, at, COUPLE))
-        self._loading.carried.append(
+        self._loading(constant).carried.append(
             (member, SpanLoad((Singularity(along, at, FORCE),), transverse))
         )
 
     @edit
-    def temperature(self, member: Member, change: Scalar = 0.0, *, gradient: Scalar = 0.0) -> None:
+    def temperature(
+        self,
+        member: Member,
+        change: Scalar = 0.0,
+        *,
+        gradient: Scalar = 0.0,
+        constant: bool = False,
+    ) -> None:
         """Warm a member's axis by `change`, and by `gradient` more per unit of local y."""
         self._check_member(member)
         if is_zero(member.alpha):
@@ -148,7 +157,7 @@ class Framing(ModelBase):
         change, gradient = self._finite(owner, change=change, gradient=gradient)
         _refuse_bending_on_bar(member, gradient, "a temperature gradient")
         load = SpanLoad(strain=member.alpha * change, curvature=-member.alpha * gradient)
-        self._loading.carried.append((member, load))
+        self._loading(constant).carried.append((member, load))
 
     def _check_member(self, member: object) -> None:
         self._check_element(member, Member, "a member made by model.bar or model.beam")

@@ -12,34 +12,31 @@ from femcore.expressions.expression import Scalar, is_zero, total
 
 @dataclass
 class Loading:
-    """Loads as they were given. Gravity reaches elements made before or after it."""
+    """One group of loads, as they were given. Gravity reaches elements made before or after it."""
 
     nodal: list[tuple[int, Scalar]] = field(default_factory=list)
     carried: list[tuple[Element, Any]] = field(default_factory=list)
     gravity: Scalar | None = None
 
-    def by_element(self, elements: Sequence[Element]) -> dict[Element, list[Any]]:
-        loads: dict[Element, list[Any]] = defaultdict(list)
-        for element, load in self.carried:
-            loads[element].append(load)
-        if self.gravity is not None:
-            weights = [(e, load) for e in elements for load in e.weight(self.gravity)]
-            if not weights:
-                raise ModelError("The model has self_weight, but no element has a density=.")
-            for element, load in weights:
-                loads[element].append(load)
-        return dict(loads)
+    def snapshot(self, elements: Sequence[Element]) -> "Loading":
+        """A copy in which gravity has become loads on the elements."""
+        if self.gravity is None:
+            return Loading(list(self.nodal), list(self.carried))
+        weights = [(e, load) for e in elements for load in e.weight(self.gravity)]
+        if not weights:
+            raise ModelError("The model has self_weight, but no element has a density=.")
+        return Loading(list(self.nodal), self.carried + weights)
 
 
-def nodal_forces(
-    nodal: Sequence[tuple[int, Scalar]], carried: dict[Element, list[Any]]
-) -> dict[int, Scalar]:
-    """The total force on each loaded direction, by global number."""
-    pairs = list(nodal)
-    for element, loads in carried.items():
-        pairs += zip(element.dofs, element.nodal_forces(loads), strict=True)
-    parts: dict[int, list[Scalar]] = defaultdict(list)
-    for number, force in pairs:
-        if not is_zero(force):
-            parts[number].append(force)
-    return {number: total(forces) for number, forces in parts.items()}
+def combine(
+    groups: Sequence[tuple[Loading, Scalar]],
+) -> tuple[list[tuple[int, Scalar]], dict[Element, list[Any]]]:
+    """The nodal loads, and the loads by element, of groups that each have a factor."""
+    nodal: list[tuple[int, Scalar]] = []
+    carried: dict[Element, list[Any]] = defaultdict(list)
+    for loading, factor in groups:
+        if not is_zero(factor):
+            nodal += [(number, factor * force) for number, force in loading.nodal]
+            for element, load in loading.carried:
+                carried[element].append(load.times(factor))
+    return nodal, dict(carried)

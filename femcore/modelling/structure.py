@@ -1,15 +1,16 @@
 """A model as it stood at one moment, numbered and ready for analysis."""
 
+import copy
 from collections.abc import Iterable
 from functools import cached_property
 
 from femcore.elements.element import Element
 from femcore.errors import MechanismError, ModelError
-from femcore.expressions.expression import Expression, Scalar, parameter_names, total
+from femcore.expressions.expression import Expression, Scalar, is_zero, parameter_names, total
 from femcore.expressions.operations import Op
 from femcore.expressions.rewriting import rewrite
 from femcore.modelling.assembly import Coefficients, GlobalMatrix, gather
-from femcore.modelling.loading import nodal_forces
+from femcore.modelling.loading import Loading, combine, nodal_forces
 from femcore.modelling.model import Model
 from femcore.modelling.node import DIRECTIONS, REACTIONS, RZ, Node, dof
 from femcore.modelling.numbering import Numbering
@@ -25,13 +26,42 @@ class Structure:
         self.model, self.revision = model, model._revision
         self.nodes, self.elements = model.nodes, model.elements
         self.requirements = tuple(model._inputs.requirements)
-        self.numbering = Numbering(self.nodes, self.elements, model._supports.holds)
-        self.carried = model._loading.by_element(self.elements)
-        self.nodal = tuple(model._loading.nodal)
+        self._holds = dict(model._supports.holds)
+        self._growing = model._growing.snapshot(self.elements)
+        self._constant = model._constant.snapshot(self.elements)
+        self._apply_loads(1.0, 1.0)
         self._refuse_loose_nodes()
         for number, _ in self.nodal:
             self.numbering.require(number, "it cannot take a moment mz")
         self._refuse_turning_pins()
+
+    def scaled(self, *, scaled: Scalar, constant: Scalar) -> "Structure":
+        """The same snapshot with factors on its growing loads and on its constant loads."""
+        other = copy.copy(self)
+        for name in ("forces", "system"):
+            other.__dict__.pop(name, None)
+        other._apply_loads(scaled, constant)
+        return other
+
+    def _apply_loads(self, scaled: Scalar, constant: Scalar) -> None:
+        holds = {
+            number: hold._replace(offset=hold.offset * (constant if hold.constant else scaled))
+            for number, hold in self._holds.items()
+        }
+        self.numbering = Numbering(self.nodes, self.elements, holds)
+        self.nodal, self.carried = combine([(self._growing, scaled), (self._constant, constant)])
+
+    @property
+    def has_constant_loads(self) -> bool:
+        return self._has_loads(self._constant, constant=True)
+
+    @property
+    def has_growing_loads(self) -> bool:
+        return self._has_loads(self._growing, constant=False)
+
+    def _has_loads(self, loading: Loading, *, constant: bool) -> bool:
+        settles = (h.constant == constant and not is_zero(h.offset) for h in self._holds.values())
+        return bool(loading.nodal or loading.carried) or any(settles)
 
     @property
     def stale(self) -> bool:
@@ -99,8 +129,11 @@ class Structure:
         self.numbering.require(number, "it cannot be read (beam.rz(at) gives a hinged end's)")
         return self.numbering.displacement(number)
 
+    def spring_reaction(self, number: int) -> Scalar:
+        return -self._ground_stiffness.row_times(number, self.numbering)
+
     def _reaction(self, number: int) -> Scalar:
-        springs = -self._ground_stiffness.row_times(number, self.numbering)
+        springs = self.spring_reaction(number)
         if number not in self.numbering.holds:
             return springs
         unbalanced = self.stiffness.row_times(number, self.numbering) - self.forces.get(number, 0.0)

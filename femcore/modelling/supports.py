@@ -15,6 +15,7 @@ class Hold(NamedTuple):
 
     offset: Scalar = 0.0
     slide: Scalar | None = None
+    constant: bool = False  # whether the offset is among the loads that do not grow
 
 
 class Supports:
@@ -29,7 +30,7 @@ class Supports:
         for direction in directions:
             self.holds.setdefault(dof(node, direction), Hold())
 
-    def settle(self, node: Node, values: dict[int, Scalar]) -> None:
+    def settle(self, node: Node, values: dict[int, Scalar], constant: bool) -> None:
         self._refuse_on_roller(node, list(values))
         for direction in values:
             if dof(node, direction) in self._settled:
@@ -38,15 +39,15 @@ class Supports:
                 )
         for direction, value in values.items():
             self._settled.add(dof(node, direction))
-            self.holds[dof(node, direction)] = Hold(value)
+            self.holds[dof(node, direction)] = Hold(value, None, constant)
 
-    def roller(self, node: Node, angle: Scalar, settlement: Scalar) -> None:
+    def roller(self, node: Node, angle: Scalar, settlement: Scalar, constant: bool) -> None:
         if dof(node, UX) in self.holds or dof(node, UY) in self.holds:
             raise ModelError(f"{node.label} is already held in ux or uy, so it cannot be a roller.")
         radians = angle * (math.pi / 180)
         along_x, along_y = cleaned(cos(radians)), cleaned(sin(radians))
-        self.holds[dof(node, UX)] = Hold(-along_y * settlement, along_x)
-        self.holds[dof(node, UY)] = Hold(along_x * settlement, along_y)
+        self.holds[dof(node, UX)] = Hold(-along_y * settlement, along_x, constant)
+        self.holds[dof(node, UY)] = Hold(along_x * settlement, along_y, constant)
 
     def _refuse_on_roller(self, node: Node, directions: list[int]) -> None:
         on_roller = self.holds.get(dof(node, UX), Hold()).slide is not None

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from femcore.analysis.analysis import Analysis
 from femcore.analysis.function import ResponseFunction
+from femcore.analysis.solution import Solution
 from femcore.analysis.static.batched import BatchedSolver
 from femcore.analysis.static.direct import DirectSolver
 from femcore.analysis.static.plan import Plan
@@ -17,8 +18,10 @@ from femcore.modelling.structure import Structure
 LARGEST_BATCHED_WORK = 30_000_000
 
 
-class Static(Analysis):
+class Static(Analysis[Solution]):
     """Linear elastic statics with small displacements."""
+
+    _solution_type = Solution
 
     def _compile(
         self,
