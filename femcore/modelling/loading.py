@@ -40,3 +40,17 @@ def combine(
             for element, load in loading.carried:
                 carried[element].append(load.times(factor))
     return nodal, dict(carried)
+
+
+def nodal_forces(
+    nodal: Sequence[tuple[int, Scalar]], carried: dict[Element, list[Any]]
+) -> dict[int, Scalar]:
+    """The total force on each loaded direction, by global number."""
+    pairs = list(nodal)
+    for element, loads in carried.items():
+        pairs += zip(element.dofs, element.nodal_forces(loads), strict=True)
+    parts: dict[int, list[Scalar]] = defaultdict(list)
+    for number, force in pairs:
+        if not is_zero(force):
+            parts[number].append(force)
+    return {number: total(forces) for number, forces in parts.items()}
