@@ -15,6 +15,7 @@ class Element(ABC):
     """A part of the structure. Its vectors and matrices are in global axes, over `dofs`."""
 
     kind: ClassVar[str]
+    interior_unknowns: ClassVar[int] = 0  # shapes between the nodes, which only buckling uses
     index: int
     nodes: tuple[Node, ...]
     name: str | None = None
@@ -36,6 +37,14 @@ class Element(ABC):
     @abstractmethod
     def stiffness(self) -> Terms:
         """The linear stiffness matrix."""
+
+    def interior_stiffness(self) -> Terms:
+        """The linear stiffness of its interior unknowns, which it does not couple to `dofs`."""
+        return []
+
+    def geometric_stiffness(self, u: Sequence[Scalar], loads: Sequence[Any]) -> Terms:
+        """The stiffness that its linear stresses add, over `dofs` and then interior unknowns."""
+        return []
 
     def weight(self, gravity: Scalar) -> list[Any]:
         """The loads that gravity puts on it."""
