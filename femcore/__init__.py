@@ -1,7 +1,11 @@
 """Two-dimensional finite elements, built once and solved for many values of their parameters."""
 
 from femcore.analysis.analysis import Analysis
+from femcore.analysis.buckling.buckling import Buckling
 from femcore.analysis.function import ResponseFunction
+from femcore.analysis.nonlinear.controls import ArcLength, DisplacementControl, LoadControl
+from femcore.analysis.nonlinear.imperfection import Imperfection
+from femcore.analysis.nonlinear.nonlinear import Collapse, CollapseSolution, Nonlinear, PathSolution
 from femcore.analysis.solution import Solution
 from femcore.analysis.static.static import Static
 from femcore.elements.bar import Bar
@@ -23,24 +27,44 @@ from femcore.expressions.functions import (
     sqrt,
     tan,
 )
+from femcore.materials.material import Bilinear, Elastic, ElasticPlastic, Material
 from femcore.modelling.model import Model
 from femcore.modelling.node import Node
+from femcore.sections.section import Fibres, ISection, Rectangle, Section, Tube
 
 __all__ = [
     "Analysis",
+    "ArcLength",
     "Bar",
     "Beam",
+    "Bilinear",
+    "Buckling",
+    "Collapse",
+    "CollapseSolution",
+    "DisplacementControl",
+    "Elastic",
+    "ElasticPlastic",
     "Expression",
+    "Fibres",
+    "ISection",
+    "Imperfection",
+    "LoadControl",
+    "Material",
     "MechanismError",
     "Model",
     "ModelError",
     "Node",
+    "Nonlinear",
     "Parameter",
+    "PathSolution",
+    "Rectangle",
     "ResponseFunction",
+    "Section",
     "Solution",
     "SolveError",
     "Spring",
     "Static",
+    "Tube",
     "atan2",
     "cos",
     "exp",

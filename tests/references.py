@@ -125,3 +125,15 @@ REFERENCES = {
     ),
 }
 # fmt: on
+
+
+class CollapseReference(NamedTuple):
+    form_beta: float
+    pf: float
+
+
+# The arch is from OpenSeesPy 3.8 on the same mesh, with Pf by quadrature; the truss is closed-form.
+COLLAPSE_REFERENCES = {
+    "arch": CollapseReference(form_beta=4.4469, pf=4.33e-6),
+    "snap_through": CollapseReference(form_beta=2.963416, pf=1.52122e-03),
+}

@@ -1,15 +1,27 @@
 """Roos and Bucher's surfaces, on problems whose probability is known."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from benchmarks.report import markdown_table
-from reliability import Problem, Result, adaptive_sampling, polyhedral_rsm, weighted_radii_rsm
+from models import arch
+from reliability import (
+    Problem,
+    Result,
+    adaptive_sampling,
+    directional_sampling,
+    polyhedral_rsm,
+    weighted_radii_rsm,
+)
 from tests.radial_problems import RADIAL_PROBLEMS
+from tests.references import COLLAPSE_REFERENCES
 
+DIRECTIONS = (28, 42, 84)
 SURFACE_SEEDS = 7
+ARCH_SEEDS = 3
 SAMPLING_SEEDS = 100
 FORMS: dict[str, Callable[..., Result]] = {
     "Normal planes": polyhedral_rsm,
@@ -18,6 +30,7 @@ FORMS: dict[str, Callable[..., Result]] = {
     "Global radii, squared": partial(weighted_radii_rsm, local=False),
     "Local radii, squared": weighted_radii_rsm,
 }
+SURFACE_COLUMNS = ("Problem", "True Pf", "N", "Calls", "Direct", *FORMS)
 TEXT = """\
 ## Roos and Bucher: surfaces through limit-state points
 
@@ -38,29 +51,68 @@ always safe, which needs a convex safe region: the paraboloid has none.
 
 {sampling}
 """
+ARCH_TEXT = """\
+### `arch`
+
+The arch is a plane reconstruction of the shell, with its geometry tuned to bring Pf near the
+paper's, so agreement with the paper confirms nothing. The test is the true Pf of the same mesh,
+by quadrature with OpenSeesPy.
+
+| Source | Pf | Standard deviation |
+|---|---|---|
+| The paper's shell, 700 directions | 6.24e-06 | 9.5e-07 |
+| The arch, true | {pf:.2e} | |
+| The arch, ours, 700 directions ({calls:,} calls) | {sampled:.2e} | {deviation:.1e} |
+
+Our Pf over the true one, as the median of {seeds} seeds, with N directions:
+
+{surfaces}
+"""
 
 
 def section() -> str:
     problems = [(name, problem, pf) for name, (problem, pf) in RADIAL_PROBLEMS.items()]
     surfaces = markdown_table(
-        ["Problem", "True Pf", "N", "Calls", "Direct", *FORMS],
-        [_surface_row(*case, count) for case in problems for count in (28, 42, 84)],
+        SURFACE_COLUMNS,
+        [_surface_row(*case, count) for case in problems for count in DIRECTIONS],
     )
     sampling = markdown_table(
         ["Problem", "Mean Pf / true", "Scatter", "Reported CoV", "Intervals that cover"],
         [_sampling_row(*case) for case in problems],
     )
-    return TEXT.format(
+    text = TEXT.format(
         surfaces=surfaces,
         sampling=sampling,
         surface_seeds=SURFACE_SEEDS,
         sampling_seeds=SAMPLING_SEEDS,
     )
+    return f"{text}\n{arch_section()}"
 
 
-def _surface_row(name: str, problem: Problem, pf: float, count: int) -> list[object]:
+def arch_section() -> str:
+    pf = COLLAPSE_REFERENCES["arch"].pf
+    sampled = directional_sampling(arch.problem, directions=700)
+    # Each row starts with an empty cache, which then serves the forms that share its rays.
+    rows = [_surface_row("arch", _fresh_arch(), pf, count, ARCH_SEEDS) for count in DIRECTIONS]
+    return ARCH_TEXT.format(
+        pf=pf,
+        calls=sampled.calls,
+        sampled=sampled.pf,
+        deviation=sampled.pf * sampled.details["cov"],
+        seeds=ARCH_SEEDS,
+        surfaces=markdown_table(SURFACE_COLUMNS, rows),
+    )
+
+
+def _fresh_arch() -> Problem:
+    return arch.problem.replace(limit_state=replace(arch.problem.limit_state))
+
+
+def _surface_row(
+    name: str, problem: Problem, pf: float, count: int, seeds: int = SURFACE_SEEDS
+) -> list[object]:
     by_form = [
-        [run(problem, directions=count, seed=seed) for seed in range(SURFACE_SEEDS)]
+        [run(problem, directions=count, seed=seed) for seed in range(seeds)]
         for run in FORMS.values()
     ]
     estimates = [[result.details.get("direct_pf", 0.0) for result in by_form[0]]]

@@ -31,9 +31,19 @@ def kernel(function: _F) -> _F:
     return _compile(function, _nrt=False)
 
 
+def inner_kernel(function: _F) -> _F:
+    """A `kernel` that only other kernels call. Leaving out Python's way in halves its compiling."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+
+
 def inlined(function: _F) -> _F:
     """A `kernel` that is small and hot enough to be copied into its callers."""
     return _compile(function, _nrt=False, forceinline=True)
+
+
+def summing_kernel(function: _F) -> _F:
+    """An `inlined` kernel whose sums may be reordered to run in SIMD. NaN keeps its meaning."""
+    return _compile(function, _nrt=False, forceinline=True, fastmath={"reassoc", "contract"})
 
 
 def allocating_kernel(function: _F) -> _F:
@@ -41,13 +51,21 @@ def allocating_kernel(function: _F) -> _F:
     return _compile(function)
 
 
-def _compile(function: _F, **options: bool) -> _F:
+def _compile(function: _F, **options: object) -> _F:
+    # A callee would otherwise inherit the fastmath of whichever caller compiled it first.
+    options.setdefault("fastmath", False)
     folder = _cache_folder(function.__module__)
     previous = _settings.CACHE_DIR
     _settings.CACHE_DIR = folder or previous
     try:
         jit: Any = numba.njit
-        decorate = jit(nogil=True, error_model="numpy", cache=folder is not None, **options)
+        decorate = jit(
+            nogil=True,
+            no_cfunc_wrapper=True,
+            error_model="numpy",
+            cache=folder is not None,
+            **options,
+        )
         return cast(_F, decorate(function))
     finally:
         _settings.CACHE_DIR = previous

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
+from femcore.elements.bowing import BUBBLES, FORCE_MOMENTS, bowing_stiffness, bubble_stiffness
 from femcore.elements.member import Member
-from femcore.elements.span import COUPLE, SpanLoad, integral
+from femcore.elements.span import COUPLE, SpanLoad, combined, integral
 from femcore.expressions.expression import Expression, Scalar, as_scalar
-from femcore.expressions.matrices import Rows
+from femcore.expressions.matrices import Rows, Terms, congruence, terms_of
 from femcore.modelling.node import RZ, dof
 
 START, END = 0, 1
@@ -22,6 +24,7 @@ class Beam(Member):
     """
 
     kind = "beam"
+    interior_unknowns = BUBBLES
     I: Scalar
     hinges: str | None = None
     shear_rigidity: Scalar | None = None
@@ -38,10 +41,10 @@ class Beam(Member):
         """Anticlockwise rotation of the cross-section at a position."""
         return self._response_at("rz", at)
 
-    def stress(self, at: Scalar, y: Scalar) -> Scalar:
+    def stress(self, at: Scalar, y: Scalar) -> Expression:
         """Normal stress at a position, `y` from the axis along local y; tension positive."""
         y = as_scalar(y, f"y in the stress of {self.label}")
-        return self.axial_force_at(at) / self.A - self.moment(at) * y / self.I
+        return self._response_at("stress", at, y)
 
     @property
     def rigid_ends(self) -> tuple[int, ...]:
@@ -79,6 +82,22 @@ class Beam(Member):
             return [[axial, 0.0], [0.0, 12.0 * bending / (4.0 + phi)]]
         return [[axial]]
 
+    @property
+    def _shear_ratio(self) -> Scalar:
+        return self.E * self.I * self._shear_flexibility / self.length**2
+
+    def interior_stiffness(self) -> Terms:
+        bending = self.E * self.I / self.length
+        return [(bending * c, m) for c, m in bubble_stiffness(self.rigid_ends, self._shear_ratio)]
+
+    def geometric_stiffness(self, u: Sequence[Scalar], loads: Sequence[Any]) -> Terms:
+        load, size = combined(loads), len(self.dofs) + BUBBLES
+        moments = self._force_moments(u, load, FORCE_MOMENTS if load.along else 1)
+        rows = [self._chord_rotation_row(), *self.deformation_rows()[1:]]
+        rows += [[0.0] * column + [1.0] for column in range(len(self.dofs), size)]
+        padded = terms_of([[*row, *[0.0] * (size - len(row))] for row in rows])
+        return congruence(padded, bowing_stiffness(self.rigid_ends, self._shear_ratio, moments))
+
     def free_deformations(self, load: SpanLoad) -> list[Scalar]:
         simple = (0.0, 0.0)
         turns = (-self._turn(0.0, simple, load), self._turn(1.0, simple, load))
@@ -87,12 +106,15 @@ class Beam(Member):
     def span_response(
         self,
         quantity: str,
-        at: Scalar,
+        args: Sequence[Scalar],
         u: Sequence[Scalar],
         forces: Sequence[Scalar],
         load: SpanLoad,
     ) -> Scalar:
-        moments = self._end_moments(forces)
+        at, moments = args[0], self._end_moments(forces)
+        if quantity == "stress":
+            axial = super().span_response("axial_force", args, u, forces, load)
+            return axial / self.A - self._moment_integral(0, at, moments, load) * args[1] / self.I
         if quantity == "moment":
             return self._moment_integral(0, at, moments, load)
         if quantity == "shear":
@@ -100,7 +122,7 @@ class Beam(Member):
         if quantity == "rz":
             sideways = self.to_local(u[2] - u[0], u[3] - u[1])[1]
             return sideways / self.length + self._turn(at, moments, load)
-        return super().span_response(quantity, at, u, forces, load)
+        return super().span_response(quantity, args, u, forces, load)
 
     def deflection(self, at: Scalar, forces: Sequence[Scalar], load: SpanLoad) -> Scalar:
         moments = self._end_moments(forces)

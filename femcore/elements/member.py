@@ -5,6 +5,7 @@ end moments) do work on its deformations v: forces = k (v - v0), where v0 is wha
 would cause in the simple span. This is exact for every load in `span.py`.
 """
 
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -27,7 +28,9 @@ from femcore.expressions.functions import hypot
 from femcore.expressions.matrices import Rows, Terms, congruence, terms_of
 from femcore.expressions.operations import Op
 from femcore.expressions.requirements import Inputs
+from femcore.materials.material import Material
 from femcore.modelling.node import UX, UY, Node, dof
+from femcore.sections.section import Section
 
 # A direction cosine below this is the rounding error of sin(pi) and the like.
 _NEGLIGIBLE_COSINE = 1e-14
@@ -51,6 +54,8 @@ class Member(Element):
     A: Scalar
     density: Scalar = 0.0
     alpha: Scalar = 0.0
+    material: Material | None = None
+    section: Section | None = None
 
     @cached_property
     def length(self) -> Scalar:
@@ -79,9 +84,9 @@ class Member(Element):
         """Displacement of a point of the axis, in global y."""
         return self._response_at("uy", at)
 
-    def _response_at(self, quantity: str, at: Scalar) -> Expression:
+    def _response_at(self, quantity: str, at: Scalar, *more: Scalar) -> Expression:
         at = Inputs().fraction(at, f"The position on {self.label}")
-        return response(self, quantity, apply(Op.REQUIRE, at, at * (1.0 - at)))
+        return response(self, quantity, apply(Op.REQUIRE, at, at * (1.0 - at)), *more)
 
     def to_local(self, x: Scalar, y: Scalar) -> tuple[Scalar, Scalar]:
         cos, sin = self.direction
@@ -109,6 +114,21 @@ class Member(Element):
 
     def stiffness(self) -> Terms:
         return congruence(terms_of(self.deformation_rows()), terms_of(self.basic_stiffness()))
+
+    def geometric_stiffness(self, u: Sequence[Scalar], loads: Sequence[Any]) -> Terms:
+        cos, sin = (value / self.length for value in self.direction)
+        force = self._force_moments(u, combined(loads), 1)
+        return congruence(terms_of([[sin, -cos, -sin, cos]]), terms_of([force]))
+
+    def _force_moments(self, u: Sequence[Scalar], load: SpanLoad, count: int) -> list[Scalar]:
+        """The integrals over the length of the axial force times (1 - x / L)^j, from j = 0."""
+        length = self.length
+        at_start = self.basic_forces(u, load)[0] + integral(load.along, 1, length)
+        return [
+            at_start * length / (j + 1)
+            - math.factorial(j) * integral(load.along, j + 2, length) / length**j
+            for j in range(count)
+        ]
 
     def weight(self, gravity: Scalar) -> list[Any]:
         if is_zero(self.density):
@@ -139,17 +159,18 @@ class Member(Element):
         self, quantity: str, args: Sequence[Scalar], u: Sequence[Scalar], loads: Sequence[Any]
     ) -> Scalar:
         load = combined(loads)
-        return self.span_response(quantity, args[0], u, self.basic_forces(u, load), load)
+        return self.span_response(quantity, args, u, self.basic_forces(u, load), load)
 
     def span_response(
         self,
         quantity: str,
-        at: Scalar,
+        args: Sequence[Scalar],
         u: Sequence[Scalar],
         forces: Sequence[Scalar],
         load: SpanLoad,
     ) -> Scalar:
-        """A response at a position, from the end displacements and the basic forces."""
+        """A response at the position args[0], from the end displacements and the basic forces."""
+        at = args[0]
         if quantity == "axial_force":
             passed = integral(load.along, 1, self.length, at)
             return forces[0] + integral(load.along, 1, self.length) - passed

@@ -3,6 +3,9 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
+from femcore.arrays import Array
 from femcore.expressions.expression import (
     Expression,
     Scalar,
@@ -10,10 +13,12 @@ from femcore.expressions.expression import (
     divide,
     multiply,
     power,
+    slot,
     total,
     walk,
 )
 from femcore.expressions.operations import Op
+from femcore.expressions.tape import Program
 
 
 def _step(x: Scalar) -> Scalar:
@@ -78,3 +83,18 @@ def pull_back(
                 if isinstance(arg, Expression) and arg in active:
                     shares[arg].append(_chain(adjoint, partial))
     return [total(shares[leaf]) for leaf in leaves]
+
+
+class Jacobian:
+    """The derivatives of many outputs with respect to few parameters."""
+
+    def __init__(self, parameters: Sequence[Expression], outputs: Sequence[Scalar]) -> None:
+        # A reverse sweep is linear in its seeds, so sweeping it again gives forward mode.
+        seeds = [slot("seed", i) for i in range(len(outputs))]
+        direction = [slot("direction", i) for i in range(len(parameters))]
+        forward = pull_back(pull_back(outputs, seeds, parameters), direction, seeds)
+        self._program = Program([*parameters, *direction], forward)
+
+    def __call__(self, sample: Array) -> Array:
+        """A row for each parameter."""
+        return self._program(np.tile(sample, (len(sample), 1)), np.eye(len(sample)))

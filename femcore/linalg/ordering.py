@@ -56,12 +56,12 @@ def best_ordering(matrix: AffineMatrix, nodes: Integers) -> Ordering:
     within = np.arange(len(nodes)) - first[vertex]
     a, b = vertex[matrix.rows], vertex[matrix.columns]
     edges = sparse.csr_array(((a != b).astype(float), (a, b)), shape=(len(first), len(first)))
-    elimination = _cheapest((edges + edges.T).tocsr())
+    elimination = cheapest_elimination((edges + edges.T).tocsr())
     block = max(2, int(within.max(initial=0)) + 1)
     return Ordering(elimination, block, np.argsort(elimination.order)[vertex] * block + within)
 
 
-def _cheapest(graph: Sparse) -> Elimination:
+def cheapest_elimination(graph: Sparse) -> Elimination:
     """The better of minimum degree and a narrow band, by count of operations."""
     graph.eliminate_zeros()
     given = np.arange(graph.shape[0])

@@ -49,16 +49,23 @@ def vector_sums(weights: Sparse, ordering: Ordering) -> Sums:
     return Sums(positions(moved.indptr), positions(moved.indices), moved.data.astype(float))
 
 
+def factor_entries(elimination: Elimination) -> tuple[Integers, Integers]:
+    """The rows and columns of L below the diagonal, row by row."""
+    size = len(elimination.order)
+    seen, places = np.empty(size, np.int64), np.empty(elimination.counts.sum(), np.int64)
+    list_entries(elimination.start, elimination.column, elimination.parent, seen, places)
+    return np.divmod(np.sort(places), max(size, 1))
+
+
 def factor_pattern(ordering: Ordering) -> Pattern:
     nodes, size = ordering.nodes, len(ordering.nodes.order)
-    seen, places = np.empty(size, np.int64), np.empty(nodes.counts.sum(), np.int64)
-    list_entries(nodes.start, nodes.column, nodes.parent, seen, places)
-    rows, columns = np.divmod(np.sort(places), max(size, 1))
-    start = starts(rows, size)
-    product_start = np.zeros(len(places) + 1, np.int64)
+    rows, columns = factor_entries(nodes)
+    start, seen = starts(rows, size), np.empty(size, np.int64)
+    product_start = np.zeros(len(rows) + 1, np.int64)
     product = np.empty(nodes.products, np.int64)
     list_products(start.astype(np.int64), columns, seen, product_start, product)
     place = np.argsort(columns, kind="stable")
+    arrays: tuple[Integers | Positions, ...]
     arrays = start, columns, product_start, product, starts(columns, size), rows[place], place
     return Pattern((0,) * ordering.block, probes(ordering.size), *map(positions, arrays))
 
@@ -83,7 +90,8 @@ def matrix_sums(matrix: AffineMatrix, ordering: Ordering, pattern: Pattern) -> S
     i, r = np.divmod(np.concatenate([np.maximum(*ends), padding]), block)
     j, c = np.divmod(np.concatenate([np.minimum(*ends), padding]), block)
     terms = np.concatenate([table.col, np.zeros_like(padding)])
-    keys, item = np.unique(_tiles(pattern, i, j) * matrix.terms + terms, return_inverse=True)
+    tiles = storage_places(pattern.start, pattern.column, i, j)
+    keys, item = np.unique(tiles * matrix.terms + terms, return_inverse=True)
     weights = np.zeros((len(keys), block * block))
     weights[item, r * block + c] = np.concatenate([table.data, np.ones(len(padding))])
     tiles, sources = np.divmod(keys, matrix.terms)
@@ -91,9 +99,12 @@ def matrix_sums(matrix: AffineMatrix, ordering: Ordering, pattern: Pattern) -> S
     return Sums(starts(tiles, count), positions(sources), weights)
 
 
-def _tiles(pattern: Pattern, rows: Integers, columns: Integers) -> Integers:
-    size = len(pattern.start) - 1
-    known = np.repeat(np.arange(size), np.diff(pattern.start)) * size + pattern.column
+def storage_places(
+    start: Positions, column: Positions, rows: Integers, columns: Integers
+) -> Integers:
+    """Where entries of the lower triangle are kept: the pattern's by rows, then the diagonal."""
+    size = len(start) - 1
+    known = np.repeat(np.arange(size), np.diff(start)) * size + column
     return np.where(
         rows == columns, len(known) + rows, np.searchsorted(known, rows * size + columns)
     )

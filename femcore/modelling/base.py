@@ -1,11 +1,11 @@
 """The nodes of a model, their supports and their loads."""
 
 import functools
-from collections.abc import Callable
-from typing import Concatenate, ParamSpec, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from femcore.elements.element import Element
-from femcore.errors import ModelError, check_choice, checked_keywords
+from femcore.errors import ModelError, OptionError, check_choice, checked_keywords
 from femcore.expressions.expression import Scalar, is_zero
 from femcore.expressions.requirements import Inputs
 from femcore.modelling.loading import Loading
@@ -147,6 +147,23 @@ class ModelBase:
 
     def _finite(self, owner: str, **values: object) -> list[Scalar]:
         return [self._inputs.finite(value, f"{name} {owner}") for name, value in values.items()]
+
+    def _taken_from(
+        self, given: Mapping[str, Any], key: str, kind: type, names: Sequence[str], label: str
+    ) -> dict[str, Any]:
+        """Properties that are given either one by one, or by a material or a section."""
+        source, direct = given[key], {name: given[name] for name in names}
+        choice = f"{' and '.join(name + '=' for name in names)}, or {key}="
+        if source is None:
+            if any(value is None for value in direct.values()):
+                raise OptionError(f"{label} needs {choice}.")
+            return direct
+        if not isinstance(source, kind):
+            raise ModelError(f"{key} of {label} must be an fe.{kind.__name__}, not {source!r:.80}.")
+        if any(value is not None for value in direct.values()):
+            raise ModelError(f"{label} takes {choice}, but not both.")
+        self._inputs.requirements += source._inputs.requirements  # type: ignore[attr-defined]
+        return {name: getattr(source, name) for name in names}
 
     def _check_node(self, node: object) -> None:
         if not isinstance(node, Node):

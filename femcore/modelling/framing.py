@@ -9,8 +9,10 @@ from femcore.elements.span import COUPLE, FORCE, Singularity, SpanLoad, trapezoi
 from femcore.elements.spring import STIFFNESS_NAMES, Spring
 from femcore.errors import ModelError, check_choice
 from femcore.expressions.expression import Expression, Scalar, is_zero
+from femcore.materials.material import Material
 from femcore.modelling.base import ModelBase, edit
 from femcore.modelling.node import Node, label_of
+from femcore.sections.section import Section
 
 Axes = Literal["global", "local"]
 Intensity = Scalar | tuple[Scalar, Scalar]
@@ -27,14 +29,20 @@ class Framing(ModelBase):
         start: Node,
         end: Node,
         *,
-        E: Scalar,
-        A: Scalar,
+        E: Scalar | None = None,
+        A: Scalar | None = None,
+        material: Material | None = None,
+        section: Section | None = None,
         density: Scalar = 0.0,
         alpha: Scalar = 0.0,
         name: str | None = None,
     ) -> Bar:
-        """Add a pin-ended bar. `density` is mass per volume; `alpha` is strain per degree."""
-        return self._add(Bar(**self._member("bar", (start, end), E, A, density, alpha, name)))
+        """Add a pin-ended bar. `density` is mass per volume; `alpha` is strain per degree.
+
+        A `material` replaces E, and a `section` replaces A.
+        """
+        given = {"material": material, "section": section, "density": density, "alpha": alpha}
+        return self._add(Bar(**self._member("bar", (start, end), name, E=E, A=A, **given)))
 
     @edit
     def beam(
@@ -42,9 +50,11 @@ class Framing(ModelBase):
         start: Node,
         end: Node,
         *,
-        E: Scalar,
-        A: Scalar,
-        I: Scalar,
+        E: Scalar | None = None,
+        A: Scalar | None = None,
+        I: Scalar | None = None,
+        material: Material | None = None,
+        section: Section | None = None,
         hinges: Literal["start", "end", "both"] | None = None,
         G: Scalar | None = None,
         shear_area: Scalar | None = None,
@@ -52,14 +62,19 @@ class Framing(ModelBase):
         alpha: Scalar = 0.0,
         name: str | None = None,
     ) -> Beam:
-        """Add a beam, which deforms in shear too if `G` and `shear_area` are given."""
-        common = self._member("beam", (start, end), E, A, density, alpha, name)
+        """Add a beam, which deforms in shear too if `G` and `shear_area` are given.
+
+        A `material` replaces E, and a `section` replaces A and I. To yield it needs both.
+        """
+        given = {"material": material, "section": section, "density": density, "alpha": alpha}
+        common = self._member("beam", (start, end), name, E=E, A=A, I=I, **given)
         label = label_of("beam", len(self._elements), name)
         if hinges is not None:
             check_choice("hinges", hinges, [key for key in RIGID_ENDS if key])
-        I = self._inputs.positive(I, f"I of {label}")
+        if material is not None and material.fy is not None and section is None:
+            raise ModelError(f"{label} can yield, so it needs a section=, such as fe.Rectangle.")
         rigidity = self._shear_rigidity(G, shear_area, label)
-        return self._add(Beam(**common, I=I, hinges=hinges, shear_rigidity=rigidity))
+        return self._add(Beam(**common, hinges=hinges, shear_rigidity=rigidity))
 
     @edit
     def spring(
@@ -163,25 +178,23 @@ class Framing(ModelBase):
         self._check_element(member, Member, "a member made by model.bar or model.beam")
 
     def _member(
-        self,
-        kind: str,
-        nodes: tuple[Node, Node],
-        E: Scalar,
-        A: Scalar,
-        density: Scalar,
-        alpha: Scalar,
-        name: str | None,
+        self, kind: str, nodes: tuple[Node, Node], name: str | None, **given: Any
     ) -> dict[str, Any]:
+        """The checked fields of a new member."""
         label = label_of(kind, len(self._elements), name)
         self._check_ends(label, *nodes)
+        sizes = [key for key in ("A", "I") if key in given]
+        values = self._taken_from(given, "material", Material, ["E"], label)
+        values |= self._taken_from(given, "section", Section, sizes, label)
         return {
             "index": len(self._elements),
             "nodes": nodes,
             "name": name,
-            "E": self._inputs.positive(E, f"E of {label}"),
-            "A": self._inputs.positive(A, f"A of {label}"),
-            "density": self._inputs.not_negative(density, f"density of {label}"),
-            "alpha": self._inputs.finite(alpha, f"alpha of {label}"),
+            "material": given["material"],
+            "section": given["section"],
+            **{key: self._inputs.positive(v, f"{key} of {label}") for key, v in values.items()},
+            "density": self._inputs.not_negative(given["density"], f"density of {label}"),
+            "alpha": self._inputs.finite(given["alpha"], f"alpha of {label}"),
         }
 
     def _check_ends(self, label: str, a: Node, b: Node) -> None:

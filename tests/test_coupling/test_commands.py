@@ -7,7 +7,7 @@ import coupling
 import reliability
 from coupling.cli import feedback
 from models import truss23
-from tests.references import REFERENCES
+from tests.references import COLLAPSE_REFERENCES, REFERENCES
 from tests.test_coupling.sources import MARGIN, SPAN, write
 
 
@@ -18,7 +18,8 @@ def test_version_and_help(ferel):
 
 
 def test_list(ferel):
-    assert {model["name"] for model in ferel("list", "--json").data} == set(REFERENCES)
+    listed = {model["name"] for model in ferel("list", "--json").data}
+    assert listed == {*REFERENCES, *COLLAPSE_REFERENCES}
     assert "23-bar Warren truss" in ferel("list").out
 
 

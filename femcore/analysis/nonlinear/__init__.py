@@ -1,0 +1,1 @@
+"""Statics with large displacements and yielding: load paths and collapse."""

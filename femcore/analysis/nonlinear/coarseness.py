@@ -1,0 +1,44 @@
+"""Signs that beams are too long for what they are asked to represent."""
+
+from collections.abc import Callable, Sequence
+
+from femcore.analysis.nonlinear.layout import Layout
+from femcore.analysis.nonlinear.responses import Responses
+from femcore.arrays import Array
+from femcore.elements.beam import Beam
+from femcore.errors import listing
+from femcore.expressions.expression import Scalar
+
+# N L^2 / E I. A buckling load is too high by about a twelfth of this.
+_MOST_COMPRESSION = 0.6
+# Of the end moment. The outer Gauss point sees less than the end does, so a hinge forms late.
+_MOST_MOMENT_DROP = 0.25
+
+
+def coarseness(
+    layout: Layout, responses: Responses, evaluate: Callable[[Sequence[Scalar]], Array]
+) -> list[str]:
+    beams = [element for element in layout.structure.elements if isinstance(element, Beam)]
+    measures: list[Scalar] = []
+    for beam in beams:
+        *_, force, start, end, yielding = responses.member_outputs(beam)
+        measures += [-force * beam.length**2 / (beam.E * beam.I), start, end, yielding]
+    rows = dict(zip(beams, evaluate(measures).reshape(-1, 4), strict=True))
+    slender = [beam.label for beam, row in rows.items() if row[0] > _MOST_COMPRESSION]
+    hinged = [
+        beam.label
+        for beam, (_, start, end, yielding) in rows.items()
+        if yielding and abs(start - end) > _MOST_MOMENT_DROP * max(abs(start), abs(end))
+    ]
+    caveats = []
+    if slender and layout.mesh.geometric:
+        caveats.append(
+            f"The mesh is too coarse for buckling between the nodes of {listing(slender)}, so the "
+            "structure may seem stronger than it is. Divide each into four or more beams."
+        )
+    if hinged:
+        caveats.append(
+            f"The mesh is too coarse for the plastic hinges in {listing(hinged)}, so the structure "
+            "may seem stronger than it is by 5 % or more. Use shorter beams there."
+        )
+    return caveats

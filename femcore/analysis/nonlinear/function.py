@@ -1,0 +1,162 @@
+"""A nonlinear analysis as a function of rows of parameter values."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from femcore.analysis.function import ResponseFunction
+from femcore.analysis.nonlinear import path as p
+from femcore.analysis.nonlinear.coarseness import coarseness
+from femcore.analysis.nonlinear.driver import BY_ARC, BY_DISPLACEMENT, Programme, analyse
+from femcore.analysis.nonlinear.layout import Layout
+from femcore.analysis.nonlinear.loading import MOST_STEPS
+from femcore.analysis.nonlinear.responses import Responses
+from femcore.analysis.nonlinear.results import KIND, LOAD_FACTOR
+from femcore.analysis.nonlinear.workspace import link, new_path, new_sensitivity
+from femcore.arrays import Array
+from femcore.errors import ModelError
+from femcore.expressions.derivatives import Jacobian, pull_back
+from femcore.expressions.expression import Scalar
+from femcore.expressions.requirements import Requirement
+from femcore.expressions.rewriting import with_constants
+from femcore.expressions.tape import Program
+
+KINDS = {p.LIMIT_POINT: "limit point", p.BIFURCATION: "bifurcation", p.PLATEAU: "plateau"}
+_ASSEMBLIES = 100  # in a typical analysis
+_FAILURES = {
+    p.NO_COLLAPSE: "No collapse was found: at load factor {:g} the structure had moved by its own "
+    "size and was still stable.",
+    p.OUT_OF_STEPS: "The path had not reached `until` when its steps ran out, at load factor {:g}. "
+    "Give ArcLength a longer step or more steps.",
+    p.UNLOADED: "The growing loads are zero or act only on supports (at load factor {:g}).",
+    p.DIVERGED: "The solver could not find equilibrium beyond load factor {:g}.",
+}
+
+
+class Run(NamedTuple):
+    outcome: int
+    rows: Array  # the results at the recorded points, or at the last alone
+    slopes: Array  # of the last row, by parameter
+    reached: float  # the load factor at the last equilibrium
+
+
+class PathFunction(ResponseFunction):
+    def __init__(
+        self,
+        layout: Layout,
+        responses: Responses,
+        programme: Programme,
+        expressions: Sequence[Scalar],
+        inputs: Sequence[str],
+        constants: Mapping[str, float],
+        requirements: Sequence[Requirement],
+    ) -> None:
+        super().__init__(layout.structure, expressions, inputs, constants, requirements)
+        self._layout, self._responses, self._programme = layout, responses, programme
+        self._constants = dict(constants)
+        self._seeks_collapse = bool(np.isinf(programme.goals).any())
+        self.has_gradient = programme.control != BY_ARC or programme.unknown >= 0
+        self._symbols = with_constants([*layout.tables.inputs, layout.extent], constants)
+        self._inputs = Program(self._parameters, self._symbols)
+        self._outputs = with_constants(responses.resolve(expressions), constants)
+        self._leaves = [*self._parameters, *layout.slots]
+        self._program = Program(self._leaves, self._outputs)
+
+    @property
+    def cost(self) -> float:
+        layout = self._layout
+        sizes = sum(group.places.size for group in layout.mesh.groups)
+        assembly = 2e-9 * (layout.tables.history + 2 * sizes + layout.work)
+        return 1e-4 + assembly * (
+            _ASSEMBLIES + 3 * len(self._programme.goals) + 5 * self._programme.arcs
+        )
+
+    def path(self, sample: Array, expressions: Sequence[Scalar]) -> Array:
+        """The expressions at each recorded point of one sample; no rows if it fails."""
+        run = self._run(sample, whole_path=True)
+        rows = run.rows if self._succeeded(run) else run.rows[:0]
+        return self._evaluate(expressions, sample, rows)
+
+    def caveats(self, x: ArrayLike) -> list[str]:
+        sample = np.asarray(x, dtype=float)
+        run = self._run(sample)
+        if not len(run.rows):
+            return []
+        return coarseness(
+            self._layout, self._responses, lambda e: self._evaluate(e, sample, run.rows)[0]
+        )
+
+    def _evaluate(self, expressions: Sequence[Scalar], sample: Array, rows: Array) -> Array:
+        outputs = with_constants(self._responses.resolve(expressions), self._constants)
+        return Program(self._leaves, outputs)(np.tile(sample, (len(rows), 1)), rows)
+
+    def _content(self) -> object:
+        layout = self._layout
+        return layout.mesh, layout.held, self._programme, self._inputs, self._program
+
+    def _values(self, x: Array) -> Array:
+        values = np.full((len(x), len(self._outputs)), np.nan)
+        for row in range(len(x)):
+            if self._succeeded(run := self._run(x[row])):
+                values[row] = self._program(x[row, None], run.rows)[0]
+        return values
+
+    def _gradients(self, x: Array) -> tuple[Array, Array]:
+        if not self.has_gradient:
+            raise ModelError("A path by ArcLength has an exact gradient only with until=.")
+        shape, count = (len(x), len(self._outputs)), x.shape[1]
+        values, gradients = np.full(shape, np.nan), np.full((*shape, count), np.nan)
+        for row in range(len(x)):
+            if self._succeeded(run := self._run(x[row], differentiate=True)):
+                values[row] = self._program(x[row, None], run.rows)[0]
+                partials = self._partials(x[row, None], run.rows).reshape(shape[1], -1)
+                gradients[row] = partials[:, :count] + partials[:, count:] @ run.slopes.T
+        return values, gradients
+
+    @cached_property
+    def _partials(self) -> Program:
+        rows = (pull_back([output], [1.0], self._leaves) for output in self._outputs)
+        return Program(self._leaves, [partial for row in rows for partial in row])
+
+    @cached_property
+    def _input_slopes(self) -> Jacobian:
+        return Jacobian(self._parameters, self._symbols[:-1])
+
+    def _succeeded(self, run: Run) -> bool:
+        return run.outcome in KINDS if self._seeks_collapse else run.outcome == p.REACHED
+
+    def _run(self, sample: Array, *, whole_path: bool = False, differentiate: bool = False) -> Run:
+        layout, programme = self._layout, self._programme
+        points = MOST_STEPS if self._seeks_collapse else len(programme.goals) + programme.arcs
+        rows = np.empty((points + 2 if whole_path else 1, len(layout.slots)))
+        if not self._checks.met(sample[None])[0]:
+            return Run(p.DIVERGED, rows[:0], rows[:0], 0.0)
+        numbers = self._inputs(sample[None])[0]
+        slopes = np.zeros((len(sample) + 1 if differentiate else 0, len(numbers) - 1))
+        if differentiate:
+            slopes[:-1] = self._input_slopes(sample)
+        path, rates = new_path(layout, numbers[:-1], numbers[-1]), new_sensitivity(layout, slopes)
+        link(path, rates, programme.control)
+        outcome = analyse(path, rates, programme, rows)
+        rows = rows[: int(path.numbers[p.RECORDED])]
+        rows[:, KIND] = outcome
+        reached = rows[-1, LOAD_FACTOR] if outcome in KINDS else path.vectors[p.BASE, -1]
+        return Run(outcome, rows, rates.results[:-1, :-1], float(reached))
+
+    def _reason(self, sample: Array) -> str:
+        run = self._run(sample)
+        if self._succeeded(run):
+            return super()._reason(sample)
+        if run.outcome in KINDS and run.reached < 0 and self._layout.structure.has_constant_loads:
+            return "The structure collapses before its path ends, under the constant loads or less."
+        if run.outcome in KINDS:
+            return (
+                f"The structure loses stability at a {KINDS[run.outcome]}, at load factor "
+                f"{run.reached:g}. Use Collapse, DisplacementControl or ArcLength."
+            )
+        turns_back = run.outcome == p.DIVERGED and self._programme.control == BY_DISPLACEMENT
+        advice = " The path may turn back there: try ArcLength." if turns_back else ""
+        return _FAILURES[run.outcome].format(run.reached) + advice

@@ -1,0 +1,49 @@
+"""Geometric imperfections."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from femcore.errors import ModelError, checked_keywords
+from femcore.expressions.expression import Scalar, total
+from femcore.expressions.requirements import Inputs
+from femcore.modelling.node import Node
+
+
+class Imperfection:
+    """Moves the nodes by `amplitude` * `shape` before they are loaded, without stress.
+
+    `shape` has a row (dx, dy) for each node, as from `mode_shape`; a third column is ignored.
+    """
+
+    @checked_keywords
+    def __init__(self, shape: ArrayLike, amplitude: Scalar) -> None:
+        self._inputs = Inputs()
+        self.amplitude = self._inputs.finite(amplitude, "The imperfection's amplitude")
+        try:
+            self.shape = np.array(shape, dtype=float)
+        except (TypeError, ValueError):
+            self.shape = np.zeros(0)
+        if self.shape.shape[1:] not in ((2,), (3,)) or not np.isfinite(self.shape).all():
+            raise ModelError("An imperfection's shape needs a row of finite dx, dy for each node.")
+        if not self.shape[:, :2].any():
+            raise ModelError(
+                "The imperfection's shape moves no node. A member needs nodes along it to bow."
+            )
+
+
+def coordinates(
+    nodes: Sequence[Node], imperfections: Sequence[Imperfection]
+) -> list[tuple[Scalar, Scalar]]:
+    for each in imperfections:
+        if len(each.shape) != len(nodes):
+            raise ModelError(
+                f"The imperfection's shape has {len(each.shape)} rows, "
+                f"but the model has {len(nodes)} nodes."
+            )
+
+    def shift(node: Node, axis: int) -> Scalar:
+        return total(float(each.shape[node.index, axis]) * each.amplitude for each in imperfections)
+
+    return [(node.x + shift(node, 0), node.y + shift(node, 1)) for node in nodes]

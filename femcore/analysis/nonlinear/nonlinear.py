@@ -1,0 +1,173 @@
+"""The nonlinear analyses that users name, and their solutions."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from femcore.analysis.analysis import Analysis
+from femcore.analysis.function import ResponseFunction
+from femcore.analysis.inputs import require_values
+from femcore.analysis.nonlinear.controls import Control, LoadControl
+from femcore.analysis.nonlinear.driver import BY_LOAD, Programme
+from femcore.analysis.nonlinear.function import KINDS, PathFunction
+from femcore.analysis.nonlinear.imperfection import Imperfection
+from femcore.analysis.nonlinear.layout import Layout
+from femcore.analysis.nonlinear.responses import Responses
+from femcore.analysis.nonlinear.results import KIND
+from femcore.analysis.solution import Solution
+from femcore.errors import ModelError, checked_keywords
+from femcore.expressions.expression import (
+    Expression,
+    Scalar,
+    as_scalar,
+    parameter_names,
+    response,
+    slot,
+)
+from femcore.modelling.model import Model
+from femcore.modelling.structure import Structure
+
+Imperfections = Imperfection | Sequence[Imperfection] | None
+
+
+class PathSolution(Solution):
+    """Indexing gives the state at the end of the path."""
+
+    def path(self, expression: Scalar) -> Any:
+        """The expression at each point from load factor 0. A batch is padded with NaN."""
+        expressions = [as_scalar(expression, "What a path shows")]
+        require_values(parameter_names(expressions), self._names)
+        function = cast(PathFunction, self._solver)
+        paths = [function.path(sample, expressions)[:, 0] for sample in self._x]
+        padded = np.full((len(paths), max(map(len, paths), default=0)), np.nan)
+        for row, path in zip(padded, paths, strict=True):
+            row[: len(path)] = path
+        return self._shaped(padded)
+
+
+class CollapseSolution(PathSolution):
+    """Indexing gives the state at collapse."""
+
+    @property
+    def kind(self) -> Any:
+        """One of "limit point", "bifurcation" and "plateau"; empty for a failed sample."""
+        codes = np.ravel(self[slot("path", KIND)])
+        return self._shaped(np.array([KINDS.get(code, "") for code in codes], dtype=str))
+
+
+S = TypeVar("S", bound=PathSolution, covariant=True)
+
+
+class _PathAnalysis(Analysis[S]):
+    def __init__(
+        self, model: Model, geometric: bool, material: bool, imperfection: Imperfections
+    ) -> None:
+        super().__init__(model)
+        for name, switch in (("geometric", geometric), ("material", material)):
+            if not isinstance(switch, bool):
+                raise ModelError(f"{name} is True or False, not {switch!r:.80}.")
+        given: Sequence[Any] = (
+            imperfection if isinstance(imperfection, list | tuple) else [imperfection]
+        )
+        self._imperfections = [each for each in given if each is not None]
+        if not all(isinstance(each, Imperfection) for each in self._imperfections):
+            raise ModelError("imperfection takes fe.Imperfection(shape, amplitude), or a list.")
+        self._requirements = [r for each in self._imperfections for r in each._inputs.requirements]
+        self._geometric, self._material = geometric, material
+        self._prepared: tuple[Layout, Responses] | None = None
+
+    @property
+    def label(self) -> str:
+        return f"the {type(self).__name__} analysis"
+
+    @property
+    def load_factor(self) -> Expression:
+        """The factor on the loads that are not constant."""
+        return response(self, "load_factor")
+
+    @abstractmethod
+    def _programme(self, layout: Layout) -> Programme: ...
+
+    def _prepare(self, structure: Structure) -> tuple[Layout, Responses]:
+        prepared = self._prepared
+        if prepared is None or prepared[0].structure is not structure:
+            layout = Layout(
+                structure, self._imperfections, geometric=self._geometric, material=self._material
+            )
+            self._prepared = prepared = layout, Responses(layout, self.load_factor)
+        return prepared
+
+    def _compile(
+        self,
+        structure: Structure,
+        expressions: Sequence[Scalar],
+        inputs: Sequence[str],
+        constants: Mapping[str, float],
+    ) -> ResponseFunction:
+        layout, responses = self._prepare(structure)
+        programme = self._programme(layout)
+        return PathFunction(
+            layout, responses, programme, expressions, inputs, constants, self._requirements
+        )
+
+    def _state(self, structure: Structure) -> Sequence[Expression]:
+        return self._prepare(structure)[0].slots
+
+    def _resolve(self, structure: Structure, expressions: Sequence[Scalar]) -> list[Scalar]:
+        return self._prepare(structure)[1].resolve(expressions)
+
+
+class Nonlinear(_PathAnalysis[PathSolution]):
+    """A load path, by default up to the loads as given.
+
+    `geometric=False` keeps displacements small, and `material=False` keeps materials elastic.
+    """
+
+    _solution_type = PathSolution
+
+    @checked_keywords
+    def __init__(
+        self,
+        model: Model,
+        control: Control | None = None,
+        *,
+        geometric: bool = True,
+        material: bool = True,
+        imperfection: Imperfections = None,
+    ) -> None:
+        super().__init__(model, geometric, material, imperfection)
+        self._control = LoadControl() if control is None else control
+        if not isinstance(self._control, Control):
+            raise ModelError(
+                "control must be an fe.LoadControl, fe.DisplacementControl or fe.ArcLength, "
+                f"not {control!r:.80}."
+            )
+
+    def _programme(self, layout: Layout) -> Programme:
+        return self._control.programme(layout.unknown_of)
+
+
+class Collapse(_PathAnalysis[CollapseSolution]):
+    """Raises the loads to the first limit point, bifurcation or plastic plateau.
+
+    If the constant loads alone cause it, at a fraction of their size, `load_factor` is that
+    fraction minus one.
+    """
+
+    _solution_type = CollapseSolution
+
+    @checked_keywords
+    def __init__(
+        self,
+        model: Model,
+        *,
+        geometric: bool = True,
+        material: bool = True,
+        imperfection: Imperfections = None,
+    ) -> None:
+        super().__init__(model, geometric, material, imperfection)
+
+    def _programme(self, layout: Layout) -> Programme:
+        return Programme(BY_LOAD, np.array([np.inf]))

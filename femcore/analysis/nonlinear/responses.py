@@ -1,0 +1,83 @@
+"""Responses at a point of a nonlinear path, in terms of the kernel's row of results."""
+
+from collections.abc import Sequence
+
+from femcore.analysis.nonlinear.layout import Layout
+from femcore.analysis.nonlinear.results import CONSTANT_FACTOR, GROWING_FACTOR, LOAD_FACTOR
+from femcore.analysis.nonlinear.tables import mechanical
+from femcore.elements.beam import END, START, Beam
+from femcore.elements.corotational import OUTPUT_COUNT
+from femcore.elements.member import Member
+from femcore.elements.span import combined
+from femcore.errors import ModelError
+from femcore.expressions.expression import Expression, Scalar, dot
+from femcore.expressions.functions import atan2, cos, sin
+from femcore.expressions.operations import Op
+from femcore.expressions.rewriting import rewrite
+from femcore.modelling.node import REACTIONS, RZ, Node, dof
+
+
+class Responses:
+    def __init__(self, layout: Layout, load_factor: Expression) -> None:
+        self._layout, self._load_factor = layout, load_factor
+        growing, constant = layout.header[GROWING_FACTOR], layout.header[CONSTANT_FACTOR]
+        self._structure = layout.structure.scaled(scaled=growing, constant=constant)
+
+    def resolve(self, expressions: Sequence[Scalar]) -> list[Scalar]:
+        return rewrite(expressions, self._response)
+
+    def member_outputs(self, member: Member) -> Sequence[Expression]:
+        first = self._layout.tables.first_output[member]
+        return self._layout.outputs[first : first + OUTPUT_COUNT]
+
+    def _response(self, leaf: Expression) -> Scalar:
+        if leaf is self._load_factor:
+            return self._layout.header[LOAD_FACTOR]
+        if leaf.op is not Op.RESPONSE:
+            return leaf
+        self._structure.check_owner(leaf)
+        owner, quantity = leaf.data
+        if isinstance(owner, Member):
+            return self._member(owner, quantity, leaf.args)
+        if isinstance(owner, Node) and quantity in REACTIONS:
+            number = dof(owner, REACTIONS.index(quantity))
+            support = self._layout.support_forces.get(number, 0.0)
+            return support + self._structure.spring_reaction(number)
+        return self._structure.linear_response(leaf)
+
+    def _member(self, member: Member, quantity: str, args: Sequence[Scalar]) -> Scalar:
+        if quantity == "stress" and self._layout.tables.yields(member):
+            raise ModelError(
+                f"{member.label} can yield, so its stress is not N / A - M y / I. "
+                "Use its axial force and moment."
+            )
+        load = combined(self._structure.carried.get(member, ()))
+        u = [self._structure.numbering.displacement(number) for number in member.dofs]
+        outputs, k = self.member_outputs(member), member.basic_stiffness()
+        used = [0, *(1 + end for end in (member.rigid_ends if isinstance(member, Beam) else ()))]
+        if quantity not in ("ux", "uy", "rz"):
+            fixed = member.free_deformations(mechanical(load))
+            forces = [outputs[3 + i] - dot(row, fixed) for i, row in zip(used, k, strict=True)]
+            return member.span_response(quantity, args, u, forces, load)
+        # The shape between the nodes is that of the elastic member with the same deformations.
+        free = member.free_deformations(load)
+        strained = [outputs[i] - v0 for i, v0 in zip(used, free, strict=True)]
+        forces = [dot(row, strained) for row in k]
+        if not self._layout.mesh.geometric:
+            return member.span_response(quantity, args, u, forces, load)
+        still = [0.0] * len(u)
+        turn = self._chord_rotation(member, u)
+        if quantity == "rz":
+            return turn + member.span_response("rz", args, still, forces, load)
+        x, y = (member.span_response(name, args, still, forces, load) for name in ("ux", "uy"))
+        at, axis = args[0], ("ux", "uy").index(quantity)
+        offset = (cos(turn) * x - sin(turn) * y, sin(turn) * x + cos(turn) * y)
+        return (1.0 - at) * u[axis] + at * u[2 + axis] + offset[axis]
+
+    def _chord_rotation(self, member: Member, u: Sequence[Scalar]) -> Scalar:
+        if isinstance(member, Beam) and member.rigid_ends:
+            end = member.rigid_ends[0]
+            rotation = self._structure.numbering.displacement(dof(member.nodes[end], RZ))
+            return rotation + {START: 1.0, END: -1.0}[end] * self.member_outputs(member)[1 + end]
+        along, across = member.to_local(u[2] - u[0], u[3] - u[1])
+        return atan2(across, member.length + along)

@@ -1,0 +1,96 @@
+"""Fresh arrays for one run of the nonlinear kernels."""
+
+from typing import Any
+
+import numpy as np
+
+from femcore.analysis.nonlinear import path as p
+from femcore.analysis.nonlinear.driver import BY_ARC, BY_DISPLACEMENT
+from femcore.analysis.nonlinear.following import displace_to, follow_arc
+from femcore.analysis.nonlinear.layout import Layout
+from femcore.analysis.nonlinear.loading import load_towards
+from femcore.analysis.nonlinear.newton import find_equilibrium, visit
+from femcore.analysis.nonlinear.sensitivity import (
+    Sensitivity,
+    differentiate_collapse,
+    differentiate_step,
+)
+from femcore.analysis.nonlinear.state import NODAL_ROWS, SCALARS, TANGENT, State
+from femcore.analysis.nonlinear.tables import FAMILIES
+from femcore.arrays import Array
+from femcore.compiled.indirect import address_of
+
+_SCRATCH_ROWS = 8  # for an element's own use, after its tangent
+
+
+# Addresses belong to this process, so they are never kept in anything that pickles.
+_addresses: dict[tuple[Any, Any], int] = {}
+
+
+def _address(function: Any, dtype: Any, *arguments: object) -> int:
+    if (function, dtype) not in _addresses:
+        _addresses[function, dtype] = address_of(function, *arguments)
+    return _addresses[function, dtype]
+
+
+def link(path: p.Path, rates: Sensitivity, control: int) -> None:
+    """Compile the kernels that this run needs, and tell the path where they are."""
+    rows = path.vectors  # only the types of these arguments matter
+    needed: dict[int, tuple[Any, ...]] = {
+        p.VISIT: (visit, path),
+        p.FIND_EQUILIBRIUM: (find_equilibrium, path),
+        p.LOAD_TOWARDS: (load_towards, path, rates, 1.0, 1.0, rows),
+    }
+    if len(rates.inputs):
+        needed[p.DIFFERENTIATE_STEP] = differentiate_step, path, rates
+        needed[p.DIFFERENTIATE_COLLAPSE] = differentiate_collapse, path, rates, 0
+    if control == BY_DISPLACEMENT:
+        needed[p.DISPLACE_TO] = displace_to, path, rates, 0, 1.0, 1.0
+    if control == BY_ARC:
+        needed[p.FOLLOW_ARC] = follow_arc, path, rates, 1.0, 0, 0, 1.0, rows
+    for call, (function, *arguments) in needed.items():
+        path.calls[call] = _address(function, float, *arguments)
+
+
+def new_state(layout: Layout, inputs: Array, dtype: Any, *, used: bool = True) -> State:
+    tables, mesh = layout.tables, layout.mesh
+    width = max(group.dofs.shape[1] for group in mesh.groups)
+    state = State(
+        np.zeros(len(FAMILIES), np.int64),
+        np.array(inputs, dtype),
+        np.zeros(SCALARS, dtype),
+        np.zeros((NODAL_ROWS, len(mesh.unknown)), dtype),
+        np.zeros((TANGENT + width + _SCRATCH_ROWS, width), dtype),
+        np.zeros(len(layout.fill.column) + len(layout.is_rotation), dtype),
+        np.zeros(tables.history, dtype),
+        np.zeros(tables.history, dtype),
+        np.zeros(tables.points, dtype),
+        np.zeros(tables.outputs, dtype),
+    )
+    for k, (family, group) in enumerate(zip(FAMILIES, mesh.groups, strict=True)):
+        if used and len(group.table):
+            state.kernels[k] = _address(family.kernel, dtype, group, True, state)
+    return state
+
+
+def new_path(layout: Layout, inputs: Array, extent: float) -> p.Path:
+    state = new_state(layout, inputs, float)
+    vectors = np.zeros((p.VECTORS, len(layout.is_rotation) + 1))
+    vectors[p.WEIGHT, :-1] = np.where(layout.is_rotation, 1.0, 1.0 / (extent or 1.0))
+    factor, beyond = np.zeros_like(state.tangent), np.zeros_like(state.overstress)
+    calls, numbers = np.zeros(p.CALLS, np.int64), np.zeros(p.NUMBERS)
+    return p.Path(
+        calls, layout.mesh, layout.fill, layout.held, state, vectors, numbers, factor, beyond
+    )
+
+
+def new_sensitivity(layout: Layout, slopes: Array) -> Sensitivity:
+    """For the inputs' derivatives `slopes`: a row for each parameter and one of zeros, or none."""
+    return Sensitivity(
+        np.ascontiguousarray(slopes),
+        np.zeros((len(slopes), layout.tables.history)),
+        np.zeros((len(slopes), len(layout.slots) + 1)),
+        new_state(layout, np.zeros(slopes.shape[1]), complex, used=len(slopes) > 0),
+        np.zeros((2, len(layout.is_rotation) + 1), complex),
+        np.zeros(len(layout.slots), complex),
+    )

@@ -1,0 +1,1 @@
+"""Materials: what users name, and the kernels that map strain to stress."""

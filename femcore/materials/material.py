@@ -1,0 +1,56 @@
+"""The materials that a model can use."""
+
+import math
+
+from femcore.errors import checked_keywords
+from femcore.expressions.expression import Scalar
+from femcore.expressions.requirements import Inputs
+
+
+class Material:
+    """Young's modulus, and for a material that yields, its strength and hardening."""
+
+    fy: Scalar | None = None
+    hardening: Scalar = 0.0
+
+    def __init__(self, E: Scalar) -> None:
+        self._inputs = Inputs()
+        self.E = self._inputs.positive(E, f"E of the {type(self).__name__} material")
+
+    @property
+    def plastic_modulus(self) -> Scalar:
+        """The slope of stress against plastic strain."""
+        return self.E * self.hardening / (1.0 - self.hardening)
+
+    def _set_strength(self, fy: Scalar) -> None:
+        self.fy = self._inputs.positive(fy, f"fy of the {type(self).__name__} material")
+
+
+class Elastic(Material):
+    """A linear elastic material."""
+
+    @checked_keywords
+    def __init__(self, *, E: Scalar) -> None:
+        super().__init__(E)
+
+
+class ElasticPlastic(Material):
+    """Elastic up to the stress `fy`, then perfectly plastic. It unloads elastically."""
+
+    @checked_keywords
+    def __init__(self, *, E: Scalar, fy: Scalar) -> None:
+        super().__init__(E)
+        self._set_strength(fy)
+
+
+class Bilinear(Material):
+    """Elastic up to the stress `fy`, then with slope `hardening` * E. Hardening is kinematic."""
+
+    @checked_keywords
+    def __init__(self, *, E: Scalar, fy: Scalar, hardening: Scalar) -> None:
+        super().__init__(E)
+        self._set_strength(fy)
+        rule = "the slope after yield as a fraction of E, from 0 to below 1"
+        lowest = math.nextafter(0.0, -1.0)
+        what = "hardening of the Bilinear material"
+        self.hardening = self._inputs.within(hardening, what, rule, lowest, 1.0)

@@ -1,0 +1,29 @@
+"""Uniaxial plasticity with linear kinematic hardening.
+
+Like every nonlinear kernel it takes real or complex numbers, and branches on real parts only, so
+that a tiny imaginary part carries an exact derivative through it.
+"""
+
+from femcore.compiled.kernel import inlined
+from femcore.compiled.numbers import Number
+
+# A point that sits on the yield surface is elastic, so that it can start to unload.
+YIELD_TOLERANCE = 1e-12
+# Of E. It keeps a fully plastic structure's tangent invertible, and never affects a stress.
+LEAST_TANGENT = 1e-9
+
+
+@inlined
+def uniaxial_trial(
+    strain: Number, plastic: Number, E: Number, fy: Number, H: Number
+) -> tuple[Number, Number, Number, Number]:
+    """Stress, tangent, new plastic strain and overstress, from the committed plastic strain."""
+    stress = E * (strain - plastic)
+    relative = stress - H * plastic
+    sign = 1.0 if relative.real > 0 else -1.0
+    overstress = sign * relative - fy * (1.0 + YIELD_TOLERANCE)
+    # No branch, so that a loop over fibres runs in SIMD.
+    yielding, softness = (1.0 if overstress.real > 0 else 0.0), 1.0 / (E + H)
+    flow = yielding * (relative - sign * fy) * softness
+    tangent = (1.0 - yielding) * E + yielding * (E * (H * softness + LEAST_TANGENT))
+    return stress - E * flow, tangent, plastic + flow, overstress

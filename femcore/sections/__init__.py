@@ -1,0 +1,1 @@
+"""Cross-sections: what users name, and the kernel that sums their fibres."""
