@@ -16,7 +16,6 @@ from femcore.expressions.requirements import Requirement
 from femcore.modelling.model import Model
 from femcore.modelling.structure import Structure
 
-
 S = TypeVar("S", bound=Solution, covariant=True)
 
 

@@ -41,19 +41,12 @@ def inlined(function: _F) -> _F:
     return _compile(function, _nrt=False, forceinline=True)
 
 
-def summing_kernel(function: _F) -> _F:
-    """An `inlined` kernel whose sums may be reordered to run in SIMD. NaN keeps its meaning."""
-    return _compile(function, _nrt=False, forceinline=True, fastmath={"reassoc", "contract"})
-
-
 def allocating_kernel(function: _F) -> _F:
     """A `kernel` that may create arrays. Only Python or its own kind may call it."""
     return _compile(function)
 
 
-def _compile(function: _F, **options: object) -> _F:
-    # A callee would otherwise inherit the fastmath of whichever caller compiled it first.
-    options.setdefault("fastmath", False)
+def _compile(function: _F, **options: bool) -> _F:
     folder = _cache_folder(function.__module__)
     previous = _settings.CACHE_DIR
     _settings.CACHE_DIR = folder or previous

@@ -65,13 +65,18 @@ def _fibre_element(
             state.trial[first : first + fibres],
             state.overstress[mark : mark + fibres],
         )
-        shape = (1.0, a, b)
-        for i in range(3):
-            q[i] += weight * shape[i] * (moment if i else force)
-            for j in range(3):
-                rigidity = bending if i and j else (coupling if i or j else axial)
-                k[i, j] += weight * shape[i] * shape[j] * rigidity * per_length
+        q[0] += weight * force
+        q[1] += weight * a * moment
+        q[2] += weight * b * moment
+        scale = weight * per_length
+        k[0, 0] += scale * axial
+        k[0, 1] += scale * a * coupling
+        k[0, 2] += scale * b * coupling
+        k[1, 1] += scale * a * a * bending
+        k[1, 2] += scale * a * b * bending
+        k[2, 2] += scale * b * b * bending
         q[3] += yielding
+    k[1, 0], k[2, 0], k[2, 1] = k[0, 1], k[0, 2], k[1, 2]
 
 
 @inlined
@@ -125,9 +130,10 @@ def _to_global(
         k0 = along[i] * k[0, 0] + start[i] * k[1, 0] + end[i] * k[2, 0] - shear * turn[i]
         k1 = along[i] * k[0, 1] + start[i] * k[1, 1] + end[i] * k[2, 1]
         k2 = along[i] * k[0, 2] + start[i] * k[1, 2] + end[i] * k[2, 2]
-        turning = tension * turn[i] - shear * along[i]
-        for j in range(6):
-            local[TANGENT + i, j] = k0 * along[j] + k1 * start[j] + k2 * end[j] + turning * turn[j]
+        turning = k1 - k2 + tension * turn[i] - shear * along[i]
+        by_x, by_y = k0 * cos - turning * x, k0 * sin + turning * y
+        row = local[TANGENT + i]
+        row[0], row[1], row[2], row[3], row[4], row[5] = -by_x, -by_y, by_x, by_y, -k1, k2
 
 
 @inlined

@@ -49,7 +49,7 @@ def least_eigenpairs(
     samples = len(a_entries)
     reciprocals, vectors = np.zeros((samples, count)), np.zeros((samples, count, a.size))
     indefinite = np.zeros(samples, dtype=bool)
-    valid = np.isfinite(a_entries).all(axis=1) & np.isfinite(b_entries).all(axis=1)
+    valid = np.asarray(np.isfinite(a_entries).all(axis=1) & np.isfinite(b_entries).all(axis=1))
     a_diagonal = _diagonal(a, a_entries)
     with np.errstate(all="ignore"):
         ratios = np.abs(_diagonal(b, b_entries)) / a_diagonal

@@ -65,9 +65,9 @@ def factor_pattern(ordering: Ordering) -> Pattern:
     product = np.empty(nodes.products, np.int64)
     list_products(start.astype(np.int64), columns, seen, product_start, product)
     place = np.argsort(columns, kind="stable")
-    arrays: tuple[Integers | Positions, ...]
-    arrays = start, columns, product_start, product, starts(columns, size), rows[place], place
-    return Pattern((0,) * ordering.block, probes(ordering.size), *map(positions, arrays))
+    by_rows = map(positions, (columns, product_start, product))
+    by_columns = starts(columns, size), positions(rows[place]), positions(place)
+    return Pattern((0,) * ordering.block, probes(ordering.size), start, *(*by_rows, *by_columns))
 
 
 def reach(nodes: Elimination, wanted: Integers) -> Positions:

@@ -22,8 +22,8 @@ def uniaxial_trial(
     relative = stress - H * plastic
     sign = 1.0 if relative.real > 0 else -1.0
     overstress = sign * relative - fy * (1.0 + YIELD_TOLERANCE)
-    # No branch, so that a loop over fibres runs in SIMD.
-    yielding, softness = (1.0 if overstress.real > 0 else 0.0), 1.0 / (E + H)
-    flow = yielding * (relative - sign * fy) * softness
-    tangent = (1.0 - yielding) * E + yielding * (E * (H * softness + LEAST_TANGENT))
-    return stress - E * flow, tangent, plastic + flow, overstress
+    if not overstress.real > 0:
+        return stress, E, plastic, overstress
+    softness = 1.0 / (E + H)
+    flow = (relative - sign * fy) * softness
+    return stress - E * flow, E * (H * softness + LEAST_TANGENT), plastic + flow, overstress

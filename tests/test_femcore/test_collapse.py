@@ -340,3 +340,17 @@ def test_a_sample_gives_the_same_bits_in_any_batch(samples):
     assert np.isfinite(together).all()
     assert_array_equal(together, np.vstack([function.values([sample]) for sample in samples]))
     assert_array_equal(together, function.gradients(samples)[0])
+
+
+def test_a_collapse_after_very_large_movement_warns():
+    """The Lee frame peaks after moving nearly half its size."""
+    material, section = fe.ElasticPlastic(E=720.0, fy=1e3), fe.Rectangle(width=3.0, depth=2.0)
+    model = fe.Model()
+    points = [(0, 12 * i) for i in range(10)] + [(12 * i, 120) for i in range(11)]
+    nodes = [model.node(*point) for point in points]
+    for a, b in zip(nodes, nodes[1:]):
+        model.beam(a, b, section=section, material=material)
+    for end in (nodes[0], nodes[-1]):
+        model.fix(end, "ux", "uy")
+    model.load(nodes[12], fy=-1.0)
+    assert any("of its size" in warning for warning in fe.Collapse(model).solve().warnings)

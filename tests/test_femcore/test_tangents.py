@@ -12,7 +12,7 @@ from femcore.analysis.nonlinear.newton import evaluate, linearise
 from femcore.analysis.nonlinear.state import GROWING_RATE
 from femcore.analysis.nonlinear.workspace import new_path
 from femcore.materials.uniaxial import uniaxial_trial
-from femcore.sections.fibres import section_trial
+from femcore.sections.fibres import section_inputs, section_trial
 
 strains = st.floats(-5.0, 5.0)
 
@@ -30,7 +30,8 @@ def test_material(strain, plastic, H):
 @pytest.mark.parametrize("seed", range(5))
 def test_section(seed):
     rng = np.random.default_rng(seed)
-    section = np.concatenate([[2.0, 1.5, 0.1], rng.uniform(-1, 1, 12), rng.uniform(0.5, 1, 12)])
+    shape = fe.Fibres(zip(rng.uniform(-1, 1, 12), rng.uniform(0.5, 1, 12)))
+    section = np.array(section_inputs(2.0, 1.5, 0.1, shape.fibres))
     committed, at = rng.normal(0, 0.3, 12), rng.normal(0, 0.7, 2)
 
     def trial(deformation):

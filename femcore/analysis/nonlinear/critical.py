@@ -8,17 +8,18 @@ import math
 
 from femcore.analysis.nonlinear import path as p
 from femcore.analysis.nonlinear.path import Path, combine, copy, dot
+from femcore.analysis.nonlinear.state import YIELDING
 from femcore.analysis.nonlinear.stepping import step_from, step_length
 from femcore.compiled.indirect import call_at
 from femcore.compiled.kernel import inner_kernel
 
 # The load has levelled off once doubling the displacements would add less than this share of it.
 _FLAT = 1e-4
-_LOAD_PRECISION = 1e-10
+_LOAD_PRECISION = 1e-9
 _LENGTH_PRECISION = 1e-6
 _MOST_TRIALS = 200
 _NUDGE = 0.02
-_LOOK_AHEAD = 0.02
+_LOOK_AHEAD = 0.03
 STILL_STABLE = -1
 
 
@@ -37,6 +38,14 @@ def is_stable(path: Path) -> bool:
 
 
 @inner_kernel
+def _far_end(path: Path, converged: bool) -> tuple[float, float]:
+    """The load at POINT if that lies past a peak, else NaN; and the path's slope there."""
+    v = path.vectors
+    load = v[p.POINT, -1] if converged and steepness(path) <= _FLAT else math.nan
+    return load, 1.0 / dot(v[p.CONSTRAINT], v[p.DIRECTION])
+
+
+@inner_kernel
 def _corner(path: Path, width: float, load: float, slope: float) -> float:
     """Where the tangent at LOW meets that at the bracket's far end, as a share of the bracket.
 
@@ -50,12 +59,12 @@ def _corner(path: Path, width: float, load: float, slope: float) -> float:
 
 
 @inner_kernel
-def _bracket(path: Path, high: float) -> tuple[float, float]:
+def _bracket(path: Path, high: float, converged: bool) -> tuple[float, float]:
     """Narrow the step to the stable LOW, and an unstable or unsolved length just beyond it."""
     v, low, steep = path.vectors, 0.0, 1.0
     copy(v[p.BASE], v[p.LOW])
     copy(v[p.BASE_DIRECTION], v[p.LOW_DIRECTION])
-    high_load = high_slope = math.nan
+    high_load, high_slope = _far_end(path, converged)
     for trial in range(_MOST_TRIALS):
         width = (high - low) / (path.numbers[p.TRAVELLED] + high)
         if width < _LENGTH_PRECISION and width * steep < _LOAD_PRECISION:
@@ -68,8 +77,8 @@ def _bracket(path: Path, high: float) -> tuple[float, float]:
             copy(v[p.POINT], v[p.LOW])
             copy(v[p.DIRECTION], v[p.LOW_DIRECTION])
         else:
-            high, high_slope = middle, 1.0 / dot(v[p.CONSTRAINT], v[p.DIRECTION])
-            high_load = v[p.POINT, -1] if converged and steepness(path) <= _FLAT else math.nan
+            high = middle
+            high_load, high_slope = _far_end(path, converged)
     return low, high
 
 
@@ -92,14 +101,14 @@ def _trigger(path: Path) -> int:
 
 
 @inner_kernel
-def locate(path: Path, length: float) -> tuple[int, int]:
+def locate(path: Path, length: float, converged: bool) -> tuple[int, int]:
     """The kind of collapse within a step and its trigger, leaving POINT just before it.
 
-    If a careful approach finds none, the step had only strayed from the path. The outcome is then
-    STILL_STABLE, with a converged POINT from which to go on.
+    If a careful approach finds none that lasts, the outcome is STILL_STABLE, with a converged
+    POINT from which to go on.
     """
     v = path.vectors
-    low, high = _bracket(path, length)
+    low, high = _bracket(path, length, converged)
     # Twice the width, so as to be clear of the yield tolerance.
     gap = 2.0 * (high - low)
     if step_from(path, v[p.LOW], v[p.LOW_DIRECTION], gap):
@@ -111,10 +120,15 @@ def locate(path: Path, length: float) -> tuple[int, int]:
             return p.DIVERGED, -1
     after, negatives = steepness(path), path.numbers[p.NEGATIVES]
     copy(path.state.overstress, path.beyond)
-    if abs(after) <= _FLAT:
+    # When one more fibre yields, a part may wobble and find its feet at once as another unloads.
+    if abs(after) <= _FLAT or path.state.scalars[YIELDING] > 0:
         ahead = _LOOK_AHEAD * (path.numbers[p.TRAVELLED] + low)
         if step_from(path, v[p.LOW], v[p.LOW_DIRECTION], ahead):
-            after = min(steepness(path), 0.0)
+            gain = (v[p.POINT, -1] - v[p.LOW, -1]) / (v[p.LOW, -1] - path.numbers[p.ORIGIN])
+            if negatives > 0 and is_stable(path) and gain > _FLAT * _LOOK_AHEAD:
+                return STILL_STABLE, -1
+            if abs(after) <= _FLAT:
+                after = min(steepness(path), 0.0)
     _visit(path, 0.0)
     trigger = _trigger(path)
     if abs(after) <= _FLAT:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from femcore.analysis.function import ResponseFunction
 from femcore.analysis.nonlinear import path as p
-from femcore.analysis.nonlinear.coarseness import coarseness
+from femcore.analysis.nonlinear.caveats import coarseness, late_collapse
 from femcore.analysis.nonlinear.driver import BY_ARC, BY_DISPLACEMENT, Programme, analyse
 from femcore.analysis.nonlinear.layout import Layout
 from femcore.analysis.nonlinear.loading import MOST_STEPS
@@ -17,6 +17,7 @@ from femcore.analysis.nonlinear.responses import Responses
 from femcore.analysis.nonlinear.results import KIND, LOAD_FACTOR
 from femcore.analysis.nonlinear.workspace import link, new_path, new_sensitivity
 from femcore.arrays import Array
+from femcore.compiled.lanes import WIDTH
 from femcore.errors import ModelError
 from femcore.expressions.derivatives import Jacobian, pull_back
 from femcore.expressions.expression import Scalar
@@ -85,9 +86,12 @@ class PathFunction(ResponseFunction):
         run = self._run(sample)
         if not len(run.rows):
             return []
-        return coarseness(
-            self._layout, self._responses, lambda e: self._evaluate(e, sample, run.rows)[0]
-        )
+
+        def evaluate(expressions: Sequence[Scalar]) -> Array:
+            return self._evaluate(expressions, sample, run.rows).ravel()
+
+        late = late_collapse(self._layout, evaluate) if run.outcome in KINDS else []
+        return late + coarseness(self._layout, self._responses, evaluate)
 
     def _evaluate(self, expressions: Sequence[Scalar], sample: Array, rows: Array) -> Array:
         outputs = with_constants(self._responses.resolve(expressions), self._constants)
@@ -98,10 +102,15 @@ class PathFunction(ResponseFunction):
         return layout.mesh, layout.held, self._programme, self._inputs, self._program
 
     def _values(self, x: Array) -> Array:
-        values = np.full((len(x), len(self._outputs)), np.nan)
-        for row in range(len(x)):
-            if self._succeeded(run := self._run(x[row])):
-                values[row] = self._program(x[row, None], run.rows)[0]
+        values = np.empty((len(x), len(self._outputs)))
+        for first in range(0, len(x), WIDTH):
+            block = x[first : first + WIDTH]
+            rows = np.full((len(block), len(self._layout.slots)), np.nan)
+            numbers = self._inputs(block)
+            for row in np.flatnonzero(self._checks.met(block)):
+                if self._succeeded(run := self._follow(numbers[row])):
+                    rows[row] = run.rows[0]
+            values[first : first + WIDTH] = self._program(block, rows) + 0.0 * rows[:, :1]
         return values
 
     def _gradients(self, x: Array) -> tuple[Array, Array]:
@@ -129,15 +138,20 @@ class PathFunction(ResponseFunction):
         return run.outcome in KINDS if self._seeks_collapse else run.outcome == p.REACHED
 
     def _run(self, sample: Array, *, whole_path: bool = False, differentiate: bool = False) -> Run:
+        if not self._checks.met(sample[None])[0]:
+            nothing = np.empty((0, len(self._layout.slots)))
+            return Run(p.DIVERGED, nothing, nothing, 0.0)
+        slopes = None
+        if differentiate:
+            slopes = np.pad(self._input_slopes(sample), ((0, 1), (0, 0)))
+        return self._follow(self._inputs(sample[None])[0], slopes, whole_path=whole_path)
+
+    def _follow(
+        self, numbers: Array, slopes: Array | None = None, *, whole_path: bool = False
+    ) -> Run:
         layout, programme = self._layout, self._programme
         points = MOST_STEPS if self._seeks_collapse else len(programme.goals) + programme.arcs
         rows = np.empty((points + 2 if whole_path else 1, len(layout.slots)))
-        if not self._checks.met(sample[None])[0]:
-            return Run(p.DIVERGED, rows[:0], rows[:0], 0.0)
-        numbers = self._inputs(sample[None])[0]
-        slopes = np.zeros((len(sample) + 1 if differentiate else 0, len(numbers) - 1))
-        if differentiate:
-            slopes[:-1] = self._input_slopes(sample)
         path, rates = new_path(layout, numbers[:-1], numbers[-1]), new_sensitivity(layout, slopes)
         link(path, rates, programme.control)
         outcome = analyse(path, rates, programme, rows)

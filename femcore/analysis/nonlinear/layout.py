@@ -86,7 +86,10 @@ class Layout:
         unknown = np.append(self._unknown, -1)[dofs]
         rows, columns = np.broadcast_arrays(unknown[:, :, None], unknown[:, None, :])
         places = storage_places(self.fill.start, self.fill.column, rows, columns)
-        return Group(dofs, np.where((rows >= columns) & (columns >= 0), places, -1), table)
+        places = np.where((rows >= columns) & (columns >= 0), places, -1)
+        numbering = self.structure.numbering
+        supported = np.isin(dofs, [*numbering.slides, *numbering.offsets]).any(axis=1)
+        return Group(dofs, places, table, supported)
 
 
 def _is_one(value: Scalar) -> bool:

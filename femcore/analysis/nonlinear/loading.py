@@ -69,11 +69,12 @@ def _land(path: Path, rates: Sensitivity, sign: float, goal: float) -> bool:
 
 @inner_kernel
 def _has_run_away(path: Path) -> bool:
-    v = path.vectors
+    # The last fibres of a hinge yield late, and in small-displacement theory that does no harm.
+    v, allowance = path.vectors, 1.0 if path.mesh.geometric else 30.0
     for d in range(len(path.mesh.unknown)):
         i = path.mesh.unknown[d]
         limit = _LARGEST_ROTATION if d % 3 == 2 else 1.0
-        if i >= 0 and abs(v[p.WEIGHT, i] * v[p.BASE, i]) > limit:
+        if i >= 0 and abs(v[p.WEIGHT, i] * v[p.BASE, i]) > limit * allowance:
             return True
     return False
 
@@ -99,7 +100,7 @@ def load_towards(path: Path, rates: Sensitivity, sign: float, goal: float, rows:
             numbers[p.STRIDE] = 0.4 * length
             continue
         if not (converged and is_stable(path)):
-            outcome, trigger = locate(path, length)
+            outcome, trigger = locate(path, length, converged)
             if sign * (v[p.POINT, -1] - goal) > 0:
                 numbers[p.STRIDE] = 0.4 * length
                 continue

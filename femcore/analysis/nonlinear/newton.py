@@ -18,7 +18,7 @@ from femcore.linalg.indefinite import factorise, substitute
 
 _MOST_ITERATIONS = 30
 _MOST_SEARCHES = 12
-_FORCE_TOLERANCE = 1e-10
+_FORCE_TOLERANCE = 1e-9
 # Rounding in very stiff members leaves a residual that no iteration can remove.
 _MOVE_TOLERANCE = 1e-12
 _FURTHEST_CORRECTION = 10.0  # times the step; further than this is another branch
@@ -42,7 +42,7 @@ def linearise(path: Path) -> None:
     reduce(path.mesh, path.state, GROSS_FORCE, v[p.SCRATCH])
     path.numbers[p.LOAD] = force_size(v[p.WEIGHT], v[p.SCRATCH])
     v[p.DIRECTION, -1] = 1.0
-    v[p.RATE, -1] = path.state.scalars[IMPOSED_WORK]
+    v[p.RATE, -1] = abs(path.state.scalars[IMPOSED_WORK])
 
 
 @inner_kernel
@@ -80,6 +80,13 @@ def _search_line(path: Path, before: float) -> None:
 
 
 @inner_kernel
+def _is_near(path: Path, reach: float) -> int:
+    v = path.vectors
+    finite = math.isfinite(dot(v[p.POINT], v[p.RESIDUAL]))
+    return int(finite and distance(v[p.WEIGHT], v[p.POINT], v[p.PREDICTED]) <= reach)
+
+
+@inner_kernel
 def find_equilibrium(path: Path) -> int:
     """Correct POINT without changing the step's length or the history. Returns 1 on success."""
     v, weight = path.vectors, path.vectors[p.WEIGHT]
@@ -90,15 +97,16 @@ def find_equilibrium(path: Path) -> int:
     for _ in range(_MOST_ITERATIONS):
         linearise(path)
         load = max(path.numbers[p.LARGEST_LOAD], path.numbers[p.LOAD])
+        if force_size(weight, v[p.RESIDUAL]) <= _FORCE_TOLERANCE * load:
+            return _is_near(path, reach)
         copy(v[p.RESIDUAL], v[p.CORRECTION])
         solve_constrained(path, v[p.CORRECTION], 0.0)
         move, load_change = size(weight, v[p.CORRECTION]), v[p.CORRECTION, -1]
         if not math.isfinite(dot(v[p.CORRECTION], v[p.CORRECTION])):
             return 0
-        balanced = force_size(weight, v[p.RESIDUAL]) <= _FORCE_TOLERANCE * load
         settled = abs(load_change) * force_size(weight, v[p.RATE]) <= _FORCE_TOLERANCE * load
-        if balanced or (settled and move <= _MOVE_TOLERANCE * extent):
-            return int(distance(weight, v[p.POINT], v[p.PREDICTED]) <= reach)
+        if settled and move <= _MOVE_TOLERANCE * extent:
+            return _is_near(path, reach)
         yielding = path.state.scalars[YIELDING] > 0
         if yielding and move > 0.2 * reach:
             combine(v[p.CORRECTION], 0.2 * reach / move - 1.0, v[p.CORRECTION], v[p.CORRECTION])

@@ -6,7 +6,9 @@ other; reverting is simply not doing so, which is what lets a step be cut and tr
 
 from typing import NamedTuple
 
-from femcore.arrays import Integers
+import numpy as np
+
+from femcore.arrays import Integers, Mask
 from femcore.compiled.kernel import inlined
 from femcore.compiled.numbers import Numbers
 
@@ -42,29 +44,42 @@ class Group(NamedTuple):
     dofs: Integers  # (elements, m) global directions; -1 where an element lacks one
     places: Integers  # (elements, m, m) positions in the tangent; -1 for none
     table: Integers  # (elements, ...) offsets and counts, as the family defines them
+    supported: Mask  # whether an element touches a roller or a support that settles
+
+
+@inlined
+def _apply_supports(dofs: Integers, state: State) -> None:
+    """Load the element with its supports' movement, and turn its tangent to its rollers.
+
+    The first inputs are the factors that map unknowns to directions.
+    """
+    local, nodal = state.local, state.nodal
+    for i in range(len(dofs)):
+        for j in range(len(dofs)):
+            if dofs[i] >= 0 and dofs[j] >= 0:
+                imposed = local[TANGENT + i, j] * nodal[IMPOSED_RATE, dofs[j]]
+                nodal[LOAD_RATE, dofs[i]] -= imposed
+                state.scalars[IMPOSED_WORK] += imposed * nodal[IMPOSED_RATE, dofs[i]]
+                local[TANGENT + i, j] *= state.inputs[dofs[i]] * state.inputs[dofs[j]]
 
 
 @inlined
 def scatter(group: Group, element: int, state: State) -> None:
     """Add an element's forces and tangent from `state.local` to the structure's.
 
-    RELEASE is the rate at which its forces fall as its own imposed strains grow. The first
-    inputs are the factors that map unknowns to directions, which differ from one on rollers.
+    RELEASE is the rate at which its forces fall as its own imposed strains grow.
     """
     local, nodal, size = state.local, state.nodal, group.dofs.shape[1]
+    dofs, places = group.dofs[element], group.places[element]
     for i in range(size):
-        row = group.dofs[element, i]
-        if row < 0:
-            continue
-        imposed = 0.0 * local[FORCE, i]
+        if dofs[i] >= 0:
+            row = np.uint64(dofs[i])
+            nodal[UNBALANCED, row] -= local[FORCE, i]
+            nodal[GROSS_FORCE, row] += abs(local[FORCE, i].real)
+            nodal[LOAD_RATE, row] += local[RELEASE, i]
+    if group.supported[element]:
+        _apply_supports(dofs, state)
+    for i in range(size):
         for j in range(size):
-            column, place = group.dofs[element, j], group.places[element, i, j]
-            if column >= 0:
-                imposed += local[TANGENT + i, j] * nodal[IMPOSED_RATE, column]
-            if place >= 0:
-                factor = state.inputs[row] * state.inputs[column]
-                state.tangent[place] += factor * local[TANGENT + i, j]
-        nodal[UNBALANCED, row] -= local[FORCE, i]
-        nodal[GROSS_FORCE, row] += abs(local[FORCE, i].real)
-        nodal[LOAD_RATE, row] += local[RELEASE, i] - imposed
-        state.scalars[IMPOSED_WORK] += abs((imposed * nodal[IMPOSED_RATE, row]).real)
+            if places[i, j] >= 0:
+                state.tangent[np.uint64(places[i, j])] += local[TANGENT + i, j]

@@ -14,8 +14,8 @@ from femcore.compiled.indirect import call_at
 from femcore.compiled.kernel import inner_kernel
 
 _FIRST_MOVE = 1e-4  # of the structure's size, or radians
-_AIMED_BEND = 0.12
-_LARGEST_BEND = 0.6
+_AIMED_BEND = 0.18
+_LARGEST_BEND = 0.7
 # Of the way come so far. No step need be shorter, for a path may have true corners.
 _SHORTEST = 0.03
 
@@ -97,6 +97,16 @@ def is_gentle(path: Path) -> bool:
 
 
 @inner_kernel
+def _longest(path: Path) -> float:
+    """Steps shorten as the path flattens, since a shallow peak hardly bends it."""
+    v, length = path.vectors, step_length(path)
+    travelled = path.numbers[p.TRAVELLED] + length
+    gained = abs(v[p.POINT, -1] - path.numbers[p.ORIGIN]) + 1e-300
+    steepness = abs(v[p.POINT, -1] - v[p.BASE, -1]) / length * travelled / gained
+    return float(travelled * (_SHORTEST + steepness))
+
+
+@inner_kernel
 def commit(path: Path) -> None:
     """Accept the converged point, and propose the next step."""
     v, numbers, length = path.vectors, path.numbers, step_length(path)
@@ -104,7 +114,8 @@ def commit(path: Path) -> None:
     if length > 0.01 * numbers[p.STRIDE]:
         proposed = length * max(0.5, _AIMED_BEND / (bend(path) + 1e-12))
         shortest = _SHORTEST * (numbers[p.TRAVELLED] + length)
-        numbers[p.STRIDE] = min(max(proposed, shortest), 2.0 * max(length, numbers[p.STRIDE]))
+        proposed = min(proposed, _longest(path), 2.0 * max(length, numbers[p.STRIDE]))
+        numbers[p.STRIDE] = max(proposed, min(shortest, 2.0 * length))
         for i in range(v.shape[1]):
             v[p.SECANT, i] = (v[p.POINT, i] - v[p.BASE, i]) / length
     numbers[p.TRAVELLED] += length

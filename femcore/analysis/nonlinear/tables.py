@@ -14,6 +14,7 @@ from femcore.errors import ModelError
 from femcore.expressions.expression import Scalar
 from femcore.modelling.node import RZ, dof
 from femcore.modelling.structure import Structure
+from femcore.sections.fibres import section_inputs
 
 Row = tuple[list[int], list[int]]  # an element's directions, and its row of its group's table
 
@@ -82,12 +83,7 @@ def _fibre_section(member: Member, tables: Tables, *, bends: bool) -> tuple[int,
     if isinstance(member, Beam) and member.shear_rigidity is not None:
         raise ModelError(f"{member.label} yields, so it cannot deform in shear: leave out G=.")
     fibres = member.section.fibres if bends and member.section else ((0.0, member.A),)
-    values = [
-        material.E,
-        material.fy,
-        material.plastic_modulus,
-        *(f[i] for i in (0, 1) for f in fibres),
-    ]
+    values = section_inputs(material.E, material.fy, material.plastic_modulus, fibres)
     key = (material, member.section) if bends else member
     return tables.shared_inputs(key, values), len(fibres)
 

@@ -27,6 +27,15 @@ _SCRATCH_ROWS = 8  # for an element's own use, after its tangent
 _addresses: dict[tuple[Any, Any], int] = {}
 
 
+_NONE, _NO_ROWS = np.zeros(0, complex), np.zeros((0, 0), complex)
+_NO_SENSITIVITY = Sensitivity(
+    *(np.zeros((0, 0)),) * 3,
+    State(np.zeros(0, np.int64), _NONE, _NONE, _NO_ROWS, _NO_ROWS, *(_NONE,) * 5),
+    _NO_ROWS,
+    _NONE,
+)
+
+
 def _address(function: Any, dtype: Any, *arguments: object) -> int:
     if (function, dtype) not in _addresses:
         _addresses[function, dtype] = address_of(function, *arguments)
@@ -52,7 +61,7 @@ def link(path: p.Path, rates: Sensitivity, control: int) -> None:
         path.calls[call] = _address(function, float, *arguments)
 
 
-def new_state(layout: Layout, inputs: Array, dtype: Any, *, used: bool = True) -> State:
+def new_state(layout: Layout, inputs: Array, dtype: Any) -> State:
     tables, mesh = layout.tables, layout.mesh
     width = max(group.dofs.shape[1] for group in mesh.groups)
     state = State(
@@ -68,7 +77,7 @@ def new_state(layout: Layout, inputs: Array, dtype: Any, *, used: bool = True) -
         np.zeros(tables.outputs, dtype),
     )
     for k, (family, group) in enumerate(zip(FAMILIES, mesh.groups, strict=True)):
-        if used and len(group.table):
+        if len(group.table):
             state.kernels[k] = _address(family.kernel, dtype, group, True, state)
     return state
 
@@ -84,13 +93,15 @@ def new_path(layout: Layout, inputs: Array, extent: float) -> p.Path:
     )
 
 
-def new_sensitivity(layout: Layout, slopes: Array) -> Sensitivity:
-    """For the inputs' derivatives `slopes`: a row for each parameter and one of zeros, or none."""
+def new_sensitivity(layout: Layout, slopes: Array | None) -> Sensitivity:
+    """For the inputs' derivatives `slopes`: a row for each parameter and one of zeros."""
+    if slopes is None:
+        return _NO_SENSITIVITY
     return Sensitivity(
         np.ascontiguousarray(slopes),
         np.zeros((len(slopes), layout.tables.history)),
         np.zeros((len(slopes), len(layout.slots) + 1)),
-        new_state(layout, np.zeros(slopes.shape[1]), complex, used=len(slopes) > 0),
+        new_state(layout, np.zeros(slopes.shape[1]), complex),
         np.zeros((2, len(layout.is_rotation) + 1), complex),
         np.zeros(len(layout.slots), complex),
     )

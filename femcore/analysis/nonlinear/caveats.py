@@ -1,4 +1,4 @@
-"""Signs that beams are too long for what they are asked to represent."""
+"""Signs that a nonlinear result flatters the structure."""
 
 from collections.abc import Callable, Sequence
 
@@ -8,11 +8,27 @@ from femcore.arrays import Array
 from femcore.elements.beam import Beam
 from femcore.errors import listing
 from femcore.expressions.expression import Scalar
+from femcore.expressions.functions import hypot, maximum
 
 # N L^2 / E I. A buckling load is too high by about a twelfth of this.
 _MOST_COMPRESSION = 0.6
 # Of the end moment. The outer Gauss point sees less than the end does, so a hinge forms late.
 _MOST_MOMENT_DROP = 0.25
+_FURTHEST_COLLAPSE = 0.1  # of the structure's size
+
+
+def late_collapse(layout: Layout, evaluate: Callable[[Sequence[Scalar]], Array]) -> list[str]:
+    moves = [hypot(node.ux, node.uy) for node in layout.structure.nodes]
+    furthest, extent = evaluate([maximum(moves), layout.extent])
+    if not (
+        layout.mesh.geometric and layout.tables.points and furthest > _FURTHEST_COLLAPSE * extent
+    ):
+        return []
+    return [
+        f"At collapse the structure has moved by {furthest / extent:.0%} of its size. It may have "
+        "formed a mechanism at a far lower load and then hung in tension. Look at the load path, "
+        "or compare with geometric=False."
+    ]
 
 
 def coarseness(
