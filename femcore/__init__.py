@@ -30,6 +30,7 @@ from femcore.expressions.functions import (
 from femcore.materials.material import Bilinear, Elastic, ElasticPlastic, Material
 from femcore.modelling.model import Model
 from femcore.modelling.node import Node
+from femcore.records.record import Record
 from femcore.sections.section import Fibres, ISection, Rectangle, Section, Tube
 
 __all__ = [
@@ -57,6 +58,7 @@ __all__ = [
     "Nonlinear",
     "Parameter",
     "PathSolution",
+    "Record",
     "Rectangle",
     "ResponseFunction",
     "Section",
