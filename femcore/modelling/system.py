@@ -11,6 +11,7 @@ from femcore.expressions.expression import Expression, Scalar, is_zero
 from femcore.expressions.operations import Op
 from femcore.linalg.affine import AffineMatrix, Sparse
 from femcore.linalg.ordering import Ordering, best_ordering
+from femcore.linalg.supernodal import Cholesky
 from femcore.modelling.assembly import Coefficients
 
 
@@ -24,6 +25,10 @@ class LinearSystem:
     @cached_property
     def ordering(self) -> Ordering:
         return best_ordering(self.matrix, self.nodes)
+
+    @cached_property
+    def cholesky(self) -> Cholesky:
+        return Cholesky(self.matrix, self.ordering)
 
 
 def vector_weights(entries: Sequence[Scalar], coefficients: Coefficients) -> Sparse:
