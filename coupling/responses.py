@@ -15,7 +15,7 @@ REACTIONS = {"ux": "reaction_x", "uy": "reaction_y", "rz": "reaction_moment"}
 SPRING_FORCES = ("force_x", "force_y", "moment")
 
 
-def tabulate_responses(analysis: fe.Analysis, inputs: Mapping[str, float]) -> dict[str, Rows]:
+def tabulate_responses(analysis: fe.Analysis[fe.Solution], inputs: Mapping[str, float]) -> dict[str, Rows]:
     """Displacements, reactions and internal forces, for one value of each parameter."""
     model = analysis.model
     solution = analysis.solve(**{name: inputs[name] for name in analysis.parameters})

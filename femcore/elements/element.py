@@ -46,6 +46,10 @@ class Element(ABC):
         """The stiffness that its linear stresses add, over `dofs` and then interior unknowns."""
         return []
 
+    def mass(self, lumped: bool) -> Terms:
+        """The mass matrix, consistent or diagonal."""
+        return []
+
     def weight(self, gravity: Scalar) -> list[Any]:
         """The loads that gravity puts on it."""
         return []

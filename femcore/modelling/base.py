@@ -45,6 +45,7 @@ class ModelBase:
         self._supports = Supports()
         self._growing, self._constant = Loading(), Loading()
         self._inputs = Inputs()
+        self._point_masses: list[tuple[int, Scalar]] = []
         self._revision = 0
 
     @property

@@ -4,6 +4,8 @@ import copy
 from collections.abc import Iterable
 from functools import cached_property
 
+import numpy as np
+
 from femcore.elements.element import Element
 from femcore.errors import MechanismError, ModelError
 from femcore.expressions.expression import Expression, Scalar, is_zero, parameter_names, total
@@ -29,6 +31,8 @@ class Structure:
         self._holds = dict(model._supports.holds)
         self._growing = model._growing.snapshot(self.elements)
         self._constant = model._constant.snapshot(self.elements)
+        self._point_masses = tuple(model._point_masses)
+        self._masses: dict[bool, GlobalMatrix] = {}
         self._apply_loads(1.0, 1.0)
         self._refuse_loose_nodes()
         for number, _ in self.nodal:
@@ -79,6 +83,20 @@ class Structure:
     @cached_property
     def stiffness(self) -> GlobalMatrix:
         return gather((element.dofs, element.stiffness()) for element in self.elements)
+
+    def mass(self, lumped: bool) -> GlobalMatrix:
+        if lumped not in self._masses:
+            for number, _ in self._point_masses:
+                self.numbering.require(number, "it cannot have rotary inertia")
+            points = [([number], [(m, np.ones((1, 1)))]) for number, m in self._point_masses]
+            blocks = [(e.dofs, terms) for e in self.elements if (terms := e.mass(lumped))]
+            self._masses[lumped] = gather([*blocks, *points])
+        return self._masses[lumped]
+
+    @property
+    def has_mass(self) -> bool:
+        dense = (not is_zero(getattr(element, "density", 0.0)) for element in self.elements)
+        return bool(self._point_masses) or any(dense)
 
     @cached_property
     def _ground_stiffness(self) -> GlobalMatrix:
