@@ -1,6 +1,6 @@
 """A finite element response as a limit state."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TypeVar
 
@@ -14,6 +14,7 @@ from reliability.arrays import Array
 from reliability.checks import check_count
 from reliability.errors import ProblemError, listing, suggestion
 from reliability.limit_state import BoundLimitState, Evaluations
+from reliability.vectors import group_names, split_entry
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -74,18 +75,55 @@ def _match_names(
     variables = dict.fromkeys([*names, *constants])
     needed = set(parameters)
     spare = [name for name in variables if name not in needed]
-    if missing := [name for name in parameters if name not in variables]:
-        hints = [(name, suggestion(name, spare)) for name in missing[:5]]
+    missing = [name for name in parameters if name not in variables]
+    unused = [name for name in names if name not in needed]
+    if missing or spare:
+        _match_sizes(parameters, variables)
+    if missing:
+        absent, idle = _whole(missing, variables), _whole(spare, needed)
+        hints = [(name, suggestion(name, group_names(idle))) for name in absent[:5]]
         raise ProblemError(
-            f"The problem has no variable for these parameters of the model: {listing(missing)}."
+            f"The problem has no variable for these parameters of the model: {listing(absent)}."
             + "".join(f"\n  {name}:{hint}" for name, hint in hints if hint.endswith("?"))
-            + (f"\nVariables that nothing uses: {listing(spare)}." if spare else "")
+            + (f"\nVariables that nothing uses: {listing(idle)}." if idle else "")
         )
-    if unused := [name for name in names if name not in needed]:
+    if unused:
         raise ProblemError(
-            f"Neither the model nor the limit state uses these random variables: {listing(unused)}."
-            f" Put femcore.parameter({unused[0]!r}) where it belongs in the model, or remove it."
+            "Neither the model nor the limit state uses these random variables: "
+            f"{listing(_whole(unused, needed))}. Put femcore.parameter({unused[0]!r}) where it "
+            "belongs in the model, or remove it."
         )
+
+
+def _whole(names: Sequence[str], others: Iterable[str]) -> list[str]:
+    """The names, with a vector named once if `others` has none of its entries."""
+    partial = set(group_names(others))
+    groups = ((name, split_entry(name)[0]) for name in names)
+    return list(dict.fromkeys(name if group in partial else group for name, group in groups))
+
+
+def _match_sizes(parameters: Collection[str], variables: Collection[str]) -> None:
+    in_model, in_problem = _sizes(parameters), _sizes(variables)
+    for name, size in in_model.items():
+        given = in_problem.get(name, size)
+        if given != size and not (name in parameters and name in variables):
+            cure = f"distribution.vector({size}) or a list of {size}" if size else "one value"
+            raise ProblemError(
+                f"{name} is {_kind(size)} in the model, but {_kind(given)} in the problem. "
+                f"Give it {cure}."
+            )
+
+
+def _sizes(names: Iterable[str]) -> dict[str, int]:
+    """The size of each vector, and 0 for each single name."""
+    sizes: dict[str, int] = {}
+    for group, index in map(split_entry, names):
+        sizes[group] = max(sizes.get(group, 0), 0 if index is None else index + 1)
+    return sizes
+
+
+def _kind(size: int) -> str:
+    return f"a vector of {size}" if size else "a single number"
 
 
 class BoundFELimitState(BoundLimitState):

@@ -6,6 +6,8 @@ from femcore.analysis.function import ResponseFunction
 from femcore.analysis.nonlinear.controls import ArcLength, DisplacementControl, LoadControl
 from femcore.analysis.nonlinear.imperfection import Imperfection
 from femcore.analysis.nonlinear.nonlinear import Collapse, CollapseSolution, Nonlinear, PathSolution
+from femcore.analysis.transient.damping import Rayleigh
+from femcore.analysis.transient.transient import Transient, TransientSolution
 from femcore.analysis.solution import Solution
 from femcore.analysis.static.static import Static
 from femcore.elements.bar import Bar
@@ -32,8 +34,12 @@ from femcore.modelling.model import Model
 from femcore.modelling.node import Node
 from femcore.records.record import Record
 from femcore.sections.section import Fibres, ISection, Rectangle, Section, Tube
+from femcore.vectors import vector
 
 __all__ = [
+    "Rayleigh",
+    "Transient",
+    "TransientSolution",
     "Analysis",
     "ArcLength",
     "Bar",
@@ -79,4 +85,5 @@ __all__ = [
     "sin",
     "sqrt",
     "tan",
+    "vector",
 ]

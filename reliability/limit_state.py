@@ -7,9 +7,11 @@ from typing import Any, Literal, NamedTuple, Protocol, TypeVar, runtime_checkabl
 
 import numpy as np
 
+from reliability.arguments import Arguments
 from reliability.arrays import Array
 from reliability.checks import check_choice, checked_keywords
 from reliability.errors import LimitStateError, ProblemError, listing, suggestion
+from reliability.vectors import group_names
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -77,6 +79,9 @@ class LimitState:
     arguments and returns dg/dx, as a dict by name or a sequence in the order of `problem.names`.
     With `on_error="fail"` an exception is a failed evaluation and does not stop the run; the
     function then gets one sample at a time, so that an exception costs that sample alone.
+
+    A vector is one array, (n, N) for N samples or (n,) for one, so that E[0] is the variable
+    "E[0]". A constant vector is (n, 1) or (n,). In a dict, its gradient has the vector's shape.
     """
 
     @checked_keywords
@@ -103,20 +108,19 @@ class LimitState:
         self.on_error = on_error
 
     def bind(self, names: tuple[str, ...], constants: Mapping[str, float]) -> BoundLimitState:
-        _check_signature("limit-state function", self.function, [*names, *constants])
+        arguments = Arguments(names, constants)
+        _check_signature("limit-state function", self.function, arguments.keywords)
         if self.gradient is not None:
-            _check_signature("gradient function", self.gradient, [*names, *constants])
-        return _BoundFunction(self, names, constants)
+            _check_signature("gradient function", self.gradient, arguments.keywords)
+        return _BoundFunction(self, names, arguments)
 
 
 class _BoundFunction(BoundLimitState):
-    def __init__(
-        self, source: LimitState, names: tuple[str, ...], constants: Mapping[str, float]
-    ) -> None:
+    def __init__(self, source: LimitState, names: tuple[str, ...], arguments: Arguments) -> None:
         self.has_gradient = source.gradient is not None
         self._source = source
         self._names = names
-        self._constants = dict(constants)
+        self._keywords = arguments
         self._in_batches = source.vectorized and source.on_error == "raise"
         self._reasons: dict[bytes, str] = {}
 
@@ -156,16 +160,25 @@ class _BoundFunction(BoundLimitState):
     def _gradients(self, x: Array) -> Array:
         if self._source.gradient is None:
             raise ProblemError("This limit state offers no gradient.")
-        parts = self._in_order(self._call(self._source.gradient, x))
-        return np.column_stack(
-            [_numbers("The gradient function", part, len(x), broadcast=True) for part in parts]
-        )
+        who, given = "The gradient function", self._call(self._source.gradient, x)
+        gradients = np.empty(x.shape)
+        left = np.ones(len(self._names), dtype=bool)
+        for name in self._keywords.vectors:
+            if isinstance(given, Mapping) and name in given:
+                values = _real_array(who, given[name])
+                columns, part = self._keywords.vector_derivatives(name, values, len(x))
+                gradients[:, columns], left[columns] = part, False
+        singles = np.flatnonzero(left).tolist()
+        for column, entry in zip(singles, self._in_order(given, singles)):
+            gradients[:, column] = _numbers(who, entry, len(x), broadcast=True)
+        return gradients
 
-    def _in_order(self, derivatives: Any) -> Sequence[Any]:
+    def _in_order(self, derivatives: Any, columns: list[int]) -> Sequence[Any]:
         if isinstance(derivatives, Mapping):
-            if missing := [name for name in self._names if name not in derivatives]:
+            names = [self._names[column] for column in columns]
+            if missing := group_names(name for name in names if name not in derivatives):
                 raise ProblemError(f"The gradient function gave nothing for {listing(missing)}.")
-            return [derivatives[name] for name in self._names]
+            return [derivatives[name] for name in names]
         if np.iterable(derivatives) and len(parts := list(derivatives)) == len(self._names):
             return parts
         raise ProblemError(
@@ -174,9 +187,9 @@ class _BoundFunction(BoundLimitState):
         )
 
     def _arguments(self, x: Array) -> dict[str, Any]:
-        # The copy makes each variable contiguous, and lets the function change its inputs.
-        columns = x.T.copy() if self._source.vectorized else x[0].tolist()
-        return dict(zip(self._names, columns), **self._constants)
+        if self._source.vectorized:
+            return self._keywords.of_batch(x)
+        return self._keywords.of_sample(x[0])
 
     def _call(self, function: Callable[..., Any], x: Array) -> Any:
         try:
@@ -198,13 +211,13 @@ class _BoundFunction(BoundLimitState):
             if culprit is None:
                 return LimitStateError(
                     f"{message} on a batch of {len(x)} samples, but on neither half of it. "
-                    f"The first has {self._inputs(x[0])}. If it cannot take arrays: "
+                    f"The first has {self._keywords.describe(x[0])}. If it cannot take arrays: "
                     f"{_SCALAR_ADVICE}"
                 )
             x = culprit
         return LimitStateError(
-            f"{message} at {self._inputs(x[0])}. To count such points as failed evaluations "
-            'and go on, use LimitState(function, on_error="fail").'
+            f"{message} at {self._keywords.describe(x[0])}. To count such points as failed "
+            'evaluations and go on, use LimitState(function, on_error="fail").'
         )
 
     def _raises(self, function: Callable[..., Any], x: Array) -> bool:
@@ -214,10 +227,6 @@ class _BoundFunction(BoundLimitState):
             return True
         return False
 
-    def _inputs(self, point: Array) -> str:
-        values = dict(zip(self._names, point.tolist()), **self._constants)
-        return listing((f"{name}={value!r}" for name, value in values.items()), limit=50)
-
 
 def _describe(error: BaseException | None) -> str:
     return f"{type(error).__name__}: {error}".rstrip(".: ")
@@ -225,13 +234,7 @@ def _describe(error: BaseException | None) -> str:
 
 def _numbers(who: str, returned: Any, count: int, *, broadcast: bool) -> Array:
     """What a user's function returned as `count` floats, or advice on what to return."""
-    if returned is None:
-        raise ProblemError(f"{who} returned None. Is a return statement missing?")
-    try:
-        values = np.asarray(returned)
-    except (TypeError, ValueError):
-        values = np.asarray(None)
-    _check_real(who, values, type(returned).__name__)
+    values = _real_array(who, returned)
     if values.shape != (count,) and not (values.ndim == 0 and (broadcast or count == 1)):
         got = "a single number" if values.ndim == 0 else f"shape {values.shape}"
         raise ProblemError(
@@ -242,6 +245,17 @@ def _numbers(who: str, returned: Any, count: int, *, broadcast: bool) -> Array:
     if isinstance(returned, np.ma.MaskedArray):
         values = np.where(np.ma.getmaskarray(returned), np.nan, values)
     return np.broadcast_to(values, count) if values.ndim == 0 else values
+
+
+def _real_array(who: str, returned: Any) -> Array:
+    if returned is None:
+        raise ProblemError(f"{who} returned None. Is a return statement missing?")
+    try:
+        values = np.asarray(returned)
+    except (TypeError, ValueError):
+        values = np.asarray(None)
+    _check_real(who, values, type(returned).__name__)
+    return values
 
 
 def _check_real(who: str, values: Array, type_name: str) -> None:

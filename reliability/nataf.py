@@ -1,11 +1,19 @@
 """The Nataf map between independent standard normal points u and physical points x."""
 
 from collections.abc import Callable, Iterable, Sequence
+from itertools import groupby
 
 import numpy as np
 
 from reliability.arrays import Array
 from reliability.distributions.base import Distribution
+from reliability.distributions.normal import Lognormal, Normal
+
+# Families whose formulas take columns of parameters as they take numbers.
+_STACKABLE = (Normal, Lognormal)
+_FEWEST_STACKED = 32
+
+Run = tuple[slice, Distribution]
 
 
 class Nataf:
@@ -75,12 +83,30 @@ class Nataf:
         return values
 
 
-def _runs(indexed: Iterable[tuple[int, Distribution]]) -> list[tuple[slice, Distribution]]:
-    """Stretches of consecutive indices that have the same distribution."""
-    runs: list[tuple[slice, Distribution]] = []
-    for index, distribution in indexed:
-        start = index
-        if runs and runs[-1][0].stop == index and runs[-1][1] == distribution:
-            start = runs.pop()[0].start
-        runs.append((slice(start, index + 1), distribution))
+def _runs(indexed: Iterable[tuple[int, Distribution]]) -> list[Run]:
+    """Stretches of consecutive indices that one distribution can map."""
+    runs: list[Run] = []
+    # Along a stretch without gaps, index - place stays the same.
+    for _, group in groupby(enumerate(indexed), lambda p: (p[1][0] - p[0], type(p[1][1]))):
+        family = [item for _, item in group]
+        equal = _equal_runs(family)
+        stack = len(equal) >= _FEWEST_STACKED and type(family[0][1]) in _STACKABLE
+        runs += [_stacked(family)] if stack else equal
     return runs
+
+
+def _equal_runs(neighbours: list[tuple[int, Distribution]]) -> list[Run]:
+    runs: list[Run] = []
+    for distribution, group in groupby(neighbours, lambda item: item[1]):
+        indices = [index for index, _ in group]
+        runs.append((slice(indices[0], indices[-1] + 1), distribution))
+    return runs
+
+
+def _stacked(neighbours: list[tuple[int, Distribution]]) -> Run:
+    """One distribution whose parameters are columns, with a row for each variable."""
+    start, first = neighbours[0]
+    stack = object.__new__(type(first))
+    for name in vars(first):
+        vars(stack)[name] = np.array([[vars(each)[name]] for _, each in neighbours])
+    return slice(start, start + len(neighbours)), stack

@@ -1,6 +1,7 @@
 """A reliability problem: random variables, their correlation and a limit state."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from numbers import Real
 from typing import Any, Literal
 
@@ -15,14 +16,17 @@ from reliability.distributions.from_scipy import FromScipy, is_scipy
 from reliability.errors import ProblemError, listing, suggestion
 from reliability.limit_state import Bindable, LimitState
 from reliability.nataf import Nataf
+from reliability.vectors import MOST_ENTRIES, group_names, split_entry
 
 
 class Problem:
     """Random variables and a limit state g. Failure is g <= 0.
 
     `variables` maps names to distributions, frozen SciPy distributions or plain numbers
-    (constants). `correlation` is `{("a", "b"): rho}`, or a matrix over the random variables in
-    order. Its values are Pearson's, unless `correlation_space="normal"`.
+    (constants). A list of these, or `distribution.vector(n)`, is a vector: under "E", its entries
+    are the variables "E[0]", "E[1]" and so on. `correlation` is `{("a", "b"): rho}`, or a matrix
+    over the random variables in order. Its values are Pearson's, unless
+    `correlation_space="normal"`.
     """
 
     @checked_keywords
@@ -36,7 +40,7 @@ class Problem:
     ) -> None:
         check_choice("correlation_space", correlation_space, ("pearson", "normal"))
         random, self.constants = _sort_variables(variables)
-        self.variables = dict(variables)
+        self.variables = {name: _own(value) for name, value in variables.items()}
         self.names = tuple(random)
         self.distributions = tuple(random.values())
         self.dimension = len(random)
@@ -50,11 +54,15 @@ class Problem:
 
     @property
     def means(self) -> Array:
-        return np.array([distribution.mean for distribution in self.distributions])
+        return np.array(self._moments[0])
 
     @property
     def stds(self) -> Array:
-        return np.array([distribution.std for distribution in self.distributions])
+        return np.array(self._moments[1])
+
+    @cached_property
+    def _moments(self) -> Array:
+        return np.array([(each.mean, each.std) for each in self.distributions]).T
 
     @property
     def correlated(self) -> bool:
@@ -100,24 +108,17 @@ class Problem:
         variables: Mapping[str, Any] | None = None,
         limit_state: Bindable | Callable[..., Any] | None = None,
     ) -> "Problem":
-        """A copy in which the variables named, or the limit state, are replaced."""
-        for name in variables or {}:
-            if name not in self.variables:
-                raise ProblemError(
-                    f"There is no variable {name!r} to replace.{suggestion(name, self.variables)}"
-                )
-        merged = {**self.variables, **(variables or {})}
-        # A variable that has become a constant is correlated with nothing.
-        pairs = {
-            pair: rho
-            for pair, rho in self._pairs.items()
-            if not any(_is_constant(merged[name]) for name in pair)
-        }
+        """A copy in which the variables, vectors or entries named, or g, are replaced."""
+        merged = _replaced(self.variables, variables or {})
+        # A variable that has become a constant, or has left its vector, is correlated with nothing.
+        random = _sort_variables(merged)[0] if self._pairs else {}
+        pairs = {(a, b): rho for (a, b), rho in self._pairs.items() if a in random and b in random}
         chosen = self.limit_state if limit_state is None else limit_state
         return Problem(merged, chosen, pairs, correlation_space=self._space)
 
     def __repr__(self) -> str:
-        return f"<Problem in {listing(self.names)}{'; correlated' if self.correlated else ''}>"
+        names = listing(group_names(self.names))
+        return f"<Problem in {names}{'; correlated' if self.correlated else ''}>"
 
     def _points(self, values: ArrayLike) -> Array:
         try:
@@ -138,20 +139,68 @@ def _is_constant(value: object) -> bool:
     return isinstance(value, Real) or (isinstance(value, np.ndarray) and value.ndim == 0)
 
 
+def _is_vector(value: object) -> bool:
+    if isinstance(value, tuple) and len(value) == 2 and all(map(_is_constant, value)):
+        return False  # more likely a mean and a deviation than two constants
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim == 1)
+
+
+def _own(value: Any) -> Any:
+    """A vector as a list that nobody else holds."""
+    return list(value) if _is_vector(value) else value
+
+
+def _replaced(variables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = {name: _own(value) for name, value in variables.items()}
+    for name, value in changes.items():
+        group, index = split_entry(str(name))
+        entries = merged.get(group)
+        if name in merged:
+            one_for_all = isinstance(merged[name], list) and _is_constant(value)
+            merged[name] = [value] * len(merged[name]) if one_for_all else _own(value)
+        elif isinstance(entries, list) and index is not None and index < len(entries):
+            entries[index] = value
+        else:
+            size = f" {group} has {len(entries)} entries." if isinstance(entries, list) else ""
+            raise ProblemError(
+                f"There is no variable {name!r} to replace.{size or suggestion(name, variables)}"
+            )
+    return merged
+
+
+def _entries(variables: Mapping[Any, Any]) -> Iterator[tuple[str, object]]:
+    """Each single variable, and each entry of each vector."""
+    for name, value in variables.items():
+        if not isinstance(name, str) or not name:
+            raise ProblemError(f"A variable's name must be a string, not {name!r}.")
+        if not _is_vector(value):
+            yield name, value
+        elif not 1 <= len(value) <= MOST_ENTRIES:
+            raise ProblemError(
+                f"The vector {name!r} must have 1 to {MOST_ENTRIES:,} entries, not {len(value):,}."
+            )
+        else:
+            yield from ((f"{name}[{index}]", entry) for index, entry in enumerate(value))
+
+
 def _sort_variables(variables: object) -> tuple[dict[str, Distribution], dict[str, float]]:
     if not isinstance(variables, Mapping):
         raise ProblemError(
             'variables must be a dict, such as {"R": Normal(mean=5, std=1)}, '
             f"not a {type(variables).__name__}."
         )
-    random, constants = {}, {}
-    for name, value in variables.items():
-        if not isinstance(name, str) or not name:
-            raise ProblemError(f"A variable's name must be a string, not {name!r}.")
-        if _is_constant(value):
+    random: dict[str, Distribution] = {}
+    constants: dict[str, float] = {}
+    wrapped: dict[int, tuple[object, Distribution]] = {}  # a SciPy distribution is slow to wrap
+    for name, value in _entries(variables):
+        if name in random or name in constants:
+            raise ProblemError(f"{name!r} is given twice: by itself and in its vector.")
+        if id(value) not in wrapped and _is_constant(value):
             constants[name] = check_number(f"The constant {name!r}", value)
-        else:
-            random[name] = _distribution(name, value)
+            continue
+        if id(value) not in wrapped:
+            wrapped[id(value)] = value, _distribution(name, value)
+        random[name] = wrapped[id(value)][1]
     if not random:
         raise ProblemError("A problem needs at least one random variable.")
     return random, constants
@@ -163,7 +212,7 @@ def _distribution(name: str, value: object) -> Distribution:
     if not is_scipy(value):
         raise ProblemError(
             f"Variable {name!r} must be a distribution, such as Normal(mean=5, std=1), a frozen "
-            f"SciPy distribution or a number, not {value!r}."
+            f"SciPy distribution, a number or a list of these, not {value!r:.80}."
         )
     try:
         return FromScipy(value)

@@ -7,6 +7,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from reliability.vectors import sum_by_group
+
 Status = Literal["sampled", "approximate", "bound", "not_converged"]
 
 _VARIABLES_SHOWN = 5
@@ -31,9 +33,16 @@ class Result:
     importance: Mapping[str, float] | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
 
+    @property
+    def importance_by_group(self) -> dict[str, float] | None:
+        """`importance`, with the shares of each vector's entries added up under its name."""
+        return None if self.importance is None else sum_by_group(self.importance)
+
     def to_dict(self) -> dict[str, Any]:
         """The fields as strict JSON values: None stands for a number that is not finite."""
-        return {item.name: _plain(getattr(self, item.name)) for item in fields(self)}
+        names = [item.name for item in fields(self)]
+        names.insert(names.index("importance") + 1, "importance_by_group")
+        return {name: _plain(getattr(self, name)) for name in names}
 
     def __repr__(self) -> str:
         lines = [f"{self.method}: {self._headline()} ({self.status})"]
@@ -41,9 +50,10 @@ class Result:
             lines.append(f"95 % interval: {self.interval[0]:.4g} to {self.interval[1]:.4g}")
         lines.append(self._counts())
         if self.importance:
-            largest = sorted(self.importance.items(), key=lambda item: -item[1])
-            shares = (f"{name} {share:.1%}" for name, share in largest[:_VARIABLES_SHOWN])
-            lines.append(f"most important: {', '.join(shares)}")
+            lines.append(f"most important: {_largest(self.importance)}")
+            groups = sum_by_group(self.importance)
+            if len(groups) < len(self.importance):
+                lines.append(f"by group: {_largest(groups)}")
         lines.extend(f"warning: {warning}" for warning in self.warnings)
         return "\n  ".join(lines)
 
@@ -60,6 +70,16 @@ class Result:
         }
         counts = [f"{name}: {count:,}" for name, count in others.items() if count]
         return "; ".join([f"calls: {self.calls:,}", *counts])
+
+
+def _largest(shares: Mapping[str, float]) -> str:
+    largest = sorted(shares.items(), key=lambda item: -item[1])[:_VARIABLES_SHOWN]
+    return ", ".join(f"{name} {percentage(share)}%" for name, share in largest)
+
+
+def percentage(share: float) -> str:
+    """To a tenth of a per cent, or finer for one of thousands of small shares."""
+    return f"{100 * share:.3f}" if 5e-6 <= share < 1e-3 else f"{100 * share:.1f}"
 
 
 def _plain(value: Any) -> Any:

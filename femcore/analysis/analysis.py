@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from femcore.analysis.function import ResponseFunction
-from femcore.analysis.inputs import as_rows
+from femcore.analysis.inputs import as_rows, expand_constants, expand_inputs
 from femcore.analysis.solution import Solution
 from femcore.errors import ModelError, SolveError
 from femcore.expressions.expression import Expression, Scalar, as_scalar, parameter_names
@@ -42,15 +42,15 @@ class Analysis(ABC, Generic[S]):
         """Solve for one value of each parameter, or for a batch given as arrays.
 
         A single sample that cannot be solved is an error. In a batch it gives NaN, and is
-        marked in `failed`.
+        marked in `failed`. A vector takes an array (n,), or (N, n), or one number for all.
         """
         structure = self._structure
-        x, shape = as_rows(values, self.parameters)
+        names, x, shape = as_rows(values, self.parameters)
         solver = self._solver
-        if solver is None or solver.stale or solver.inputs != tuple(values):
+        if solver is None or solver.stale or solver.inputs != names:
             # The leading zero turns NaN when a sample fails, even if nothing is unknown.
             outputs: list[Scalar] = [0.0, *self._state(structure)]
-            self._solver = solver = self._compile(structure, outputs, tuple(values), {})
+            self._solver = solver = self._compile(structure, outputs, names, {})
         state = solver.values(x)
         if not shape and np.isnan(state).any():
             raise solver.failure(x[0]) or SolveError("The analysis gave no number.")
@@ -60,17 +60,20 @@ class Analysis(ABC, Generic[S]):
         self,
         *expressions: Scalar,
         inputs: Sequence[str] | None = None,
-        constants: Mapping[str, float] | None = None,
+        constants: Mapping[str, ArrayLike] | None = None,
     ) -> ResponseFunction:
         """A fast function from rows of values of `inputs` to these expressions.
 
         `inputs` defaults to every parameter that is needed and is not among the `constants`.
+        In both, the name of a vector stands for all its entries.
         """
         outputs = [as_scalar(expression, "A response") for expression in expressions]
-        fixed = {name: float(value) for name, value in (constants or {}).items()}
+        needed = tuple(dict.fromkeys((*self.parameters, *parameter_names(outputs))))
+        fixed = expand_constants(constants or {}, needed)
         if inputs is None:
-            needed = dict.fromkeys((*self.parameters, *parameter_names(outputs)))
             inputs = [name for name in needed if name not in fixed]
+        elif not isinstance(inputs, str):
+            inputs = expand_inputs(inputs, needed)
         if isinstance(inputs, str) or len({*inputs, *fixed}) != len(inputs) + len(fixed):
             raise ModelError("inputs must be a list of distinct names, none of them a constant.")
         return self._compile(self._structure, outputs, inputs, fixed)

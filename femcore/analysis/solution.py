@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,11 +12,12 @@ from femcore.analysis.function import UNDEFINED, ResponseFunction
 from femcore.analysis.inputs import require_values
 from femcore.arrays import Array
 from femcore.errors import SolveError
-from femcore.expressions.expression import Scalar, as_scalar, make, parameter_names
+from femcore.expressions.expression import Expression, Scalar, as_scalar, make, parameter_names
 from femcore.expressions.operations import Op
 from femcore.expressions.tape import Program
 from femcore.modelling.node import Node
 from femcore.modelling.structure import Structure
+from femcore.vectors import entry_places
 
 if TYPE_CHECKING:
     from femcore.analysis.analysis import Analysis
@@ -40,8 +42,11 @@ class Solution:
         self._solver, self._names, self._x, self._shape = solver, solver.inputs, x, shape
         self._failed = np.isnan(state).any(axis=1)
         self._table = np.hstack([x, state[:, 1:]])
-        parameters = [make(Op.PARAMETER, (), name) for name in self._names]
-        self._leaves = [*parameters, *analysis._state(structure)]
+        self._slots = analysis._state(structure)
+
+    @cached_property
+    def _leaves(self) -> list[Expression]:
+        return [*(make(Op.PARAMETER, (), name) for name in self._names), *self._slots]
 
     @property
     def failed(self) -> Any:
@@ -72,11 +77,15 @@ class Solution:
         return self._shaped(values if many else values[:, 0])
 
     def gradient(self, expression: Scalar) -> dict[str, Any]:
-        """The exact derivative of an expression with respect to each parameter."""
+        """The exact derivative of an expression with respect to each parameter.
+
+        A vector has one item, under its name: an array whose last axis runs over its entries.
+        """
         outputs = [as_scalar(expression, "What is differentiated")]
         function = self._analysis._compile(self._structure, outputs, self._names, {})
         _, gradients = function.gradients(self._x)
-        return {name: self._shaped(gradients[:, 0, i]) for i, name in enumerate(self._names)}
+        columns = _columns_by_name(tuple(self._names))
+        return {name: self._shaped(gradients[:, 0, place]) for name, place in columns.items()}
 
     def _shaped(self, values: Any) -> Any:
         shaped = values.reshape(self._shape + values.shape[1:])
@@ -85,3 +94,14 @@ class Solution:
     def __repr__(self) -> str:
         kind = type(self._analysis).__name__
         return f"<{kind} solution of {len(self._x)} samples, {self._failed.sum()} failed>"
+
+
+def _columns_by_name(names: tuple[str, ...]) -> dict[str, int | list[int]]:
+    """The column of each single parameter, and the columns of each whole vector."""
+    vectors = {
+        name: [places[index] for index in range(len(places))]
+        for name, places in entry_places(names).items()
+        if max(places) + 1 == len(places) and name not in names
+    }
+    taken = {place for places in vectors.values() for place in places}
+    return {**{name: place for place, name in enumerate(names) if place not in taken}, **vectors}

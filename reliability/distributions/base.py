@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from reliability.arrays import Array
-from reliability.checks import check_number, check_positive, checked_keywords
+from reliability.checks import check_count, check_number, check_positive, checked_keywords
 from reliability.errors import ProblemError
+from reliability.vectors import MOST_ENTRIES
 
 # Beyond this normal score a tail probability underflows.
 SCORE_LIMIT = 37.5
@@ -74,6 +75,12 @@ class Distribution(ABC):
         from reliability.distributions.truncated import Truncated
 
         return Truncated(self, lower, upper)
+
+    def vector(self, size: int) -> tuple[Self, ...]:
+        """`size` independent variables with this distribution, to go under one name."""
+        if check_count("A vector's size", size) > MOST_ENTRIES:
+            raise ProblemError(f"A vector has at most {MOST_ENTRIES:,} entries, not {size:,}.")
+        return (self,) * int(size)
 
     def from_standard(self, u: Array) -> Array:
         """The values that have the same probabilities as the standard normal values u."""
