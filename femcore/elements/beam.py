@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from femcore.elements.bowing import BUBBLES, FORCE_MOMENTS, bowing_stiffness, bubble_stiffness
+from femcore.elements.inertia import LINEAR, transverse_mass
 from femcore.elements.member import Member
 from femcore.elements.span import COUPLE, SpanLoad, combined, integral
 from femcore.expressions.expression import Expression, Scalar, as_scalar
@@ -85,6 +86,20 @@ class Beam(Member):
     @property
     def _shear_ratio(self) -> Scalar:
         return self.E * self.I * self._shear_flexibility / self.length**2
+
+    def _unit_mass(self, lumped: bool) -> Terms:
+        if lumped or not self.rigid_ends:
+            return super()._unit_mass(lumped)
+        cos, sin = self.direction
+        rest = [0.0] * len(self.rigid_ends)
+        along: Rows = [[cos, sin, 0.0, 0.0, *rest], [0.0, 0.0, cos, sin, *rest]]
+        across: Rows = [
+            [-sin, cos, 0.0, 0.0, *rest],
+            [0.0, 0.0, -sin, cos, *rest],
+            *([0.0] * (4 + i) + [self.length, *rest[i + 1 :]] for i in range(len(rest))),
+        ]
+        bending = congruence(terms_of(across), transverse_mass(self.rigid_ends, self._shear_ratio))
+        return congruence(terms_of(along), [(1.0, LINEAR)]) + bending
 
     def interior_stiffness(self) -> Terms:
         bending = self.E * self.I / self.length

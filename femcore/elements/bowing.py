@@ -40,7 +40,7 @@ def _shapes() -> tuple[Array, Array, Array]:
     return _columns(moments), *slopes
 
 
-def _end_stiffness(ends: Sequence[int], shear: Scalar) -> Terms:
+def end_stiffness(ends: Sequence[int], shear: Scalar) -> Terms:
     if len(ends) == 2:
         sway = np.array([[1.0, -1.0], [-1.0, 1.0]])
         return [(1.0, np.ones((2, 2))), (3.0 / (1.0 + 12.0 * shear), sway)]
@@ -58,7 +58,7 @@ def bubble_stiffness(ends: Sequence[int], shear: Scalar) -> Terms:
     moments, _, shearing = (shapes[:, 2:] for shapes in _shapes())
     turns = _end_turns(ends)
     terms: Terms = [(1.0, moments.T @ _GRAM @ moments), (shear, shearing.T @ _GRAM @ shearing)]
-    return _collected(terms + [(-k, turns.T @ m @ turns) for k, m in _end_stiffness(ends, shear)])
+    return collected(terms + [(-k, turns.T @ m @ turns) for k, m in end_stiffness(ends, shear)])
 
 
 def bowing_stiffness(ends: Sequence[int], shear: Scalar, force_moments: Sequence[Scalar]) -> Terms:
@@ -73,14 +73,14 @@ def bowing_stiffness(ends: Sequence[int], shear: Scalar, force_moments: Sequence
     direct[0, 0] = 1.0
     turns = np.hstack([np.zeros((len(ends), 1)), np.eye(len(ends)), -_end_turns(ends)])
     slopes: Terms = [(1.0, direct), (shear, shearing[:, 2:] @ own)]
-    slopes += [(k, bending[:, list(ends)] @ m @ turns) for k, m in _end_stiffness(ends, shear)]
+    slopes += [(k, bending[:, list(ends)] @ m @ turns) for k, m in end_stiffness(ends, shear)]
     weights: Terms = [(force_moments[0], _GRAM)]
     if len(force_moments) > 1:
         weights = terms_of([[force_moments[j] for j in row] for row in _DEGREES.tolist()])
-    return _collected(congruence(_collected(slopes), weights))
+    return collected(congruence(collected(slopes), weights))
 
 
-def _collected(terms: Terms) -> Terms:
+def collected(terms: Terms) -> Terms:
     """The same sum, with the terms whose coefficients are plain numbers added up."""
     plain = [c * matrix for c, matrix in terms if isinstance(c, float) and not is_zero(c)]
     rest: Terms = [(c, matrix) for c, matrix in terms if not isinstance(c, float)]

@@ -12,7 +12,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from femcore.elements.element import Element
+from femcore.elements.inertia import LINEAR
 from femcore.elements.span import SpanLoad, combined, integral, trapezoid
 from femcore.expressions.expression import (
     Expression,
@@ -114,6 +117,17 @@ class Member(Element):
 
     def stiffness(self) -> Terms:
         return congruence(terms_of(self.deformation_rows()), terms_of(self.basic_stiffness()))
+
+    def mass(self, lumped: bool) -> Terms:
+        if is_zero(self.density):
+            return []
+        whole = self.density * self.A * self.length
+        return [(whole * c, matrix) for c, matrix in self._unit_mass(lumped)]
+
+    def _unit_mass(self, lumped: bool) -> Terms:
+        """The mass matrix of a member of mass one that stays straight."""
+        translations = np.kron(np.eye(2) / 2.0 if lumped else LINEAR, np.eye(2))
+        return [(1.0, np.pad(translations, (0, len(self.dofs) - 4)))]
 
     def geometric_stiffness(self, u: Sequence[Scalar], loads: Sequence[Any]) -> Terms:
         cos, sin = (value / self.length for value in self.direction)
