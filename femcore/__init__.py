@@ -3,6 +3,7 @@
 from femcore.analysis.analysis import Analysis
 from femcore.analysis.buckling.buckling import Buckling
 from femcore.analysis.function import ResponseFunction
+from femcore.analysis.modal.modal import Modal
 from femcore.analysis.nonlinear.controls import ArcLength, DisplacementControl, LoadControl
 from femcore.analysis.nonlinear.imperfection import Imperfection
 from femcore.analysis.nonlinear.nonlinear import Collapse, CollapseSolution, Nonlinear, PathSolution
@@ -12,7 +13,9 @@ from femcore.analysis.solution import Solution
 from femcore.analysis.static.static import Static
 from femcore.elements.bar import Bar
 from femcore.elements.beam import Beam
+from femcore.elements.plane import Edge, PlaneElement
 from femcore.elements.spring import Spring
+from femcore.elements.stress import Stress
 from femcore.errors import MechanismError, ModelError, SolveError
 from femcore.expressions.expression import Expression, Parameter
 from femcore.expressions.functions import (
@@ -30,8 +33,10 @@ from femcore.expressions.functions import (
     tan,
 )
 from femcore.materials.material import Bilinear, Elastic, ElasticPlastic, Material
+from femcore.modelling.cuts import Cut
 from femcore.modelling.model import Model
 from femcore.modelling.node import Node
+from femcore.records.reader import read_record
 from femcore.records.record import Record
 from femcore.sections.section import Fibres, ISection, Rectangle, Section, Tube
 from femcore.vectors import vector
@@ -48,7 +53,9 @@ __all__ = [
     "Buckling",
     "Collapse",
     "CollapseSolution",
+    "Cut",
     "DisplacementControl",
+    "Edge",
     "Elastic",
     "ElasticPlastic",
     "Expression",
@@ -58,12 +65,14 @@ __all__ = [
     "LoadControl",
     "Material",
     "MechanismError",
+    "Modal",
     "Model",
     "ModelError",
     "Node",
     "Nonlinear",
     "Parameter",
     "PathSolution",
+    "PlaneElement",
     "Record",
     "Rectangle",
     "ResponseFunction",
@@ -72,6 +81,7 @@ __all__ = [
     "SolveError",
     "Spring",
     "Static",
+    "Stress",
     "Tube",
     "atan2",
     "cos",
@@ -82,6 +92,7 @@ __all__ = [
     "minimum",
     "parameter",
     "parameters",
+    "read_record",
     "sin",
     "sqrt",
     "tan",

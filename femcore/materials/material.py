@@ -8,14 +8,21 @@ from femcore.expressions.requirements import Inputs
 
 
 class Material:
-    """Young's modulus, and for a material that yields, its strength and hardening."""
+    """Young's modulus, and for a material that yields, its strength and hardening.
+
+    Only plane elements use Poisson's ratio `nu`, and they need it.
+    """
 
     fy: Scalar | None = None
     hardening: Scalar = 0.0
 
-    def __init__(self, E: Scalar) -> None:
+    def __init__(self, E: Scalar, nu: Scalar | None = None) -> None:
         self._inputs = Inputs()
         self.E = self._inputs.positive(E, f"E of the {type(self).__name__} material")
+        if nu is not None:
+            what, highest = f"nu of the {type(self).__name__} material", math.nextafter(0.5, 1.0)
+            nu = self._inputs.within(nu, what, "above -1 and at most 0.5", -1.0, highest)
+        self.nu = nu
 
     @property
     def plastic_modulus(self) -> Scalar:
@@ -30,16 +37,16 @@ class Elastic(Material):
     """A linear elastic material."""
 
     @checked_keywords
-    def __init__(self, *, E: Scalar) -> None:
-        super().__init__(E)
+    def __init__(self, *, E: Scalar, nu: Scalar | None = None) -> None:
+        super().__init__(E, nu)
 
 
 class ElasticPlastic(Material):
     """Elastic up to the stress `fy`, then perfectly plastic. It unloads elastically."""
 
     @checked_keywords
-    def __init__(self, *, E: Scalar, fy: Scalar) -> None:
-        super().__init__(E)
+    def __init__(self, *, E: Scalar, fy: Scalar, nu: Scalar | None = None) -> None:
+        super().__init__(E, nu)
         self._set_strength(fy)
 
 
@@ -47,8 +54,10 @@ class Bilinear(Material):
     """Elastic up to the stress `fy`, then with slope `hardening` * E. Hardening is kinematic."""
 
     @checked_keywords
-    def __init__(self, *, E: Scalar, fy: Scalar, hardening: Scalar) -> None:
-        super().__init__(E)
+    def __init__(
+        self, *, E: Scalar, fy: Scalar, hardening: Scalar, nu: Scalar | None = None
+    ) -> None:
+        super().__init__(E, nu)
         self._set_strength(fy)
         rule = "the slope after yield as a fraction of E, from 0 to below 1"
         lowest = math.nextafter(0.0, -1.0)

@@ -1,17 +1,22 @@
 """The nodes of a model, their supports and their loads."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from femcore.elements.element import Element
+from femcore.elements.plane import Edge, PlaneElement
 from femcore.errors import ModelError, OptionError, check_choice, checked_keywords
 from femcore.expressions.expression import Scalar, is_zero
 from femcore.expressions.requirements import Inputs
 from femcore.modelling.loading import Loading
 from femcore.modelling.node import DIRECTIONS, Node, dof, label_of
+from femcore.modelling.selections import one_or_many
 from femcore.modelling.supports import Supports
 
+Nodes = Node | Edge | Iterable[Node | Edge]
+Distributed = Scalar | Callable[[Scalar, Scalar], Scalar]
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 _M = TypeVar("_M", bound="ModelBase")
@@ -72,33 +77,39 @@ class ModelBase:
         return self._nodes[-1]
 
     @edit
-    def fix(self, node: Node, *directions: str) -> None:
-        """Hold a node in some of "ux", "uy" and "rz", or in all if none is named."""
-        self._check_node(node)
+    def fix(self, node: Nodes, *directions: str) -> None:
+        """Hold nodes or edges in some of "ux", "uy" and "rz", or in all if none is named."""
+        nodes = self._nodes_of(node)
         for direction in directions:
             check_choice("direction", direction, DIRECTIONS)
-        self._supports.fix(node, [DIRECTIONS.index(name) for name in directions or DIRECTIONS])
+        self._supports.fix(nodes, [DIRECTIONS.index(name) for name in directions or DIRECTIONS])
 
     @edit
     def settle(
         self,
-        node: Node,
+        node: Nodes,
         *,
-        ux: Scalar | None = None,
-        uy: Scalar | None = None,
-        rz: Scalar | None = None,
+        ux: Distributed | None = None,
+        uy: Distributed | None = None,
+        rz: Distributed | None = None,
         constant: bool = False,
     ) -> None:
-        """Hold directions of a node at given displacements, whether or not they were fixed."""
-        self._check_node(node)
-        values = {
-            direction: self._inputs.finite(value, f"The settlement {name} of {node.label}")
-            for direction, (name, value) in enumerate(zip(DIRECTIONS, (ux, uy, rz), strict=True))
-            if value is not None
-        }
-        if not values:
-            raise ModelError(f"The settlement of {node.label} needs ux=, uy= or rz=.")
-        self._supports.settle(node, values, constant)
+        """Hold nodes or edges at given displacements, whether or not they were fixed.
+
+        Each value may be a function of (x, y).
+        """
+        nodes = self._nodes_of(node)
+        given = {i: value for i, value in enumerate((ux, uy, rz)) if value is not None}
+        if not given:
+            raise ModelError(f"The settlement of {nodes[0].label} needs ux=, uy= or rz=.")
+        values: dict[Node, dict[int, Scalar]] = {each: {} for each in nodes}
+        for each in nodes:
+            for direction, value in given.items():
+                field = self._field(
+                    value, f"The settlement {DIRECTIONS[direction]} of {each.label}"
+                )
+                values[each][direction] = field(each.x, each.y)
+        self._supports.settle(values, constant)
 
     @edit
     def roller(
@@ -165,6 +176,42 @@ class ModelBase:
             raise ModelError(f"{label} takes {choice}, but not both.")
         self._inputs.requirements += source._inputs.requirements  # type: ignore[attr-defined]
         return {name: getattr(source, name) for name in names}
+
+    def _field(self, value: Distributed, what: str) -> Callable[[Scalar, Scalar], Scalar]:
+        """A value or a user's function of (x, y), as a function whose results are checked."""
+        if not callable(value):
+            uniform = self._inputs.finite(value, what)
+            return lambda x, y: uniform
+        try:
+            inspect.signature(value).bind(0.0, 0.0)
+        except TypeError:
+            raise ModelError(f"{what} must be a value, or a function of (x, y).") from None
+        except ValueError:
+            pass  # some built-in functions have no signature
+        return lambda x, y: self._inputs.finite(value(x, y), f"{what} at ({x!r:.9}, {y!r:.9})")
+
+    def _nodes_of(self, given: Nodes) -> list[Node]:
+        parts = one_or_many(given, "nodes or edges")
+        nodes = [n for part in parts for n in (part.nodes if isinstance(part, Edge) else [part])]
+        for node in nodes:
+            self._check_node(node)
+        return list(dict.fromkeys(nodes))
+
+    def _edges(self, given: Edge | Iterable[Edge]) -> list[Edge]:
+        edges = one_or_many(given, "edges")
+        for edge in edges:
+            if not isinstance(edge, Edge):
+                raise ModelError(
+                    f"Expected edges, from region.edges(...) or element.edges, not {edge!r:.80}."
+                )
+            self._check_element(edge.element, PlaneElement, "the edge of a plane element")
+        return edges
+
+    def _plane_elements(self, given: PlaneElement | Iterable[PlaneElement]) -> list[PlaneElement]:
+        elements = one_or_many(given, "elements")
+        for element in elements:
+            self._check_element(element, PlaneElement, "plane elements, or a region")
+        return elements
 
     def _check_node(self, node: object) -> None:
         if not isinstance(node, Node):

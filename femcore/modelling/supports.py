@@ -1,6 +1,7 @@
 """How nodes are held."""
 
 import math
+from itertools import product
 from typing import NamedTuple
 
 from femcore.elements.member import cleaned
@@ -25,21 +26,24 @@ class Supports:
         self.holds: dict[int, Hold] = {}
         self._settled: set[int] = set()
 
-    def fix(self, node: Node, directions: list[int]) -> None:
-        self._refuse_on_roller(node, directions)
-        for direction in directions:
+    def fix(self, nodes: list[Node], directions: list[int]) -> None:
+        for node in nodes:
+            self._refuse_on_roller(node, directions)
+        for node, direction in product(nodes, directions):
             self.holds.setdefault(dof(node, direction), Hold())
 
-    def settle(self, node: Node, values: dict[int, Scalar], constant: bool) -> None:
-        self._refuse_on_roller(node, list(values))
-        for direction in values:
-            if dof(node, direction) in self._settled:
-                raise ModelError(
-                    f"{node.label} already has a settlement in {DIRECTIONS[direction]}."
-                )
-        for direction, value in values.items():
-            self._settled.add(dof(node, direction))
-            self.holds[dof(node, direction)] = Hold(value, None, constant)
+    def settle(self, values: dict[Node, dict[int, Scalar]], constant: bool) -> None:
+        holds = {}
+        for node, offsets in values.items():
+            self._refuse_on_roller(node, list(offsets))
+            for direction, offset in offsets.items():
+                if dof(node, direction) in self._settled:
+                    raise ModelError(
+                        f"{node.label} already has a settlement in {DIRECTIONS[direction]}."
+                    )
+                holds[dof(node, direction)] = Hold(offset, None, constant)
+        self._settled.update(holds)
+        self.holds.update(holds)
 
     def roller(self, node: Node, angle: Scalar, settlement: Scalar, constant: bool) -> None:
         if dof(node, UX) in self.holds or dof(node, UY) in self.holds:

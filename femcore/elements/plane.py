@@ -1,0 +1,262 @@
+"""Isoparametric triangles and quadrilaterals in plane stress and plane strain."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from femcore.arrays import Array
+from femcore.elements.element import Element
+from femcore.elements.mapping import (
+    Scalars,
+    adjugates,
+    coordinates_of,
+    determinants,
+    is_numeric,
+    jacobians,
+    scalars,
+    weighted,
+)
+from femcore.elements.shapes import Shape
+from femcore.elements.stress import STRESSES, Stress
+from femcore.errors import ModelError
+from femcore.expressions.expression import (
+    Expression,
+    Scalar,
+    dot,
+    is_zero,
+    linear,
+    response,
+    total,
+)
+from femcore.expressions.matrices import Terms, congruence, terms_of
+from femcore.materials.material import Material
+from femcore.modelling.node import UX, UY, Node, dof
+
+# The response K u less the element's own loads. Its argument is a position in `dofs`.
+NODAL_FORCE = "nodal_force"
+
+
+class PlaneLoad(NamedTuple):
+    """A load on a plane element, as its equivalent forces over the element's `dofs`."""
+
+    forces: Sequence[Scalar]
+
+    def times(self, factor: Scalar) -> PlaneLoad:
+        if not isinstance(factor, Expression) and factor == 1:
+            return self
+        return PlaneLoad([factor * force for force in self.forces])
+
+
+@dataclass(frozen=True, repr=False)
+class Edge:
+    """One side of a plane element."""
+
+    element: PlaneElement
+    side: int
+
+    @property
+    def nodes(self) -> tuple[Node, ...]:
+        """Its nodes in order along it, with the element on the left."""
+        return tuple(self.element.nodes[i] for i in self.element.shape.sides[self.side])
+
+    @property
+    def label(self) -> str:
+        return f"side {self.side} of {self.element.label}"
+
+    def __repr__(self) -> str:
+        return f"<{self.label}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PlaneElement(Element):
+    """A T3, T6, Q4 or Q8 element, made by `Model.plane`. Its nodes run anticlockwise."""
+
+    kind = "element"
+    shape: Shape
+    E: Scalar
+    nu: Scalar
+    plane: str
+    thickness: Scalar = 1.0
+    density: Scalar = 0.0
+    material: Material | None = None
+
+    @property
+    def dofs(self) -> list[int]:
+        return [dof(node, direction) for node in self.nodes for direction in (UX, UY)]
+
+    @property
+    def edges(self) -> tuple[Edge, ...]:
+        """Its sides. The first runs from the first corner to the second."""
+        return tuple(Edge(self, side) for side in range(self.shape.corners))
+
+    @cached_property
+    def coordinates(self) -> Scalars:
+        """A row of x and y for each node."""
+        return coordinates_of(self.nodes)
+
+    @cached_property
+    def _areas(self) -> Scalars:
+        """The area that each of the shape's fine points stands for."""
+        jacobian = jacobians(self.shape.fine_gradients, self.coordinates)
+        return determinants(jacobian) * self.shape.fine_weights
+
+    @property
+    def area(self) -> Scalar:
+        return total(self._areas.tolist())
+
+    @property
+    def fine_positions(self) -> Scalars:
+        return weighted(self.shape.fine_values, self.coordinates)
+
+    @property
+    def centroid(self) -> tuple[Scalar, Scalar]:
+        x, y = (self._areas @ self.fine_positions / self._areas.sum()).tolist()
+        return x, y
+
+    def stress(self, xi: Sequence[float] | Array | None = None) -> Stress:
+        """The stress at the natural coordinates `xi`, or at the centre."""
+        point = self.shape.centre if xi is None else self._natural(xi)
+        return Stress(*(response(self, name, *point.tolist()) for name in STRESSES))
+
+    def _natural(self, xi: Sequence[float] | Array) -> Array:
+        try:
+            point = np.array(xi, dtype=float)
+        except (TypeError, ValueError):
+            point = np.zeros(0)
+        if point.shape != (2,) or not self.shape.contains(point, 1e-3):
+            span = "from -1 to 1" if self.shape.corners == 4 else "from 0, with a sum up to 1"
+            raise ModelError(
+                f"xi in {self.label} must be two natural coordinates {span}, not {xi!r:.80}. "
+                "For a point in x and y, use model.stress_at."
+            )
+        if is_numeric(self.coordinates):
+            scale = determinants(jacobians(self.shape.gradients(point), self.coordinates))
+            if scale <= 1e-9 * self._areas.sum():
+                raise ModelError(
+                    f"{self.label} is degenerate at xi = {tuple(point.tolist())}, where its stress "
+                    "is unbounded. Read it further inside."
+                )
+        return point
+
+    @property
+    def lame_ratios(self) -> tuple[Scalar, Scalar]:
+        """The in-plane Lame constants lambda and mu, as multiples of E."""
+        nu = self.nu
+        lateral = 1.0 - nu if self.plane == "stress" else 1.0 - 2.0 * nu
+        return nu / ((1.0 + nu) * lateral), 0.5 / (1.0 + nu)
+
+    def stiffness(self) -> Terms:
+        return self._stiffness
+
+    @cached_property
+    def _stiffness(self) -> Terms:
+        gradients = self.shape.point_gradients
+        jacobian = jacobians(gradients, self.coordinates)
+        adjugate, weights = adjugates(jacobian), self.shape.weights / determinants(jacobian)
+        scale, (lame, shear) = self.E * self.thickness, self.lame_ratios
+        if is_numeric(jacobian):
+            swelling, shearing = _isotropic_forms(adjugate @ gradients, weights)
+            if isinstance(self.nu, Expression):
+                return [(scale * lame, swelling), (scale * shear, shearing)]
+            return [(scale, lame * swelling + shear * shearing)]
+        # The natural derivatives of the displacements are numeric: the geometry joins the moduli.
+        terms: Terms = []
+        for p, gradient in enumerate(gradients):
+            swelling, shearing = _isotropic_forms(adjugate[p : p + 1], np.ones(1))
+            moduli = (swelling * lame + shearing * shear) * (scale * weights[p])
+            terms += _spread(gradient, moduli)
+        return terms
+
+    def geometric_stiffness(self, u: Sequence[Scalar], loads: Sequence[Any]) -> Terms:
+        terms: Terms = []
+        for gradient, weight in zip(self.shape.point_gradients, self.shape.weights, strict=True):
+            jacobian = jacobians(gradient, self.coordinates)
+            xx, yy, xy, _ = self._stresses(gradient, u)
+            adjugate, scale = adjugates(jacobian), weight / determinants(jacobian).item()
+            pulled = adjugate.T @ scalars([[xx, xy], [xy, yy]]) @ adjugate
+            terms += _spread(gradient, _both_ways(pulled * (self.thickness * scale)))
+        return terms
+
+    def mass(self, lumped: bool) -> Terms:
+        """Lumping scales the diagonal to the whole mass (Hinton, Rock and Zienkiewicz)."""
+        if is_zero(self.density):
+            return []
+        scale, values, areas = self.density * self.thickness, self.shape.fine_values, self._areas
+        if lumped:
+            diagonal = weighted(values.T**2, areas[:, None])[:, 0]
+            matrix = np.diag(diagonal * (self.area / diagonal.sum()))
+        else:
+            matrix = weighted(values.T[:, None] * values.T, areas[:, None])[..., 0]
+        parts: Terms = [(1.0, matrix)] if is_numeric(matrix) else terms_of(matrix.tolist())
+        return [(scale * coefficient, _both_ways(part)) for coefficient, part in parts]
+
+    def weight(self, gravity: Scalar) -> list[Any]:
+        if is_zero(self.density):
+            return []
+        return [self.body_load(scalars([(0.0, -self.density * gravity)]))]
+
+    def body_load(self, force: Scalars) -> PlaneLoad:
+        """The load of a force per volume: one row of x and y, or one for each fine point."""
+        values, areas = self.shape.fine_values.T, self._areas[:, None]
+        if len(force) == 1:
+            forces = weighted(values, areas) * (force * self.thickness)
+        else:
+            forces = weighted(values, areas * force) * self.thickness
+        return PlaneLoad(forces.ravel().tolist())
+
+    def nodal_forces(self, loads: Sequence[Any]) -> list[Scalar]:
+        if len(loads) == 1:
+            return list(loads[0].forces)
+        return [total(load.forces[k] for load in loads) for k in range(2 * len(self.nodes))]
+
+    def linear_response(
+        self, quantity: str, args: Sequence[Scalar], u: Sequence[Scalar], loads: Sequence[Any]
+    ) -> Scalar:
+        if quantity == NODAL_FORCE:
+            k = int(args[0])
+            rows = ((c, zip(matrix[k].tolist(), u, strict=True)) for c, matrix in self._stiffness)
+            elastic = total(coefficient * linear(row) for coefficient, row in rows)
+            return elastic - total(load.forces[k] for load in loads)
+        gradient = self.shape.gradients(np.array(args, dtype=float))
+        return self._stresses(gradient, u)[STRESSES.index(quantity)]
+
+    def _stresses(self, gradient: Array, u: Sequence[Scalar]) -> tuple[Scalar, ...]:
+        """xx, yy, xy and zz, where the shape functions have these natural derivatives."""
+        jacobian = jacobians(gradient, self.coordinates)
+        by_x, by_y = (adjugates(jacobian) / determinants(jacobian)).tolist()
+        ux, uy = weighted(gradient, np.array(u, dtype=object).reshape(-1, 2)).T.tolist()
+        ex, ey, gamma = dot(by_x, ux), dot(by_y, uy), dot(by_y, ux) + dot(by_x, uy)
+        lame, shear = self.lame_ratios
+        swelling = lame * (ex + ey)
+        across = swelling if self.plane == "strain" else 0.0
+        per_modulus = swelling + 2 * shear * ex, swelling + 2 * shear * ey, shear * gamma, across
+        return tuple(self.E * part for part in per_modulus)
+
+
+def _isotropic_forms(slopes: Scalars, weights: Scalars) -> tuple[Scalars, Scalars]:
+    """The matrices that lambda and mu multiply, from slopes of shape (points, x and y, n)."""
+    n = slopes.shape[2]
+    rows = slopes.swapaxes(1, 2).reshape(-1, 2 * n)
+    swelling = (rows.T * weights) @ rows
+    shearing = swelling.reshape(n, 2, n, 2).swapaxes(1, 3).copy().reshape(2 * n, 2 * n)
+    trace = swelling[::2, ::2] + swelling[1::2, 1::2]
+    return swelling, shearing + _both_ways(trace)
+
+
+def _both_ways(matrix: Scalars) -> Scalars:
+    """A matrix over nodes, applied alike to their x and y."""
+    both = np.zeros((2 * len(matrix), 2 * len(matrix)), dtype=matrix.dtype)
+    both[::2, ::2] = both[1::2, 1::2] = matrix
+    return both
+
+
+def _spread(gradient: Array, moduli: Scalars) -> Terms:
+    """A symmetric form in the natural derivatives of ux and uy, as one over the nodes."""
+    # Mirrored entries are equal, but must be one expression to share a term.
+    rows = [[moduli[min(i, j), max(i, j)] for j in range(4)] for i in range(4)]
+    return congruence([(1.0, np.kron(gradient, np.eye(2)))], terms_of(rows))

@@ -1,0 +1,192 @@
+"""The part of a model that makes plane elements, and reads their stresses and resultants."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import cache
+from typing import Any, Literal
+
+import numpy as np
+
+from femcore.arrays import Array
+from femcore.elements.mapping import coordinates_of, determinants, is_numeric, jacobians, locate
+from femcore.elements.plane import Edge, PlaneElement
+from femcore.elements.shapes import BY_NODE_COUNT, Shape
+from femcore.elements.stress import Stress, averaged
+from femcore.errors import ModelError, OptionError, check_choice
+from femcore.expressions.expression import Expression, Scalar, total
+from femcore.expressions.requirements import Inputs
+from femcore.materials.material import Material
+from femcore.modelling.base import edit
+from femcore.modelling.cuts import Cut
+from femcore.modelling.node import Node, label_of
+from femcore.modelling.plane_loads import PlaneLoads
+
+# An area below this share of an element's squared size is rounding error.
+_ROUNDING = 1e-12
+_POISSON_RANGES = {
+    "stress": ("above -1 and at most 0.5", -1.0, math.nextafter(0.5, 1.0)),
+    "strain": ("above -1 and below 0.5", -1.0, 0.5),
+}
+
+
+class _Lookup:
+    """Finds the plane elements among a model's first `count` by node and by position."""
+
+    def __init__(self, elements: Sequence[object]) -> None:
+        self.count = len(elements)
+        planes = [element for element in elements if isinstance(element, PlaneElement)]
+        self.touching: dict[Node, list[PlaneElement]] = defaultdict(list)
+        for element in planes:
+            for node in element.nodes:
+                self.touching[node].append(element)
+        self._fixed = [element for element in planes if is_numeric(element.coordinates)]
+        self.some_move = len(self._fixed) < len(planes)
+        boxes = [(e.coordinates.min(axis=0), e.coordinates.max(axis=0)) for e in self._fixed]
+        low, high = np.reshape(boxes, (-1, 2, 2)).swapaxes(0, 1)
+        # A curved side bulges past its nodes.
+        self._centres, self._reach = (low + high) / 2.0, 0.8 * (high - low)
+
+    def containing(self, point: Array) -> list[tuple[PlaneElement, Array]]:
+        near = np.flatnonzero((np.abs(point - self._centres) <= self._reach).all(axis=1))
+        elements = (self._fixed[i] for i in near)
+        found = ((e, locate(e.shape, e.coordinates, point)) for e in elements)
+        return [(element, xi) for element, xi in found if xi is not None]
+
+
+class Continuum(PlaneLoads):
+    """The methods of `Model` for plane elements."""
+
+    _cached_lookup: _Lookup | None = None
+
+    @edit
+    def plane(
+        self,
+        nodes: Iterable[Node],
+        *,
+        plane: Literal["stress", "strain"] | None = None,
+        E: Scalar | None = None,
+        nu: Scalar | None = None,
+        material: Material | None = None,
+        thickness: Scalar = 1.0,
+        density: Scalar = 0.0,
+        name: str | None = None,
+    ) -> PlaneElement:
+        """Add a T3, Q4, T6 or Q8 element: its corners in order round it, then any midside nodes.
+
+        `plane` must be given. A `material` replaces E and nu. `density` is mass per volume.
+        """
+        label = label_of(PlaneElement.kind, len(self._elements), name)
+        if plane is None:
+            raise OptionError(f'{label} needs plane="stress" (thin) or plane="strain" (long).')
+        check_choice("plane", plane, _POISSON_RANGES)
+        shape, ordered = self._outline(nodes, label)
+        element = PlaneElement(
+            index=len(self._elements),
+            nodes=ordered,
+            name=name,
+            shape=shape,
+            plane=plane,
+            material=material,
+            thickness=self._inputs.positive(thickness, f"thickness of {label}"),
+            density=self._inputs.not_negative(density, f"density of {label}"),
+            **self._elasticity({"E": E, "nu": nu, "material": material}, plane, label),
+        )
+        return self._add(element)
+
+    def stress_at(self, x: float, y: float) -> Stress:
+        """The stress at a point. Where elements meet, it is the mean of theirs."""
+        point = [Inputs().finite(value, "Each coordinate in stress_at") for value in (x, y)]
+        others = "Use element.stress() or model.nodal_stress(node), which move with the mesh."
+        if any(isinstance(value, Expression) for value in point):
+            raise ModelError(f"stress_at takes numbers, not parameters. {others}")
+        found = self._lookup.containing(np.array(point))
+        if not found:
+            moving = f" whose coordinates are numbers. {others}" if self._lookup.some_move else "."
+            raise ModelError(f"The point ({x:g}, {y:g}) is in no plane element{moving}")
+        return averaged([element.stress(xi) for element, xi in found])
+
+    def nodal_stress(
+        self, node: Node, elements: PlaneElement | Iterable[PlaneElement] | None = None
+    ) -> Stress:
+        """The mean of the stresses that the elements at a node have there.
+
+        Stress jumps where materials meet: give the `elements` of one side.
+        """
+        self._check_node(node)
+        around = self._lookup.touching.get(node, [])
+        if elements is not None:
+            chosen = set(self._plane_elements(elements))
+            around = [element for element in around if element in chosen]
+        if not around:
+            which = "no plane element" if elements is None else "none of the elements given"
+            raise ModelError(f"{node.label} is on {which}, so it has no stress.")
+        return averaged([e.stress(e.shape.nodes[e.nodes.index(node)]) for e in around])
+
+    def cut(self, edges: Edge | Iterable[Edge]) -> Cut:
+        """The resultant that acts on the edges' elements across a section or a support line."""
+        return Cut(self._edges(edges), self._lookup.touching)
+
+    @property
+    def _lookup(self) -> _Lookup:
+        if self._cached_lookup is None or self._cached_lookup.count != len(self._elements):
+            self._cached_lookup = _Lookup(self._elements)
+        return self._cached_lookup
+
+    def _elasticity(self, given: dict[str, Any], plane: str, label: str) -> dict[str, Any]:
+        values = self._taken_from(given, "material", Material, ["E", "nu"], label)
+        if values["nu"] is None:
+            raise ModelError(f"The material of {label} needs Poisson's ratio: give it nu=.")
+        return {
+            "E": self._inputs.positive(values["E"], f"E of {label}"),
+            "nu": self._inputs.within(values["nu"], f"nu of {label}", *_POISSON_RANGES[plane]),
+        }
+
+    def _outline(self, given: Iterable[Node], label: str) -> tuple[Shape, tuple[Node, ...]]:
+        """The shape that the nodes make, and the nodes anticlockwise."""
+        nodes = tuple(given) if isinstance(given, Iterable) else (given,)
+        for node in nodes:
+            self._check_node(node)
+        if len(nodes) not in BY_NODE_COUNT:
+            raise ModelError(f"{label} needs a list of 3, 4, 6 or 8 nodes, not {len(nodes)}.")
+        if len(set(nodes)) < len(nodes):
+            twice = next(node for node in nodes if nodes.count(node) > 1)
+            raise ModelError(f"{label} has {twice.label} twice.")
+        shape = BY_NODE_COUNT[len(nodes)]
+        if self._is_clockwise(shape, nodes, label):
+            nodes = tuple(nodes[i] for i in shape.mirrored)
+        return shape, nodes
+
+    def _is_clockwise(self, shape: Shape, nodes: Sequence[Node], label: str) -> bool:
+        """Which way round the nodes run. An element that folds over itself is refused."""
+        coordinates, inner = coordinates_of(nodes), len(shape.points)
+        jacobian = jacobians(_probes(shape), coordinates)
+        scales = determinants(jacobian).tolist()
+        area = total(scales[:inner]) if not is_numeric(jacobian) else sum(scales[:inner])
+        sign = -1.0 if not isinstance(area, Expression) and area < 0 else 1.0
+        if not is_numeric(jacobian):
+            what = f"The Jacobian of {label}"
+            rule = "positive: the element is inside out, or its nodes do not run anticlockwise"
+            for i, scale in enumerate(scales):
+                slack = 0.0 if i < inner else 1e-9 * area
+                self._inputs.within(sign * (scale + slack), what, rule, 0.0)
+            return sign < 0
+        noise = _ROUNDING * float(np.vdot(jacobian[0], jacobian[0]))
+        scales = [sign * scale for scale in scales]
+        # Zero is allowed on the outline, as at a straight corner or a quarter-point node.
+        if min(scales[:inner]) <= noise or min(scales) < -1e-9 * abs(area):
+            fault = "has no area" if max(map(abs, scales)) <= noise else "is twisted or folded"
+            raise ModelError(
+                f"{label}, on {', '.join(node.label for node in nodes)}, {fault}. Give the corners "
+                "of a convex outline in order, then any midside nodes from the first side on."
+            )
+        return sign < 0
+
+
+@cache
+def _probes(shape: Shape) -> Array:
+    """Shape gradients where the Jacobian is checked: the integration points, then the outline."""
+    points = [shape.points, shape.nodes]
+    if len(shape.nodes) > shape.corners:
+        points += [(shape.nodes[[a, b]] + shape.nodes[mid]) / 2.0 for a, mid, b in shape.sides]
+    return shape.gradients(np.vstack(points))

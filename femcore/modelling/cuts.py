@@ -1,0 +1,85 @@
+"""Force resultants across a line of edges."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from femcore.elements.plane import NODAL_FORCE, Edge, PlaneElement
+from femcore.errors import ModelError
+from femcore.expressions.expression import Scalar, as_scalar, response, total
+from femcore.modelling.node import UX, UY, Node
+
+Touching = Mapping[Node, Sequence[PlaneElement]]
+
+
+class Cut:
+    """The resultant that acts across some edges on the elements behind them.
+
+    It is the sum of those elements' nodal forces, so it balances the loads to rounding.
+    """
+
+    def __init__(self, edges: Sequence[Edge], touching: Touching) -> None:
+        lines = {_ends(edge): edge for edge in edges}
+        for edge in edges:
+            if lines[_ends(edge)] != edge:
+                raise ModelError(
+                    f"The cut has both {edge.label} and {lines[_ends(edge)].label}, whose forces "
+                    "cancel. Take the edges from one side of the line."
+                )
+        self._behind: dict[Node, dict[PlaneElement, None]] = {}
+        for edge in edges:
+            for node in edge.nodes:
+                fan = _fan(edge, node, lines, touching[node])
+                self._behind.setdefault(node, {}).update(dict.fromkeys(fan))
+
+    @property
+    def force_x(self) -> Scalar:
+        """Force to the right."""
+        return total(self._force(node, UX) for node in self._behind)
+
+    @property
+    def force_y(self) -> Scalar:
+        """Upward force."""
+        return total(self._force(node, UY) for node in self._behind)
+
+    def moment(self, about: tuple[Scalar, Scalar]) -> Scalar:
+        """Anticlockwise moment about the point (x, y), with the arms of the undeformed shape."""
+        try:
+            x, y = (as_scalar(value, "Each coordinate of about=") for value in about)
+        except (TypeError, ValueError):
+            raise ModelError(f"about= must be a point (x, y), not {about!r:.80}.") from None
+        return total(
+            (node.x - x) * self._force(node, UY) - (node.y - y) * self._force(node, UX)
+            for node in self._behind
+        )
+
+    def _force(self, node: Node, direction: int) -> Scalar:
+        return total(
+            response(element, NODAL_FORCE, 2.0 * element.nodes.index(node) + direction)
+            for element in self._behind[node]
+        )
+
+    def __repr__(self) -> str:
+        return f"<Cut through {len(self._behind)} nodes>"
+
+
+def _ends(edge: Edge) -> frozenset[Node]:
+    nodes = edge.nodes
+    return frozenset((nodes[0], nodes[-1]))
+
+
+def _fan(
+    start: Edge, node: Node, lines: Mapping[frozenset[Node], Edge], around: Sequence[PlaneElement]
+) -> Iterator[PlaneElement]:
+    """The elements round a node on one side of the cut. Some touch the cut at that node alone."""
+    sides = {e: {_ends(edge) for edge in e.edges if node in edge.nodes} for e in around}
+    reached = [start.element]
+    for element in reached:
+        for line in sides[element] & lines.keys():
+            if lines[line].element is not element:
+                raise ModelError(
+                    f"The cut does not part the elements at {node.label}: it ends inside the "
+                    "material or changes sides there. Take edges from one side of a line that "
+                    "is closed or runs from boundary to boundary."
+                )
+        crossable = sides[element] - lines.keys()
+        reached += [e for e in around if e not in reached and sides[e] & crossable]
+        yield element
