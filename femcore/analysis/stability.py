@@ -10,13 +10,14 @@ from femcore.expressions.expression import Expression
 from femcore.expressions.requirements import Checks
 from femcore.expressions.rewriting import with_constants
 from femcore.expressions.tape import Program
-from femcore.linalg.mechanism import free_motion
+from femcore.linalg.mechanism import free_motion, is_stiff
 from femcore.modelling.node import RZ
 from femcore.modelling.structure import Structure
 
 _SAMPLES_SEARCHED = 64
 _NEIGHBOURS = 4
 _MOST_NAMED = 3
+_MANY_UNKNOWNS = 5000  # with fewer, loading the Cholesky kernels costs more than they save
 
 
 class Stability:
@@ -28,7 +29,7 @@ class Stability:
         checks: Checks,
     ) -> None:
         self._numbering, self._checks = structure.numbering, checks
-        self._matrix = structure.system.matrix
+        self._system, self._matrix = structure.system, structure.system.matrix
         coefficients = structure.system.coefficients[: self._matrix.terms]
         self._coefficients = Program(parameters, with_constants(coefficients, constants))
         self._known_stable = False
@@ -47,6 +48,9 @@ class Stability:
     def free_motion(self, sample: Array) -> str | None:
         """A sentence that names what moves freely in a valid sample, if anything does."""
         entries = self._matrix.entries(self._coefficients(sample[None])[0])
+        large = self._matrix.size > _MANY_UNKNOWNS
+        if large and is_stiff(self._matrix, self._system.cholesky, entries):
+            return None
         motion = free_motion(self._matrix.full(entries)) if np.isfinite(entries).all() else None
         if motion is None:
             return None

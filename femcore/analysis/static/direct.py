@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -10,14 +9,16 @@ from femcore.analysis.static.plan import Plan
 from femcore.arrays import Array
 from femcore.expressions.requirements import Checks
 from femcore.expressions.tape import Program
-from femcore.linalg.superlu import factorise_definite
+from femcore.linalg.supernodal import Factors
 
-_SECONDS_PER_OPERATION = 1e-9
+_SECONDS_PER_OPERATION = 1e-10
+_SECONDS_PER_UNKNOWN = 2e-7
 
 
 class DirectSolver:
     def __init__(self, plan: Plan, checks: Checks) -> None:
         self._plan, self._checks = plan, checks
+        self._cholesky = plan.system.cholesky
         self._coefficients = Program(plan.parameters, plan.coefficients)
         self._responses = Program([*plan.parameters, *plan.unknowns], plan.outputs)
 
@@ -30,7 +31,8 @@ class DirectSolver:
 
     @property
     def cost(self) -> float:
-        return _SECONDS_PER_OPERATION * self._plan.system.ordering.work
+        unknowns = self._plan.system.matrix.size
+        return _SECONDS_PER_OPERATION * self._cholesky.work + _SECONDS_PER_UNKNOWN * unknowns
 
     def values(self, x: Array) -> Array:
         values = np.full((len(x), len(self._plan.outputs)), np.nan)
@@ -52,7 +54,7 @@ class DirectSolver:
             slopes[row] = derivatives(known, seeds)
         return values, slopes
 
-    def _solutions(self, x: Array) -> Iterator[tuple[int, Any, Array]]:
+    def _solutions(self, x: Array) -> Iterator[tuple[int, Factors, Array]]:
         """The row, factorisation and displacements of each sample that can be solved."""
         matrix, forces = self._plan.system.matrix, self._plan.system.forces
         factors, factorised_for = None, np.zeros(matrix.terms)
@@ -62,6 +64,6 @@ class DirectSolver:
             coefficients = self._coefficients(x[row, None])[0]
             if not np.array_equal(coefficients[: matrix.terms], factorised_for):
                 factorised_for = coefficients[: matrix.terms]
-                factors = factorise_definite(matrix.full(matrix.entries(coefficients)))
+                factors = self._cholesky.factorise(matrix.entries(coefficients))
             if factors is not None:
                 yield row, factors, factors.solve(forces @ coefficients)
