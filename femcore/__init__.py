@@ -7,10 +7,10 @@ from femcore.analysis.modal.modal import Modal
 from femcore.analysis.nonlinear.controls import ArcLength, DisplacementControl, LoadControl
 from femcore.analysis.nonlinear.imperfection import Imperfection
 from femcore.analysis.nonlinear.nonlinear import Collapse, CollapseSolution, Nonlinear, PathSolution
-from femcore.analysis.transient.damping import Rayleigh
-from femcore.analysis.transient.transient import Transient, TransientSolution
 from femcore.analysis.solution import Solution
 from femcore.analysis.static.static import Static
+from femcore.analysis.transient.damping import Rayleigh
+from femcore.analysis.transient.transient import Transient, TransientSolution
 from femcore.elements.bar import Bar
 from femcore.elements.beam import Beam
 from femcore.elements.plane import Edge, PlaneElement
@@ -42,9 +42,6 @@ from femcore.sections.section import Fibres, ISection, Rectangle, Section, Tube
 from femcore.vectors import vector
 
 __all__ = [
-    "Rayleigh",
-    "Transient",
-    "TransientSolution",
     "Analysis",
     "ArcLength",
     "Bar",
@@ -73,6 +70,7 @@ __all__ = [
     "Parameter",
     "PathSolution",
     "PlaneElement",
+    "Rayleigh",
     "Record",
     "Rectangle",
     "ResponseFunction",
@@ -82,6 +80,8 @@ __all__ = [
     "Spring",
     "Static",
     "Stress",
+    "Transient",
+    "TransientSolution",
     "Tube",
     "atan2",
     "cos",

@@ -1,0 +1,1 @@
+"""Linear dynamics under ground motion."""

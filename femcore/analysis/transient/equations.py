@@ -1,0 +1,94 @@
+"""The equations of motion: their fixed patterns, and their numbers for one sample."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from femcore.analysis.transient.kernels import entry_products
+from femcore.arrays import Array, positions
+from femcore.linalg.affine import AffineMatrix, Sparse
+from femcore.linalg.ordering import best_ordering
+from femcore.linalg.supernodal import Cholesky
+from femcore.modelling.assembly import Coefficients, GlobalMatrix
+from femcore.modelling.numbering import Numbering
+from femcore.modelling.structure import Structure
+
+
+class Operator:
+    """An affine matrix, ready to be multiplied and differentiated for sample after sample."""
+
+    def __init__(self, affine: AffineMatrix) -> None:
+        self.affine = affine
+        self._pattern = affine.full(np.arange(1.0, len(affine.rows) + 1))
+        self._source = self._pattern.data.astype(np.int64) - 1
+        self._rows, self._columns = positions(affine.rows), positions(affine.columns)
+
+    def matrix(self, entries: Array) -> Sparse:
+        parts = entries[self._source], self._pattern.indices, self._pattern.indptr
+        return sparse.csr_array(parts, shape=self._pattern.shape)
+
+    def pull_back(self, left: Array, right: Array) -> Array:
+        """The derivative of trace(left' A right) with respect to each coefficient."""
+        products = np.empty(len(self._rows))
+        left, right = np.ascontiguousarray(left), np.ascontiguousarray(right)
+        entry_products(self._rows, self._columns, left, right, products)
+        return np.asarray(products @ self.affine.weights)
+
+
+class Equations:
+    """M a + C v + K u = -(inertia of a rigid movement) * (ground acceleration)."""
+
+    def __init__(self, structure: Structure, directions: Sequence[int], lumped: bool) -> None:
+        self.system, whole = structure.system, structure.mass(lumped)
+        coefficients = Coefficients()
+        self.stiffness = Operator(self.system.matrix)
+        self.mass = Operator(whole.reduced(structure.numbering, coefficients))
+        self.inertias = [
+            _inertia(whole, way, structure.numbering, coefficients) for way in directions
+        ]
+        self.mass_coefficients = coefficients.values
+        for table in self.inertias:
+            table.resize(table.shape[0], len(coefficients.values))
+
+    @cached_property
+    def effective(self) -> tuple[Cholesky, Array]:
+        """A solver for combinations of K and M, and where their entries go in it."""
+        k, m = self.stiffness.affine, self.mass.affine
+        keys = np.concatenate([k.rows * k.size + k.columns, m.rows * m.size + m.columns])
+        places, target = np.unique(keys, return_inverse=True)
+        union = AffineMatrix(k.size, *np.divmod(places, k.size), sparse.csr_array((len(places), 1)))
+        return Cholesky(union, best_ordering(union, self.system.nodes)), target
+
+
+def _inertia(whole: GlobalMatrix, way: int, numbering: Numbering, known: Coefficients) -> Sparse:
+    """The forces on the unknowns when all nodes, supports too, accelerate by one in a direction."""
+    kept = np.flatnonzero((whole.columns % 3 == way) & (numbering.index[whole.rows] >= 0))
+    rows, weights = whole.rows[kept], whole.weights[kept]
+    terms = np.array([known.place(value)[0] for value in whole.coefficients])[whole.terms[kept]]
+    for k in np.flatnonzero(np.isin(rows, list(numbering.slides))):
+        entry = float(weights[k]) * whole.coefficients[int(whole.terms[kept[k]])]
+        terms[k], weights[k] = known.place(numbering.factor(rows[k]) * entry)
+    shape = (numbering.size, len(known.values))
+    return sparse.csr_array((weights, (numbering.index[rows], terms)), shape=shape)
+
+
+@dataclass(frozen=True)
+class Sample:
+    equations: Equations
+    stiffness_entries: Array
+    mass_entries: Array
+    factors: Any  # of the stiffness
+    mass_damping: float
+    stiffness_damping: float
+
+    @cached_property
+    def stiffness(self) -> Sparse:
+        return self.equations.stiffness.matrix(self.stiffness_entries)
+
+    @cached_property
+    def mass(self) -> Sparse:
+        return self.equations.mass.matrix(self.mass_entries)

@@ -1,0 +1,125 @@
+"""Integrating the equations of motion, on the full system or on a basis.
+
+Loads are patterns (unknowns, m) times amplitudes (steps, m), which are means over each step.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from scipy.linalg import eigh
+
+from femcore.analysis.transient.equations import Sample
+from femcore.analysis.transient.kernels import integrate_modes
+from femcore.arrays import Array, Integers
+
+T = TypeVar("T")
+
+# Up to this size every mode costs less than an error check does, and the result is exact.
+ALL_MODES_UP_TO = 120
+_BASIS_SIZES = (12, 18, 26, 36, 50, 70, 100, 140, 200)
+_DEPENDENT = 1e-9  # a new vector with less than this share outside the basis adds nothing
+
+
+class Motion(NamedTuple):
+    """Displacements at each time: `coordinates` @ `basis`, or with no basis, those of `kept`."""
+
+    coordinates: Array
+    basis: Array | None  # a row for each vector
+    kept: Integers | None = None  # None for all unknowns
+
+    def of(self, unknowns: Integers) -> Array:
+        if self.basis is not None:
+            return np.asarray(self.coordinates @ self.basis[:, unknowns])
+        return self.coordinates[:, unknowns] if self.kept is None else self.coordinates
+
+    def expand(self, columns: Array) -> Array:
+        """Columns of coordinates as columns over the unknowns."""
+        return columns if self.basis is None else self.basis.T @ columns
+
+
+def full_motion(
+    sample: Sample, dt: float, patterns: Array, amplitudes: Array, kept: Integers | None
+) -> Motion:
+    cholesky, target = sample.equations.effective
+    on_stiffness = 1 + 2 * sample.stiffness_damping / dt
+    on_mass = 4 / dt**2 + 2 * sample.mass_damping / dt
+    parts = [on_stiffness * sample.stiffness_entries, on_mass * sample.mass_entries]
+    factors = cholesky.factorise(np.bincount(target, np.concatenate(parts)))
+    u, v = np.zeros((2, len(patterns)))
+    history = np.zeros((len(amplitudes) + 1, len(u if kept is None else kept)))
+    if factors is None:
+        return Motion(history * np.nan, None, kept)
+    for step, amplitude in enumerate(amplitudes, start=1):
+        change = factors.solve(
+            2 * (patterns @ amplitude - sample.stiffness @ u) + sample.mass @ v * (4 / dt)
+        )
+        u, v = u + change, change * (2 / dt) - v
+        history[step] = u if kept is None else u[kept]
+    return Motion(history, None, kept)
+
+
+def _on_basis(
+    sample: Sample, dt: float, loads: Array, basis: Array, masses: Array, modes: Array
+) -> Motion:
+    """`basis` is orthonormal in K, and `modes` turn it so that the mass is diagonal too."""
+    masses = np.maximum(masses, 0.0)
+    dampings = sample.mass_damping * masses + sample.stiffness_damping
+    q = np.zeros((len(loads) + 1, len(masses)))
+    integrate_modes(masses, dampings, dt, np.ascontiguousarray(loads @ modes), q, 0 * masses)
+    return Motion(q @ modes.T, basis)
+
+
+def _bases(sample: Sample, patterns: Array) -> Iterator[tuple[Array, Array, bool]]:
+    """Ever longer load-dependent Ritz bases, with their mass and whether they are complete."""
+    most = _BASIS_SIZES[-1] + patterns.shape[1]
+    basis, reduced_mass = np.empty((most, len(patterns))), np.zeros((most, most))
+    size, loads = 0, patterns
+    for wanted in _BASIS_SIZES:
+        while size < wanted and loads.size:
+            first = size
+            for vector in sample.factors.solve(loads).T:
+                size += _extend(sample, basis, size, vector.copy())
+            loads = sample.mass @ basis[first:size].T
+            reduced_mass[first:size, :size] = (basis[:size] @ loads).T
+        yield basis[:size], reduced_mass[:size, :size], not loads.size
+
+
+def _extend(sample: Sample, basis: Array, size: int, vector: Array) -> bool:
+    """Add the part of `vector` that is new. Twice is enough to make it orthogonal."""
+    shed = 0.0
+    for _ in range(2):
+        forces = sample.stiffness @ vector
+        shares = basis[:size] @ forces
+        energy = float(vector @ forces - shares @ shares)
+        vector -= shares @ basis[:size]
+        shed += float(shares @ shares)
+    if not energy > _DEPENDENT**2 * shed:
+        return False
+    basis[size] = vector / np.sqrt(energy)
+    return True
+
+
+def reduced_motion(
+    sample: Sample,
+    dt: float,
+    patterns: Array,
+    amplitudes: Array,
+    measure: Callable[[Motion], T],
+    agree: Callable[[T, T], bool],
+) -> tuple[Motion, T] | None:
+    """The motion on the first basis whose `measure` agrees with that of the one before."""
+    if len(patterns) <= ALL_MODES_UP_TO:
+        masses, shapes = eigh(sample.mass.toarray(), sample.stiffness.toarray())
+        loads = amplitudes @ (patterns.T @ shapes)
+        motion = _on_basis(sample, dt, loads, shapes.T, masses, np.eye(len(masses)))
+        return motion, measure(motion)
+    previous = None
+    for basis, mass, complete in _bases(sample, patterns):
+        loads = amplitudes @ (basis @ patterns).T
+        motion = _on_basis(sample, dt, loads, basis, *np.linalg.eigh(mass))
+        measured = measure(motion)
+        if complete or (previous is not None and agree(previous, measured)):
+            return motion, measured
+        previous = measured
+    return None

@@ -1,0 +1,69 @@
+"""The part of a model that adds mass to nodes."""
+
+from collections.abc import Iterable
+
+from femcore.elements.plane import Edge
+from femcore.errors import ModelError
+from femcore.expressions.expression import Scalar, is_zero, power
+from femcore.expressions.functions import maximum, minimum, sqrt
+from femcore.modelling.base import ModelBase, edit
+from femcore.modelling.node import RZ, UX, UY, Node, dof
+
+
+class Masses(ModelBase):
+    """The methods of `Model` for mass that has inertia but no weight."""
+
+    @edit
+    def mass(
+        self,
+        node: Node,
+        m: Scalar = 0.0,
+        *,
+        mx: Scalar = 0.0,
+        my: Scalar = 0.0,
+        rotary: Scalar = 0.0,
+    ) -> None:
+        """Add a mass `m` in both directions, `mx` or `my` in one, or a moment of inertia."""
+        self._check_node(node)
+        m, mx, my, rotary = (
+            self._inputs.not_negative(value, f"{name} of the mass at {node.label}")
+            for name, value in (("m", m), ("mx", mx), ("my", my), ("rotary", rotary))
+        )
+        masses = ((UX, m + mx), (UY, m + my), (RZ, rotary))
+        self._point_masses += [(dof(node, way), mass) for way, mass in masses if not is_zero(mass)]
+
+    @edit
+    def added_mass(
+        self,
+        edges: Iterable[Edge],
+        *,
+        level: Scalar,
+        density: Scalar = 1000.0,
+        depth: Scalar | None = None,
+    ) -> None:
+        """Add Westergaard's mass of a reservoir to a face, in x. Each node takes the depth nearest it.
+
+        `depth` is the reservoir's, by default from `level` down to the foot of the face.
+        """
+        edges = [edges] if isinstance(edges, Edge) else list(edges)
+        if not edges or not all(isinstance(edge, Edge) for edge in edges):
+            raise ModelError("added_mass needs the edges of a face, as from region.edges(...).")
+        nodes = [node for edge in edges for node in edge.nodes]
+        for node in nodes:
+            self._check_node(node)
+        level = self._inputs.finite(level, "level of the added mass")
+        density = self._inputs.not_negative(density, "density of the added mass")
+        depth = level - minimum(node.y for node in nodes) if depth is None else depth
+        size = 7 / 12 * density * sqrt(self._inputs.positive(depth, "depth of the reservoir"))
+
+        def above(y: Scalar) -> Scalar:
+            return power(maximum(level - y, 0.0), 1.5)
+
+        for edge in edges:
+            for a, b in zip(edge.nodes, edge.nodes[1:]):
+                for node in (a, b):
+                    share = abs(above(node.y) - above((a.y + b.y) / 2))
+                    if not is_zero(share):
+                        self._point_masses.append(
+                            (dof(node, UX), size * share * edge.element.thickness)
+                        )
