@@ -33,6 +33,9 @@ from femcore.expressions.functions import (
     tan,
 )
 from femcore.materials.material import Bilinear, Elastic, ElasticPlastic, Material
+from femcore.meshes.curves import Arc
+from femcore.meshes.gmsh import read_gmsh
+from femcore.meshes.mesh import Mesh
 from femcore.modelling.cuts import Cut
 from femcore.modelling.model import Model
 from femcore.modelling.node import Node
@@ -43,6 +46,7 @@ from femcore.vectors import vector
 
 __all__ = [
     "Analysis",
+    "Arc",
     "ArcLength",
     "Bar",
     "Beam",
@@ -62,6 +66,7 @@ __all__ = [
     "LoadControl",
     "Material",
     "MechanismError",
+    "Mesh",
     "Modal",
     "Model",
     "ModelError",
@@ -92,6 +97,7 @@ __all__ = [
     "minimum",
     "parameter",
     "parameters",
+    "read_gmsh",
     "read_record",
     "sin",
     "sqrt",

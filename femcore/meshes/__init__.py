@@ -1,0 +1,1 @@
+"""Meshes of plane elements: mapped blocks, Gmsh files, selection and export."""

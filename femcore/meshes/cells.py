@@ -1,0 +1,168 @@
+"""The geometry of a mesh, on arrays.
+
+Each cell is a row of eight node numbers: four corners anticlockwise, then the middles of the sides
+that start at them. ABSENT fills what a triangle or a linear element lacks. Side k of cell i has
+the number 4 i + k.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from femcore.arrays import Array, Integers, Mask
+from femcore.errors import ModelError
+
+ABSENT = -1
+MOST_ELEMENTS = 1_000_000
+# The columns that an element fills, by its number of nodes.
+COLUMNS = {3: [0, 1, 2], 6: [0, 1, 2, 4, 5, 6], 4: [0, 1, 2, 3], 8: list(range(8))}
+# Points closer than this share of the shortest side are one point.
+_COINCIDENT = 1e-5
+
+
+def padded(connectivity: Integers) -> Integers:
+    """Rows of eight, from rows of 3, 6, 4 or 8 node numbers."""
+    rows = np.full((len(connectivity), 8), ABSENT)
+    rows[:, COLUMNS[connectivity.shape[1]]] = connectivity
+    return rows
+
+
+def renumbered(rows: Integers, numbers: Integers) -> Integers:
+    return np.where(rows == ABSENT, ABSENT, numbers[rows])
+
+
+def check_size(elements: int, what: str) -> None:
+    if elements > MOST_ELEMENTS:
+        raise ModelError(f"{what} has {elements:,} elements; the limit is {MOST_ELEMENTS:,}.")
+
+
+def cross(a: Array, b: Array) -> Array:
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+def norm(vectors: Array) -> Array:
+    return np.asarray(np.hypot(vectors[..., 0], vectors[..., 1]))
+
+
+def place(point: Array) -> str:
+    """How messages refer to a point."""
+    return f"({point[0] + 0.0:.8g}, {point[1] + 0.0:.8g})"
+
+
+def distance_to_segments(points: Array, starts: Array, ends: Array) -> Array:
+    along, offset = ends - starts, points - starts
+    squared = np.maximum((along * along).sum(axis=-1), np.finfo(float).tiny)
+    share = np.clip((offset * along).sum(axis=-1), 0.0, squared) / squared
+    return norm(offset - share[..., None] * along)
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Points (nodes, 2), and the rows (cells, 8) that connect them."""
+
+    points: Array
+    rows: Integers
+
+    @cached_property
+    def sides(self) -> Integers:
+        """The start, middle and end node of every side number."""
+        starts = self.rows[:, :4]
+        ends = np.roll(starts, -1, axis=1)
+        triangles = starts[:, 3] == ABSENT
+        ends[triangles, 2], ends[triangles, 3] = starts[triangles, 0], ABSENT
+        return np.stack([starts, self.rows[:, 4:], ends], axis=-1).reshape(-1, 3)
+
+    @cached_property
+    def side_numbers(self) -> Integers:
+        """The sides that exist: a triangle has no fourth."""
+        return np.flatnonzero(self.sides[:, 0] != ABSENT)
+
+    @cached_property
+    def lengths(self) -> Array:
+        """The chord of every side number; infinite for a side that does not exist."""
+        chords = norm(self.points[self.sides[:, 2]] - self.points[self.sides[:, 0]])
+        return np.where(self.sides[:, 0] == ABSENT, np.inf, chords)
+
+    @cached_property
+    def tolerance(self) -> float:
+        rounding = 8 * np.spacing(np.abs(self.points).max())
+        return float(max(_COINCIDENT * self.lengths.min(), rounding))
+
+    @cached_property
+    def twins(self) -> Integers:
+        """For every side number, the side of another cell on the same nodes, or ABSENT."""
+        keys = self.keys(self.sides[self.side_numbers][:, [0, 2]])
+        order = np.argsort(keys, kind="stable")
+        same = np.flatnonzero(np.diff(keys[order]) == 0)
+        a, b = self.side_numbers[order[same]], self.side_numbers[order[same + 1]]
+        matched = self.sides[a, 1] == self.sides[b, 1]
+        twins = np.full(len(self.sides), ABSENT)
+        twins[a[matched]], twins[b[matched]] = b[matched], a[matched]
+        return twins
+
+    @cached_property
+    def boundary(self) -> Integers:
+        return self.side_numbers[self.twins[self.side_numbers] == ABSENT]
+
+    def keys(self, ends: Integers) -> Integers:
+        """One number for each pair of nodes, whichever way round it is given."""
+        a, b = ends.T
+        return np.asarray(np.minimum(a, b) * len(self.points) + np.maximum(a, b))
+
+    def trace(self, sides: Integers, fractions: Array) -> Array:
+        """Points at fractions of the way along sides: (..., fractions, 2)."""
+        start, chord, bulge = (term[..., None, :] for term in self._parabolas(sides))
+        t = fractions[:, None]
+        return start + t * chord + 4 * t * (1 - t) * bulge
+
+    def _parabolas(self, sides: Integers) -> tuple[Array, Array, Array]:
+        """The start, the chord and the middle's offset from the chord."""
+        nodes = self.sides[sides]
+        start, middle, end = (self.points[nodes[..., k]] for k in range(3))
+        bulge = np.where(nodes[..., 1:2] == ABSENT, 0.0, middle - (start + end) / 2)
+        return start, end - start, bulge
+
+    @cached_property
+    def _moments(self) -> tuple[Array, Array]:
+        """Areas and centroids, by Green's theorem. Three Gauss points integrate it exactly."""
+        start, chord, bulge = self._parabolas(np.arange(len(self.sides)).reshape(-1, 4))
+        origin = start[:, :1]
+        areas, moments = np.zeros(len(self.rows)), np.zeros((len(self.rows), 2))
+        for xi, weight in zip(*np.polynomial.legendre.leggauss(3), strict=True):
+            at = start - origin + (1 + xi) / 2 * chord + (1 - xi * xi) * bulge
+            swept = weight / 2 * cross(at, chord - 4 * xi * bulge)
+            areas += swept.sum(axis=1) / 2
+            moments += np.einsum("ck,ckd->cd", swept, at) / 3
+        return areas, origin[:, 0] + moments / np.where(areas == 0, 1.0, areas)[:, None]
+
+    @property
+    def areas(self) -> Array:
+        """Negative for a cell that runs clockwise."""
+        return self._moments[0]
+
+    @property
+    def centroids(self) -> Array:
+        return self._moments[1]
+
+    def folded(self) -> Mask:
+        """The cells whose outline fails to turn left at some corner."""
+        _, chord, bulge = self._parabolas(np.arange(len(self.sides)).reshape(-1, 4))
+        leaving, arriving = chord + 4 * bulge, np.roll(chord - 4 * bulge, 1, axis=1)
+        triangles = self.rows[:, 3] == ABSENT
+        arriving[triangles, 0] = arriving[triangles, 3]
+        return np.asarray(((cross(arriving, leaving) <= 0) & (self.rows[:, :4] >= 0)).any(axis=1))
+
+    def doubled_sides(self) -> Integers:
+        """Sides that another cell runs along in the same direction, so that the two overlap."""
+        start, _, end = self.sides[self.side_numbers].T
+        keys = start * len(self.points) + end
+        order = np.argsort(keys, kind="stable")
+        return self.side_numbers[order[np.flatnonzero(np.diff(keys[order]) == 0)]]
+
+    def take(self, chosen: Integers) -> tuple["Cells", Integers]:
+        """Some of the cells on their own points, and the numbers that those points have here."""
+        rows = self.rows[chosen]
+        used = np.zeros(len(self.points), dtype=bool)
+        used[rows[rows != ABSENT]] = True
+        return Cells(self.points[used], renumbered(rows, np.cumsum(used) - 1)), np.flatnonzero(used)

@@ -1,0 +1,164 @@
+"""A mesh: the geometry of plane elements and its names, before it has a material."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Literal, TypeVar
+
+import numpy as np
+
+from femcore.arrays import Array, Integers
+from femcore.errors import ModelError, advice, check_choice, checked_keywords
+from femcore.meshes.block import SIDES, Divisions, mapped_block
+from femcore.meshes.cells import ABSENT, Cells, check_size
+from femcore.meshes.curves import Curve, Point
+from femcore.meshes.joining import join
+
+Kind = Literal["part", "side", "point"]
+# The cell numbers of each part, the side numbers of each side and the nodes of each point.
+Groups = dict[tuple[Kind, str], Integers]
+Where = Callable[[float, float], object]
+_T = TypeVar("_T")
+_SELECTED_BY = {"part": "part", "side": "edges", "point": "nodes_at"}
+
+
+class Mesh:
+    """Nodes and plane elements, made by `Mesh.block` or `read_gmsh` and joined with `+`."""
+
+    def __init__(self, cells: Cells, groups: Groups) -> None:
+        if not isinstance(cells, Cells):
+            raise ModelError("Make a mesh with fe.Mesh.block or fe.read_gmsh.")
+        self._cells = cells
+        self._groups = {key: members for key, members in groups.items() if len(members)}
+
+    @staticmethod
+    @checked_keywords
+    def block(
+        corners: Sequence[Point] | Array,
+        nx: Divisions,
+        ny: Divisions,
+        element: Literal["T3", "T6", "Q4", "Q8"] = "Q8",
+        *,
+        name: str | None = None,
+        sides: Mapping[str, str] | None = None,
+        curves: Mapping[str, Curve] | None = None,
+    ) -> Mesh:
+        """A grid between four corners, listed anticlockwise from the bottom left.
+
+        `nx` divides the bottom and the top, and `ny` the left and the right: a count, or fractions
+        that rise from 0 to 1. `sides` gives names to "bottom", "right", "top" or "left", and
+        `curves` makes them an `Arc` or a function from t in [0, 1] to (x, y).
+        """
+        label = "the block" if name is None else f"block {_checked_name(name)!r}"
+        cells, along = mapped_block(corners, nx, ny, element, _by_side(curves, "curves"), label)
+        groups: Groups = {} if name is None else {("part", name): np.arange(len(cells.rows))}
+        for side, title in _by_side(sides, "sides").items():
+            extend(groups, ("side", _checked_name(title)), along[side])
+        return Mesh(cells, groups)
+
+    @property
+    def points(self) -> Array:
+        """The coordinates of the nodes: (nodes, 2)."""
+        return self._cells.points.copy()
+
+    @property
+    def centroids(self) -> Array:
+        """The centre of area of each element: (elements, 2)."""
+        return self._cells.centroids.copy()
+
+    @property
+    def areas(self) -> Array:
+        return self._cells.areas.copy()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of its parts, sides and points."""
+        return tuple(dict.fromkeys(name for _, name in self._groups))
+
+    @checked_keywords
+    def part(self, name: str | None = None, *, where: Where | None = None) -> Mesh:
+        """The elements that have a name, or whose centroids satisfy `where(x, y)`, or both."""
+        return self._take(self._chosen(name, where))[0]
+
+    def __len__(self) -> int:
+        return len(self._cells.rows)
+
+    def __add__(self, other: Mesh) -> Mesh:
+        """The elements of both, joined at coincident nodes. Groups of one name merge."""
+        if not isinstance(other, Mesh):
+            return NotImplemented
+        check_size(len(self) + len(other), "The joined mesh")
+        cells, numbers = join(self._cells, other._cells)
+        groups, offsets = dict(self._groups), {"part": len(self), "side": 4 * len(self)}
+        for (kind, name), members in other._groups.items():
+            moved = numbers[members] if kind == "point" else members + offsets[kind]
+            extend(groups, (kind, name), moved)
+        return Mesh(cells, groups)
+
+    def __radd__(self, other: int) -> Mesh:
+        """Lets `sum` join a list of meshes."""
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def __repr__(self) -> str:
+        return f"<Mesh with {len(self._cells.points)} nodes and {len(self)} elements>"
+
+    def _group(self, kind: Kind, name: str) -> Integers:
+        if (kind, _checked_name(name)) in self._groups:
+            return self._groups[kind, name]
+        for other, title in self._groups:
+            if title == name:
+                raise ModelError(
+                    f"{name!r} is a {other}, not a {kind}. Select it with {_SELECTED_BY[other]}."
+                )
+        valid = [title for other, title in self._groups if other == kind]
+        raise ModelError(f"Unknown {kind} {name!r}. {advice(name, valid)}")
+
+    def _chosen(self, name: str | None, where: Where | None) -> Integers:
+        if name is None and where is None:
+            raise ModelError("part needs a name or where=.")
+        chosen = np.arange(len(self)) if name is None else self._group("part", name)
+        if where is not None:
+            chosen = chosen[satisfying(where, self._cells.centroids[chosen])]
+        if not len(chosen):
+            raise ModelError("No element has a centroid that satisfies where=.")
+        return chosen
+
+    def _take(self, chosen: Integers) -> tuple[Mesh, Integers]:
+        """A mesh of some elements, and the numbers that its nodes have here."""
+        cells, nodes = self._cells.take(chosen)
+        sides = (4 * chosen[:, None] + np.arange(4)).ravel()
+        kept = {"part": chosen, "side": sides, "point": nodes}
+        groups = {
+            key: np.flatnonzero(np.isin(kept[key[0]], members))
+            for key, members in self._groups.items()
+        }
+        return Mesh(cells, groups), nodes
+
+    def _connectivity(self) -> list[list[int]]:
+        """The nodes of each element: corners, then midsides."""
+        return [[node for node in row if node != ABSENT] for row in self._cells.rows.tolist()]
+
+
+def extend(groups: Groups, key: tuple[Kind, str], members: Integers) -> None:
+    groups[key] = np.union1d(groups.get(key, members[:0]), members)
+
+
+def satisfying(where: Where, points: Array) -> Integers:
+    """Which points satisfy a condition. It gets plain numbers, so it may use `and` and `or`."""
+    if not callable(where):
+        raise ModelError(f"where must be a function of x and y, not {where!r:.80}.")
+    return np.flatnonzero([bool(where(x, y)) for x, y in points.tolist()])
+
+
+def _checked_name(name: object) -> str:
+    if not isinstance(name, str):
+        raise ModelError(f"A name must be text, not {name!r:.80}.")
+    return name
+
+
+def _by_side(given: Mapping[str, _T] | None, what: str) -> Mapping[str, _T]:
+    if given is not None and not isinstance(given, Mapping):
+        raise ModelError(f"{what} must be a dict such as {{'left': ...}}, not {given!r:.80}.")
+    for side in given or {}:
+        check_choice("side of a block", side, SIDES)
+    return given or {}
