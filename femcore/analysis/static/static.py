@@ -13,9 +13,9 @@ from femcore.expressions.expression import Expression, Scalar
 from femcore.expressions.tape import Program
 from femcore.modelling.structure import Structure
 
-# Past this many products a lone sample is no quicker in lanes, and their memory passes 100 MB.
+# Past this many products lanes gain under 2x on a batch, and lose over 8x on a lone sample.
 # The choice rests on the model alone, so that a sample's result never depends on its batch.
-LARGEST_BATCHED_WORK = 30_000_000
+LARGEST_BATCHED_WORK = 10_000_000
 
 
 class Static(Analysis[Solution]):
