@@ -36,6 +36,8 @@ from femcore.materials.material import Bilinear, Elastic, ElasticPlastic, Materi
 from femcore.meshes.curves import Arc
 from femcore.meshes.gmsh import read_gmsh
 from femcore.meshes.mesh import Mesh
+from femcore.meshes.region import Region
+from femcore.meshes.vtu import write_vtu
 from femcore.modelling.cuts import Cut
 from femcore.modelling.model import Model
 from femcore.modelling.node import Node
@@ -78,6 +80,7 @@ __all__ = [
     "Rayleigh",
     "Record",
     "Rectangle",
+    "Region",
     "ResponseFunction",
     "Section",
     "Solution",
@@ -103,4 +106,5 @@ __all__ = [
     "sqrt",
     "tan",
     "vector",
+    "write_vtu",
 ]

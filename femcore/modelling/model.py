@@ -1,11 +1,12 @@
 """The model that users build."""
 
-from femcore.modelling.continuum import Continuum
+
 from femcore.modelling.framing import Framing
 from femcore.modelling.masses import Masses
+from femcore.modelling.meshing import Meshing
 
 
-class Model(Framing, Continuum, Masses):
+class Model(Framing, Meshing, Masses):
     """A plane structure with its supports and loads, in any consistent units.
 
     Any number in it may be an expression of parameters. x points right and y up; rotations and

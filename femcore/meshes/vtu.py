@@ -1,0 +1,128 @@
+"""Results as a VTU file, for ParaView and other VTK readers."""
+
+import html
+import itertools
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from femcore.analysis.solution import Solution
+from femcore.arrays import Array
+from femcore.elements.element import Element
+from femcore.elements.member import Member
+from femcore.elements.plane import PlaneElement
+from femcore.errors import ModelError, checked_keywords
+from femcore.expressions.expression import Expression, Scalar, as_scalar
+from femcore.meshes.extra import load_meshio
+from femcore.modelling.node import Node
+
+_CELL_TYPES = {2: "line", 3: "triangle", 6: "triangle6", 4: "quad", 8: "quad8"}
+_STRESSES = ("xx", "yy", "xy", "zz", "von_mises", "largest", "smallest")
+# A value for some of the nodes, or for some of the elements.
+Field = dict[Node | Element, Scalar]
+
+
+@checked_keywords
+def write_vtu(
+    path: str | os.PathLike[str], solution: Solution, fields: Mapping[str, Any] | None = None
+) -> None:
+    """Write one sample's displacements, stresses at element centres, and axial forces.
+
+    Each of `fields` has a number or an expression for every element, or for every plane element,
+    or is a dict of them by region, element or node. Whatever has no value gets NaN.
+    """
+    meshio = load_meshio("write_vtu")
+    _check_arguments(path, solution, fields)
+    nodes = solution._structure.nodes
+    elements = [e for e in solution._structure.elements if isinstance(e, PlaneElement | Member)]
+    if not elements:
+        raise ModelError("The model has no plane elements, bars or beams to write.")
+    named = _results(elements)
+    for name, given in (fields or {}).items():
+        if not isinstance(name, str) or not name.isprintable() or name in {"displacement", *named}:
+            raise ModelError(f"The field {name!r:.80} needs another name: plain text, not in use.")
+        named[name] = _field(given, nodes, elements, f"The field {name!r}")
+    try:
+        _grid(meshio, solution, nodes, elements, named).write(path, file_format="vtu")
+    except OSError as error:
+        raise ModelError(f"Cannot write {path}. {error.strerror}.") from None
+
+
+def _check_arguments(path: object, solution: object, fields: object) -> None:
+    if not isinstance(path, str | os.PathLike):
+        raise ModelError(f"write_vtu takes the path of a file first, not {path!r:.80}.")
+    if not isinstance(solution, Solution):
+        raise ModelError(f"write_vtu needs the result of solve(), not {solution!r:.80}.")
+    if np.ndim(solution.failed):
+        raise ModelError("write_vtu writes one sample, and this solution is a batch.")
+    if fields is not None and not isinstance(fields, Mapping):
+        raise ModelError(f"fields must be a dict from names to values, not {fields!r:.80}.")
+
+
+def _results(elements: Sequence[Element]) -> dict[str, Field]:
+    stresses = {e: e.stress() for e in elements if isinstance(e, PlaneElement)}
+    named: dict[str, Field] = {
+        f"stress_{part}": {e: getattr(stress, part) for e, stress in stresses.items()}
+        for part in _STRESSES
+    }
+    named["axial_force"] = {e: e.axial_force for e in elements if isinstance(e, Member)}
+    return {name: field for name, field in named.items() if field}
+
+
+def _field(given: Any, nodes: Sequence[Node], elements: Sequence[Element], what: str) -> Field:
+    if not isinstance(given, Mapping):
+        planes = [element for element in elements if isinstance(element, PlaneElement)]
+        only_planes = planes and hasattr(given, "__len__") and np.size(given) == len(planes)
+        given = {tuple(planes if only_planes else elements): given}
+    field: Field = {}
+    for key, value in given.items():
+        owners = list(key) if isinstance(key, Iterable) else [key]
+        value = value.tolist() if isinstance(value, np.ndarray) else value
+        values = list(value) if isinstance(value, Iterable) else [value] * len(owners)
+        if len(values) != len(owners):
+            raise ModelError(f"{what} has {len(values)} values, but needs {len(owners)}.")
+        field.update(zip(owners, (as_scalar(each, what) for each in values)))
+    if not (field.keys() <= set(nodes) or field.keys() <= set(elements)):
+        raise ModelError(f"{what} must be given by nodes alone, or elements alone, of this model.")
+    return field
+
+
+def _grid(
+    meshio: Any,
+    solution: Solution,
+    nodes: Sequence[Node],
+    elements: Sequence[Element],
+    named: Mapping[str, Field],
+) -> Any:
+    cells = [
+        (_CELL_TYPES[count], np.array([[node.index for node in e.nodes] for e in run]))
+        for count, run in itertools.groupby(elements, key=lambda element: len(element.nodes))
+    ]
+    breaks = np.cumsum([len(rows) for _, rows in cells])[:-1]
+    moved = {node for element in elements for node in element.nodes}
+    shifts = [(node.ux, node.uy) if node in moved else (np.nan, np.nan) for node in nodes]
+    point_data, cell_data = {"displacement": _vectors(solution, shifts)}, {}
+    for name, field in named.items():
+        # meshio writes names into the XML as they are, in the locale's encoding.
+        title = html.escape(name).encode("ascii", "xmlcharrefreplace").decode()
+        if isinstance(next(iter(field), None), Node):
+            point_data[title] = _numbers(solution, [field.get(node, np.nan) for node in nodes])
+        else:
+            values = _numbers(solution, [field.get(element, np.nan) for element in elements])
+            cell_data[title] = np.split(values, breaks)
+    points = _vectors(solution, [(node.x, node.y) for node in nodes])
+    return meshio.Mesh(points, cells, point_data=point_data, cell_data=cell_data)
+
+
+def _vectors(solution: Solution, pairs: Sequence[tuple[Scalar, Scalar]]) -> Array:
+    return _numbers(solution, [value for pair in pairs for value in (*pair, 0.0)]).reshape(-1, 3)
+
+
+def _numbers(solution: Solution, values: Sequence[Scalar]) -> Array:
+    numbers = np.array([np.nan if isinstance(v, Expression) else v for v in values], dtype=float)
+    asked = [index for index, value in enumerate(values) if isinstance(value, Expression)]
+    if asked:
+        numbers[asked] = solution[[values[index] for index in asked]]
+    return numbers
