@@ -1,34 +1,24 @@
 """The linear buckling analysis."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 from femcore.analysis.analysis import Analysis
 from femcore.analysis.buckling.function import BucklingFunction
 from femcore.analysis.function import ResponseFunction
 from femcore.analysis.modes import (
     MOST_MODES,
+    Mode,
     ModeSolution,
     eigenvalue_slot,
     mode_number,
     mode_slots,
+    number_of_mode,
 )
 from femcore.errors import ModelError, checked_keywords
 from femcore.expressions.expression import Expression, Scalar, response
-from femcore.expressions.operations import Op
 from femcore.expressions.rewriting import rewrite
 from femcore.modelling.model import Model
 from femcore.modelling.structure import Structure
-
-
-@dataclass(frozen=True)
-class _Mode:
-    model: Model
-    number: int
-
-    @property
-    def label(self) -> str:
-        return f"buckling mode {self.number}"
 
 
 class Buckling(Analysis[ModeSolution]):
@@ -55,7 +45,7 @@ class Buckling(Analysis[ModeSolution]):
 
     def factor(self, k: int) -> Expression:
         """The k-th least positive factor, from 1."""
-        return response(_Mode(self.model, self._mode(k)), "load_factor")
+        return response(Mode("buckling", self.model, self._mode(k)), "load_factor")
 
     def _mode(self, k: int) -> int:
         return mode_number(k, "The mode", self._modes, " Ask Buckling for more with modes=.")
@@ -79,8 +69,5 @@ class Buckling(Analysis[ModeSolution]):
         return structure.resolve(rewrite(expressions, self._factor_slot))
 
     def _factor_slot(self, leaf: Expression) -> Scalar:
-        if leaf.op is not Op.RESPONSE or not isinstance(mode := leaf.data[0], _Mode):
-            return leaf
-        if mode.model is not self.model:
-            raise ModelError(f"{leaf!r} belongs to another model.")
-        return eigenvalue_slot(self._mode(mode.number))
+        number = number_of_mode(leaf, "buckling", self.model)
+        return leaf if number is None else eigenvalue_slot(self._mode(number))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from femcore.analysis.buckling.matrices import hidden_parameter
 from femcore.analysis.buckling.problem import BucklingProblem, Modes
 from femcore.analysis.function import ResponseFunction
-from femcore.analysis.modes import mode_slots
+from femcore.analysis.modes import mode_slots, repeated, row_blocks
 from femcore.analysis.static.static import StaticFunction
 from femcore.arrays import Array
 from femcore.elements.beam import Beam
@@ -18,8 +18,6 @@ from femcore.expressions.expression import Scalar, walk
 from femcore.expressions.rewriting import rewrite
 from femcore.modelling.structure import Structure
 
-_NUMBERS_IN_A_BLOCK = 200_000
-_COINCIDENT = 1e-6
 # The axial force, in units of EI / L^2, up to which one element follows a beam's bowing.
 _MOST_COMPRESSION, _MOST_TENSION = 45.0, 400.0
 _STATIONS = (0.0, 0.25, 0.5, 0.75, 1.0)
@@ -58,9 +56,7 @@ class BucklingFunction(ResponseFunction):
 
     def _blocks(self, x: Array) -> Iterator[tuple[slice, Modes, Array]]:
         """Some rows, their modes, and their inputs followed by what the modes add."""
-        step = max(1, _NUMBERS_IN_A_BLOCK // (self._count * self._problem.size + 1))
-        for first in range(0, len(x), step):
-            rows = slice(first, first + step)
+        for rows in row_blocks(len(x), self._count * self._problem.size):
             modes = self._problem.solve(x[rows], self._count)
             table = modes.factors
             if self._has_shapes:
@@ -108,16 +104,8 @@ class BucklingFunction(ResponseFunction):
                 "in tension with a vanishing I can hide a factor: make it a bar.)"
             ]
         reached = factors[: self._count]
-        return self._coarse(sample, reached[np.isfinite(reached)][-1]) + self._repeated(factors)
-
-    def _repeated(self, factors: Array) -> list[str]:
-        equal = np.isfinite(factors[1:]) & np.isclose(factors[:-1], factors[1:], _COINCIDENT, 0.0)
-        return [
-            f"Buckling factors {i + 1} and {i + 2} coincide. Any mix of their modes is a mode, "
-            "and if a parameter can part them, a gradient (and so FORM) sees only one such mix."
-            for i in np.flatnonzero(equal).tolist()
-            if i in self._factors or i + 1 in self._factors
-        ][:1]
+        coarse = self._coarse(sample, reached[np.isfinite(reached)][-1])
+        return coarse + repeated("Buckling factors", factors, self._factors)
 
     @cached_property
     def _beams(self) -> list[Beam]:

@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from femcore.analysis.buckling.matrices import StateMatrix, elastic, geometric
+from femcore.analysis.modes import without_noise
 from femcore.arrays import Array, Mask
 from femcore.linalg.eigen import LARGEST_DENSE, Eigenpairs, least_eigenpairs
 from femcore.modelling.structure import Structure
-
-_ROUNDING = 1e-9
 
 
 class Pencil(NamedTuple):
@@ -84,10 +83,4 @@ class BucklingProblem:
         return slopes
 
     def without_noise(self, x: Array, vectors: Array) -> Array:
-        """The modes, less movements that are rounding error when weighed by their stiffness."""
-        matrix = self._elastic.matrix
-        diagonal = matrix.weights[np.flatnonzero(matrix.rows == matrix.columns)]
-        stiffness = (diagonal @ self._elastic.coefficients._values(x).T).T
-        sizes = np.abs(vectors) * np.sqrt(stiffness)[:, None]
-        noise = sizes < _ROUNDING * sizes.max(axis=2, keepdims=True, initial=0.0)
-        return np.where(noise, 0.0, vectors)
+        return without_noise(self._elastic.matrix, self._elastic.coefficients._values(x), vectors)

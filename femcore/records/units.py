@@ -1,0 +1,86 @@
+"""Units of acceleration, and what a file's headings say about its numbers."""
+
+import re
+import unicodedata
+
+from femcore.errors import ModelError, advice
+
+_GRAVITY = 9.80665
+IN_METRES = {
+    "m/s2": 1.0,
+    "cm/s2": 0.01,
+    "mm/s2": 0.001,
+    "in/s2": 0.0254,
+    "ft/s2": 0.3048,
+    "g": _GRAVITY,
+    "mg": _GRAVITY / 1000.0,
+    "%g": _GRAVITY / 100.0,
+}
+_SECOND = r"s(?:ec(?:ond)?)?"
+_PER_SECOND_SQUARED = (
+    rf"[/_ ]{_SECOND}(?:\^|\*\*)?2|[/_]{_SECOND}[/_]{_SECOND}|[ .*\u00b7_]?s\^?-2|/?ss|p?s2"
+)
+_UNIT = rf"(?:(?P<length>[cm]?m|in|ft)(?:{_PER_SECOND_SQUARED})|(?P<word>gals?|mg|% ?g|g))"
+_END = r"(?![a-z0-9/])"
+_IN_NAME = re.compile(rf"(?<![a-z0-9]){_UNIT}{_END}")
+_IN_TITLE = re.compile(
+    rf"(?:\bunits?(?: of| are| in)?|\bacc[a-z ]{{0,40}}?(?: in|(?=[(\[])))"
+    rf"[\s:=,;(\[\"]*{_UNIT}{_END}"
+)
+_OTHER_MOTION = re.compile(
+    rf"(?<![a-z])(?:vel(?:ocity)?|disp(?:l|lacement)?|[cm]?m[/_]{_SECOND})(?![a-z])|[(\[][cm]?m[)\]]"
+)
+_TIME = re.compile(r"(?:t|time|times|timestamp|zeit|temps|tiempo|tempo|sec|seconds)(?![a-z])")
+
+
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFKC", text[:500]).replace("\u2212", "-").strip().lower()
+
+
+def _named(match: re.Match[str] | None) -> str | None:
+    if match is None:
+        return None
+    if match["length"]:
+        return f"{match['length']}/s2"
+    return "cm/s2" if match["word"].startswith("gal") else match["word"].replace(" ", "")
+
+
+def known_unit(unit: object, option: str) -> str:
+    """The key in `IN_METRES` for any usual spelling of a unit."""
+    name = _named(re.fullmatch(_UNIT, _plain(unit))) if isinstance(unit, str) else None
+    if name is None:
+        start = "State the record's unit." if unit is None else f"Unknown unit {unit!r:.80}."
+        raise ModelError(f"{start} For {option}=: {advice(unit or '', IN_METRES)}")
+    return name
+
+
+def unit_in_name(name: str) -> str | None:
+    # In a_g, the g stands for the ground.
+    return _named(_IN_NAME.search(re.sub(r"^[au]_g\b", "", _plain(name))))
+
+
+def unit_in_title(title: str) -> str | None:
+    text = _plain(title)
+    about_peak = re.search(r"\b(?:peak|max|pga)", text) and "unit" not in text
+    return None if about_peak else _named(_IN_TITLE.search(text))
+
+
+def names_other_motion(name: str) -> bool:
+    """Whether a column's name says velocity or displacement."""
+    return unit_in_name(name) is None and _OTHER_MOTION.search(_plain(name)) is not None
+
+
+def titles_other_motion(title: str) -> bool:
+    return re.match(r"\W*(?:velocity|displacement) time", _plain(title)) is not None
+
+
+def names_time(name: str) -> bool:
+    return _TIME.match(_plain(name)) is not None and unit_in_name(name) is None
+
+
+def seconds_in(name: str) -> float:
+    """The unit of a column of times."""
+    words = set(re.findall(r"[a-z]+", _plain(name)))
+    if words & {"ms", "msec", "millisecond", "milliseconds"}:
+        return 1e-3
+    return 60.0 if words & {"min", "minutes"} else 1.0
