@@ -6,8 +6,9 @@ from coupling.version import __version__
 
 if TYPE_CHECKING:
     from coupling.limit_state import FELimitState
+    from coupling.random_field import RandomField
 
-__all__ = ["FELimitState", "__version__"]
+__all__ = ["FELimitState", "RandomField", "__version__"]
 
 
 def __getattr__(name: str) -> object:
@@ -16,4 +17,8 @@ def __getattr__(name: str) -> object:
         from coupling.limit_state import FELimitState
 
         return FELimitState
+    if name == "RandomField":
+        from coupling.random_field import RandomField
+
+        return RandomField
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -3,6 +3,7 @@
 import argparse
 import math
 import time
+from collections import Counter
 from collections.abc import Iterator
 
 from rich.console import RenderableType
@@ -14,7 +15,10 @@ from coupling.cli.outcome import ExitStatus, Outcome
 from coupling.cli.study import add_model_argument, open_study
 from coupling.cli.tables import MOST_ROWS, Cell, facts, omission, table
 from reliability import Problem, Result
+from reliability.result import percentage
+from reliability.vectors import split_entry
 
+MOST_ENTRY_ROWS = 10
 DEFAULT_METHOD = "importance-sampling"
 STATUS_MEANINGS = {
     "sampled": "sampled",
@@ -43,6 +47,7 @@ def execute(arguments: argparse.Namespace) -> Outcome:
         seconds = time.perf_counter() - started
     display: list[RenderableType] = [facts(_summary(arguments.model, result, seconds))]
     display += [Text.assemble(("Warning: ", "bold yellow"), text) for text in result.warnings]
+    display += _groups(problem, result)
     display += _design_point(problem, result)
     status = ExitStatus.NOT_CONVERGED if result.status == "not_converged" else ExitStatus.SUCCESS
     return Outcome(result.to_dict(), display, status)
@@ -67,16 +72,31 @@ def _summary(model: str, result: Result, seconds: float) -> Iterator[tuple[str, 
     yield "Time", f"{seconds:.3f} s"
 
 
+def _groups(problem: Problem, result: Result) -> list[RenderableType]:
+    """The importance of each vector as a whole, beside that of the single variables."""
+    shares = result.importance_by_group
+    if not shares or len(shares) == problem.dimension:
+        return []
+    sizes = Counter(split_entry(name)[0] for name in problem.names)
+    names = sorted(shares, key=lambda name: -shares[name])[:MOST_ROWS]
+    rows = [(name, f"{sizes[name]:,}", f"{percentage(shares[name])} %") for name in names]
+    return [table(["Group", "Variables", "Importance"], rows), *omission(len(shares), "largest")]
+
+
 def _design_point(problem: Problem, result: Result) -> list[RenderableType]:
     """The variables at the design point, the most important first."""
     if not result.design_point:
         return []
     point, shares = result.design_point, result.importance or {}
     means = problem.named(problem.means)
-    names = sorted(point, key=lambda name: -round(shares.get(name, 0.0), 4))
-    rows = [
-        (name, means[name], point[name], f"{100 * shares[name]:.1f} %" if name in shares else None)
-        for name in names[:MOST_ROWS]
-    ]
+    # Where a method gives no shares, the distance from the mean ranks the entries of vectors.
+    scores = problem.named(problem.to_standard([point[name] for name in problem.names]))
+    singles = [name for name in point if split_entry(name)[1] is None]
+    entries = [name for name in point if split_entry(name)[1] is not None]
+    entries.sort(key=lambda name: -shares.get(name, abs(scores[name])))
+    names = [*singles, *entries[:MOST_ENTRY_ROWS]]
+    names = sorted(names, key=lambda name: -round(shares.get(name, 0.0), 4))[:MOST_ROWS]
+    texts = {name: f"{percentage(shares[name])} %" for name in names if name in shares}
+    rows = [(name, means[name], point[name], texts.get(name)) for name in names]
     headers = ["Variable", "Mean", "Design point", "Importance"]
-    return [table(headers, rows), *omission(len(names), "most important")]
+    return [table(headers, rows), *omission(len(point), "most important", len(rows))]

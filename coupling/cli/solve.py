@@ -8,10 +8,11 @@ from rich.console import RenderableType
 
 from coupling.cli.outcome import Outcome
 from coupling.cli.study import add_model_argument, mean_point, open_study
-from coupling.cli.tables import MOST_ROWS, facts, omission, table
+from coupling.cli.tables import MOST_ROWS, Cell, cell_text, facts, omission, table
 from coupling.limit_state import FELimitState
 from coupling.responses import Rows, tabulate_responses
 from femcore import SolveError
+from reliability.vectors import group_places
 
 HEADINGS = {
     "displacements": "Displacements",
@@ -37,15 +38,29 @@ def execute(arguments: argparse.Namespace) -> Outcome:
         responses = {}
         if isinstance(problem.limit_state, FELimitState):
             responses = tabulate_responses(problem.limit_state.analysis, inputs)
+    values = _input_rows(inputs)
     verdict = "safe" if g > 0 else "fails"
     display: list[RenderableType] = [
         facts([("Model", arguments.model), ("g at the mean", f"{g:.10g} ({verdict})")]),
-        table(["Variable", "Value"], list(inputs.items())[:MOST_ROWS]),
-        *omission(len(inputs), "first"),
+        table(["Variable", "Value"], values[:MOST_ROWS]),
+        *omission(len(values), "first"),
     ]
     for key, rows in responses.items():
         display += _response_table(HEADINGS[key], rows)
     return Outcome({"model": arguments.model, "g": g, "inputs": inputs, **responses}, display)
+
+
+def _input_rows(inputs: Mapping[str, float]) -> list[tuple[str, Cell]]:
+    """A row for each single variable, and one with the range of each vector."""
+    values = np.array(list(inputs.values()))
+    rows: list[tuple[str, Cell]] = []
+    for name, places in group_places(list(inputs)).items():
+        if isinstance(places, int):
+            rows.append((name, inputs[name]))
+        else:
+            low, high = cell_text(values[places].min()), cell_text(values[places].max())
+            rows.append((f"{name} ({len(places):,})", low if low == high else f"{low} to {high}"))
+    return rows
 
 
 def _response_table(heading: str, rows: Rows) -> list[RenderableType]:

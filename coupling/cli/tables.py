@@ -29,10 +29,10 @@ def facts(rows: Iterable[tuple[str, Cell]]) -> Table:
     return result
 
 
-def omission(rows: int, kept: str) -> list[str]:
-    """The note for a table that was cut to MOST_ROWS, if it was."""
-    note = f"The {MOST_ROWS} {kept} of {rows:,} rows; --json gives all."
-    return [note] if rows > MOST_ROWS else []
+def omission(rows: int, kept: str, shown: int = MOST_ROWS) -> list[str]:
+    """The note for a table that was cut short, if it was."""
+    note = f"The {shown} {kept} of {rows:,} rows; --json gives all."
+    return [note] if rows > shown else []
 
 
 def cell_text(cell: Cell) -> str:

@@ -151,3 +151,24 @@ def test_unequal_entries_map_as_each_would_alone(family, size, seed):
     assert problem.gradient_to_standard(u, np.ones_like(u)) == pytest.approx(slopes)
     scores = problem.to_standard(problem.sample(200, rng))
     assert np.abs(scores.mean(axis=0)).max() < 5 / np.sqrt(200)
+
+
+MANY = """
+from reliability import LimitState, Normal, Problem
+unit = Normal(mean=0, std=1)
+margin = LimitState(
+    lambda x, s, w: 5 - x.sum(axis=0) * 0.06 - 0.8 * s + w[0],
+    gradient=lambda x, s, w: {"x": -0.06, "s": -0.8},
+)
+problem = Problem({"x": unit.vector(100), "s": unit, "w": [0, 7]}, margin)
+"""
+
+
+def test_the_commands_print_vectors_briefly(ferel, tmp_path):
+    (tmp_path / "many.py").write_text(MANY)
+    run = " ".join(ferel("run", "many", "--method", "form").out.split())
+    assert "s 1 64.0 % x 100 36.0 %" in run
+    assert "The 11 most important of 101 rows" in run
+    data = ferel("run", "many", "--method", "form", "--json").data
+    assert data["importance_by_group"] == pytest.approx({"x": 0.36, "s": 0.64})
+    assert "x (100) 0 s 0 w (2) 0 to 7" in " ".join(ferel("solve", "many").out.split())

@@ -22,7 +22,7 @@ shared = cache(load)
 
 
 def test_every_bundled_model_has_a_reference_and_a_summary():
-    assert set(bundled_models()) == {*REFERENCES, *COLLAPSE_REFERENCES}
+    assert set(bundled_models()) == {*REFERENCES, *COLLAPSE_REFERENCES, "random_field"}
     assert all(summary_line(path).endswith(".") for path in bundled_models().values())
 
 
