@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cache
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -57,7 +58,10 @@ class _Lookup:
 class Continuum(PlaneLoads):
     """The methods of `Model` for plane elements."""
 
-    _cached_lookup: _Lookup | None = None
+    def __init__(self) -> None:
+        super().__init__()
+        self._cached_lookup: _Lookup | None = None
+        self._side_owners: dict[tuple[int, int], PlaneElement] = {}  # by the corners' numbers
 
     @edit
     def plane(
@@ -92,6 +96,7 @@ class Continuum(PlaneLoads):
             density=self._inputs.not_negative(density, f"density of {label}"),
             **self._elasticity({"E": E, "nu": nu, "material": material}, plane, label),
         )
+        self._join_sides(element)
         return self._add(element)
 
     def stress_at(self, x: float, y: float) -> Stress:
@@ -132,6 +137,19 @@ class Continuum(PlaneLoads):
         if self._cached_lookup is None or self._cached_lookup.count != len(self._elements):
             self._cached_lookup = _Lookup(self._elements)
         return self._cached_lookup
+
+    def _join_sides(self, element: PlaneElement) -> None:
+        corners = [node.index for node in element.nodes[: element.shape.corners]]
+        sides = list(pairwise([*corners, corners[0]]))
+        for start, end in sides:
+            other = self._side_owners.get((end, start), element)
+            if len(other.shape.sides[0]) != len(element.shape.sides[0]):
+                raise ModelError(
+                    f"{element.label} ({element.shape}) shares a side with {other.label} "
+                    f"({other.shape}), but only one has a midside node, so the side would open. "
+                    "Join T3 with Q4, and T6 with Q8."
+                )
+        self._side_owners.update(dict.fromkeys(sides, element))
 
     def _elasticity(self, given: dict[str, Any], plane: str, label: str) -> dict[str, Any]:
         values = self._taken_from(given, "material", Material, ["E", "nu"], label)
@@ -188,5 +206,5 @@ def _probes(shape: Shape) -> Array:
     """Shape gradients where the Jacobian is checked: the integration points, then the outline."""
     points = [shape.points, shape.nodes]
     if len(shape.nodes) > shape.corners:
-        points += [(shape.nodes[[a, b]] + shape.nodes[mid]) / 2.0 for a, mid, b in shape.sides]
+        points += [(side[::2] + side[1]) / 2.0 for side in shape.nodes[np.array(shape.sides)]]
     return shape.gradients(np.vstack(points))
