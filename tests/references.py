@@ -137,3 +137,6 @@ COLLAPSE_REFERENCES = {
     "arch": CollapseReference(form_beta=4.4469, pf=4.33e-6),
     "snap_through": CollapseReference(form_beta=2.963416, pf=1.52122e-03),
 }
+
+# Their references stand beside their own tests.
+PLANE_MODELS = ("dam", "dam_stiffness", "random_field")

@@ -94,7 +94,7 @@ def _design_point(problem: Problem, result: Result) -> list[RenderableType]:
     singles = [name for name in point if split_entry(name)[1] is None]
     entries = [name for name in point if split_entry(name)[1] is not None]
     entries.sort(key=lambda name: -shares.get(name, abs(scores[name])))
-    names = [*singles, *entries[:MOST_ENTRY_ROWS]]
+    names = [*singles, *(entries if len(point) <= MOST_ROWS else entries[:MOST_ENTRY_ROWS])]
     names = sorted(names, key=lambda name: -round(shares.get(name, 0.0), 4))[:MOST_ROWS]
     texts = {name: f"{percentage(shares[name])} %" for name in names if name in shares}
     rows = [(name, means[name], point[name], texts.get(name)) for name in names]
