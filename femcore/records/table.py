@@ -203,7 +203,12 @@ def _heading(line: Line, separator: str, kept: list[int]) -> list[str]:
     choices += [re.split(gap, text.strip()) for gap in (r"\s{2,}", r"\s+(?![\s(\[])")]
     if separator == _SPACE:
         choices = choices[1:] + choices[:1]
-    return next(([words[i] for i in kept] for words in choices if len(words) == kept[-1] + 1), [])
+    elif choices[0] and names_time(choices[0][0]):
+        choices[0] = choices[0][: kept[-1] + 1]  # the names of empty columns may follow
+    words = next((words for words in choices if len(words) == kept[-1] + 1), [])
+    if empty := [word for i, word in enumerate(words) if word and i not in kept]:
+        raise line.error(f"the column {empty[0]!r:.60} has no values. Fill it in or remove it.")
+    return [words[i] for i in kept] if words else []
 
 
 def _gap(lines: Sequence[Line], rows: Sequence[Line]) -> Line | None:

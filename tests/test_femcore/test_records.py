@@ -102,6 +102,8 @@ def test_units(read, unit, to, factor):
         (PLAIN, {"unit": None}, "State the record's unit"),
         (PLAIN, {"unit": "m/s"}, "Did you mean 'm/s2'"),
         (PLAIN, {"dt": 0.02}, "Line 2.*0.01, but dt= says 0.02"),
+        ("t,ax,ay\n" + PLAIN.replace(",", ",,"), {"column": 1}, "Line 1.*'ax' has no values"),
+        ("t,a (g),note\n" + PLAIN, {}, "Line 1.*unit is g"),
         (ALONE, {}, "give the time step"),
         (THREE, {}, r"column=: 1 \('ax_m_s2'\), 2 \('ay"),
         (THREE, {"column": 0}, "not a column of values"),
