@@ -13,6 +13,7 @@ from femcore.analysis.nonlinear.caveats import coarseness, late_collapse
 from femcore.analysis.nonlinear.driver import BY_ARC, BY_DISPLACEMENT, Programme, analyse
 from femcore.analysis.nonlinear.layout import Layout
 from femcore.analysis.nonlinear.loading import MOST_STEPS
+from femcore.analysis.nonlinear.plane_caveats import plane_caveats
 from femcore.analysis.nonlinear.responses import Responses
 from femcore.analysis.nonlinear.results import KIND, LOAD_FACTOR
 from femcore.analysis.nonlinear.workspace import link, new_path, new_sensitivity
@@ -91,7 +92,8 @@ class PathFunction(ResponseFunction):
             return self._evaluate(expressions, sample, run.rows).ravel()
 
         late = late_collapse(self._layout, evaluate) if run.outcome in KINDS else []
-        return late + coarseness(self._layout, self._responses, evaluate)
+        arguments = self._layout, self._responses, evaluate
+        return late + coarseness(*arguments) + plane_caveats(*arguments)
 
     def _evaluate(self, expressions: Sequence[Scalar], sample: Array, rows: Array) -> Array:
         outputs = with_constants(self._responses.resolve(expressions), self._constants)

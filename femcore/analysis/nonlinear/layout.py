@@ -13,6 +13,7 @@ from femcore.analysis.nonlinear.tables import FAMILIES, Family, Tables, mechanic
 from femcore.arrays import Integers
 from femcore.elements.element import Element
 from femcore.elements.member import Member
+from femcore.elements.plane import PlaneElement
 from femcore.errors import ModelError
 from femcore.expressions.expression import Expression, Scalar, slot
 from femcore.expressions.functions import maximum, minimum
@@ -36,6 +37,7 @@ class Layout:
         if not structure.has_growing_loads:
             raise ModelError("The model has no load that grows: give one without constant=True.")
         self.structure, numbering = structure, structure.numbering
+        self._perfect = not imperfections
         self.tables = tables = Tables(
             structure.scaled(scaled=0.0, constant=1.0),
             structure.scaled(scaled=1.0, constant=0.0),
@@ -57,6 +59,10 @@ class Layout:
         self.outputs = [slot("element output", i) for i in range(tables.outputs)]
         unknowns = [numbering.unknowns[i] for i in elimination.order]
         self.slots = [*self.header, *unknowns, *self.support_forces.values(), *self.outputs]
+
+    def is_linear(self, element: PlaneElement) -> bool:
+        """Whether it behaves exactly as in `Static`."""
+        return self._perfect and not self.mesh.geometric and not self.tables.yields(element)
 
     def unknown_of(self, displacement: Expression) -> int:
         self.structure.check_owner(displacement)

@@ -14,9 +14,10 @@ from femcore.analysis.nonlinear.driver import BY_LOAD, Programme
 from femcore.analysis.nonlinear.function import KINDS, PathFunction
 from femcore.analysis.nonlinear.imperfection import Imperfection
 from femcore.analysis.nonlinear.layout import Layout
-from femcore.analysis.nonlinear.responses import Responses
+from femcore.analysis.nonlinear.responses import PLASTIC_STRAIN, Responses
 from femcore.analysis.nonlinear.results import KIND
 from femcore.analysis.solution import Solution
+from femcore.elements.plane import PlaneElement
 from femcore.errors import ModelError, checked_keywords
 from femcore.expressions.expression import (
     Expression,
@@ -86,6 +87,15 @@ class _PathAnalysis(Analysis[S]):
     def load_factor(self) -> Expression:
         """The factor on the loads that are not constant."""
         return response(self, "load_factor")
+
+    def plastic_strain(self, element: PlaneElement) -> Expression:
+        """The largest equivalent plastic strain at a plane element's Gauss points."""
+        if not isinstance(element, PlaneElement):
+            raise ModelError(f"plastic_strain takes a plane element, not {element!r:.80}.")
+        elements = self.model._elements
+        if element.index >= len(elements) or elements[element.index] is not element:
+            raise ModelError(f"{element.label}, in plastic_strain, belongs to another model.")
+        return response(self, PLASTIC_STRAIN, float(element.index))
 
     @abstractmethod
     def _programme(self, layout: Layout) -> Programme: ...

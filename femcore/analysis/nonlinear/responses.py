@@ -3,18 +3,24 @@
 from collections.abc import Sequence
 
 from femcore.analysis.nonlinear.layout import Layout
+from femcore.analysis.nonlinear.planes import PlaneOutputs, output_count
 from femcore.analysis.nonlinear.results import CONSTANT_FACTOR, GROWING_FACTOR, LOAD_FACTOR
 from femcore.analysis.nonlinear.tables import mechanical
 from femcore.elements.beam import END, START, Beam
 from femcore.elements.corotational import OUTPUT_COUNT
 from femcore.elements.member import Member
+from femcore.elements.plane import NODAL_FORCE, PlaneElement
 from femcore.elements.span import combined
+from femcore.elements.stress import STRESSES
 from femcore.errors import ModelError
-from femcore.expressions.expression import Expression, Scalar, dot
-from femcore.expressions.functions import atan2, cos, sin
+from femcore.expressions.expression import Expression, Scalar, dot, total
+from femcore.expressions.functions import atan2, cos, maximum, sin
 from femcore.expressions.operations import Op
 from femcore.expressions.rewriting import rewrite
 from femcore.modelling.node import REACTIONS, RZ, Node, dof
+
+# A response of the analysis. Its argument is the index of a plane element.
+PLASTIC_STRAIN = "plastic_strain"
 
 
 class Responses:
@@ -30,13 +36,23 @@ class Responses:
         first = self._layout.tables.first_output[member]
         return self._layout.outputs[first : first + OUTPUT_COUNT]
 
+    def plane_outputs(self, element: PlaneElement) -> PlaneOutputs:
+        tables = self._layout.tables
+        first = tables.first_output[element]
+        outputs = self._layout.outputs[first : first + output_count(element.shape)]
+        return PlaneOutputs(element, outputs, tables.yields(element))
+
     def _response(self, leaf: Expression) -> Scalar:
         if leaf is self._load_factor:
             return self._layout.header[LOAD_FACTOR]
         if leaf.op is not Op.RESPONSE:
             return leaf
-        self._structure.check_owner(leaf)
         owner, quantity = leaf.data
+        if quantity == PLASTIC_STRAIN and owner is self._load_factor.data[0]:
+            return self._plastic_strain(int(leaf.args[0]))
+        self._structure.check_owner(leaf)
+        if isinstance(owner, PlaneElement):
+            return self._plane(owner, leaf)
         if isinstance(owner, Member):
             return self._member(owner, quantity, leaf.args)
         if isinstance(owner, Node) and quantity in REACTIONS:
@@ -44,6 +60,25 @@ class Responses:
             support = self._layout.support_forces.get(number, 0.0)
             return support + self._structure.spring_reaction(number)
         return self._structure.linear_response(leaf)
+
+    def _plastic_strain(self, index: int) -> Scalar:
+        if index >= len(self._structure.elements):
+            raise ModelError("The element in plastic_strain was added after solving.")
+        element = self._structure.elements[index]
+        assert isinstance(element, PlaneElement)
+        return maximum(self.plane_outputs(element).plastic_strains)
+
+    def _plane(self, element: PlaneElement, leaf: Expression) -> Scalar:
+        quantity = leaf.data[1]
+        if quantity == NODAL_FORCE:
+            return self._nodal_force(element, int(leaf.args[0]))
+        if self._layout.is_linear(element):
+            return self._structure.linear_response(leaf)
+        return self.plane_outputs(element).stress(*leaf.args)[STRESSES.index(quantity)]
+
+    def _nodal_force(self, element: PlaneElement, k: int) -> Scalar:
+        loads = self._structure.carried.get(element, ())
+        return self.plane_outputs(element).forces[k] - total(load.forces[k] for load in loads)
 
     def _member(self, member: Member, quantity: str, args: Sequence[Scalar]) -> Scalar:
         if quantity == "stress" and self._layout.tables.yields(member):

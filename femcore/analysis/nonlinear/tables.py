@@ -4,14 +4,17 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from femcore.elements import corotational, links
+from femcore.analysis.nonlinear import planes
+from femcore.elements import corotational, links, nonlinear_plane
 from femcore.elements.beam import END, START, Beam
 from femcore.elements.element import Element
 from femcore.elements.member import Member
+from femcore.elements.plane import PlaneElement
 from femcore.elements.span import SpanLoad, combined
 from femcore.elements.spring import Spring
 from femcore.errors import ModelError
 from femcore.expressions.expression import Scalar
+from femcore.materials.von_mises import HISTORY_COUNT
 from femcore.modelling.node import RZ, dof
 from femcore.modelling.structure import Structure
 from femcore.sections.fibres import section_inputs
@@ -53,7 +56,7 @@ class Tables:
         self.outputs += outputs
         return firsts
 
-    def yields(self, member: Member) -> bool:
+    def yields(self, member: Member | PlaneElement) -> bool:
         return self.material and member.material is not None and member.material.fy is not None
 
 
@@ -103,6 +106,17 @@ def link_rows(spring: Spring, tables: Tables) -> list[Row]:
     return [([*dofs, -1][:2], [place]) for dofs, place in zip(ends, places, strict=True)]
 
 
+def plane_rows(element: PlaneElement, tables: Tables) -> list[Row]:
+    shape, yields = element.shape, tables.yields(element)
+    xy = [value for node in element.nodes for value in tables.coordinates[node.index]]
+    inputs = tables.add_inputs([*planes.property_inputs(element), *xy])
+    rule, points = tables.shared_inputs(shape, planes.rule_inputs(shape)), len(shape.points)
+    terms = planes.MEAN_TERMS[shape.name] if yields and element.plane == "strain" else 0
+    plastic = points if yields else 0
+    firsts = tables.allot(element, HISTORY_COUNT * plastic, plastic, planes.output_count(shape))
+    return [(element.dofs, [inputs, rule, len(shape.nodes), points, yields, terms, *firsts])]
+
+
 class Family(NamedTuple):
     kind: type
     rows: Callable[[Any, Tables], list[Row]]
@@ -112,4 +126,5 @@ class Family(NamedTuple):
 FAMILIES = (
     Family(Member, member_rows, corotational.add_members),
     Family(Spring, link_rows, links.add_links),
+    Family(PlaneElement, plane_rows, nonlinear_plane.add_planes),
 )

@@ -19,9 +19,7 @@ from femcore.analysis.nonlinear.state import NODAL_ROWS, SCALARS, TANGENT, State
 from femcore.analysis.nonlinear.tables import FAMILIES
 from femcore.arrays import Array
 from femcore.compiled.indirect import address_of
-
-_SCRATCH_ROWS = 8  # for an element's own use, after its tangent
-
+from femcore.elements.nonlinear_plane import SCRATCH_ROWS
 
 # Addresses belong to this process, so they are never kept in anything that pickles.
 _addresses: dict[tuple[Any, Any], int] = {}
@@ -69,7 +67,7 @@ def new_state(layout: Layout, inputs: Array, dtype: Any) -> State:
         np.array(inputs, dtype),
         np.zeros(SCALARS, dtype),
         np.zeros((NODAL_ROWS, len(mesh.unknown)), dtype),
-        np.zeros((TANGENT + width + _SCRATCH_ROWS, width), dtype),
+        np.zeros((TANGENT + width + SCRATCH_ROWS, width), dtype),
         np.zeros(len(layout.fill.column) + len(layout.is_rotation), dtype),
         np.zeros(tables.history, dtype),
         np.zeros(tables.history, dtype),

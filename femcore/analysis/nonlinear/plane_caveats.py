@@ -1,0 +1,57 @@
+"""Signs that plane elements flatter the structure on a nonlinear path."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from femcore.analysis.nonlinear.layout import Layout
+from femcore.analysis.nonlinear.recovery import corner_weights
+from femcore.analysis.nonlinear.responses import Responses
+from femcore.arrays import Array
+from femcore.elements.plane import PlaneElement
+from femcore.errors import listing
+from femcore.expressions.expression import Scalar
+
+_LARGEST_STRAIN = 0.1
+_LARGEST_JUMP = 0.2
+
+Evaluate = Callable[[Sequence[Scalar]], Array]
+
+
+def plane_caveats(layout: Layout, responses: Responses, evaluate: Evaluate) -> list[str]:
+    planes = [e for e in layout.structure.elements if isinstance(e, PlaneElement)]
+    if all(map(layout.is_linear, planes)):
+        return []
+    caveats = []
+    triangles = [e for e in planes if e.shape.name == "T3" and e.plane == "strain"]
+    if locking := [e.label for e in triangles if layout.tables.yields(e)]:
+        caveats.append(
+            f"T3 elements ({listing(locking)}) lock when they yield in plane strain, so the "
+            "structure may seem far stronger than it is, however fine the mesh. Use T6, Q4 or Q8."
+        )
+    strains = evaluate([responses.plane_outputs(e).largest_strain for e in planes])
+    if layout.mesh.geometric and strains.max() > _LARGEST_STRAIN:
+        caveats.append(
+            f"The strains reach {strains.max():.0%} in {planes[strains.argmax()].label}, but the "
+            "analysis holds for small strains only: it knows no thinning, necking or tearing."
+        )
+    if (jump := _stress_jump(planes, responses, evaluate)) > _LARGEST_JUMP:
+        caveats.append(
+            f"Stresses jump between plane elements by {jump:.0%} of their size. Unless materials "
+            "or thicknesses differ there, the mesh is too coarse, and the structure may seem "
+            "stronger than it is. Use more elements, and T6 or Q8 where it bends."
+        )
+    return caveats
+
+
+def _stress_jump(planes: Sequence[PlaneElement], responses: Responses, evaluate: Evaluate) -> float:
+    """How far the stresses at elements' corners are from the nodes' means, relative to their size."""
+    outputs = [s for e in planes for part in responses.plane_outputs(e).stresses for s in part]
+    ends = np.cumsum([4 * len(e.shape.points) for e in planes])
+    parts = zip(planes, np.split(evaluate(outputs), ends[:-1]), strict=True)
+    stresses = np.vstack([corner_weights(e.shape) @ part.reshape(4, -1).T for e, part in parts])
+    nodes = np.array([node.index for e in planes for node in e.nodes[: e.shape.corners]])
+    sums = np.zeros((nodes.max() + 1, 4))
+    np.add.at(sums, nodes, stresses)
+    jumps = stresses - sums[nodes] / np.bincount(nodes)[nodes, None]
+    return float(np.linalg.norm(jumps) / (np.linalg.norm(stresses) or 1.0))
