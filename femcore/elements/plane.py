@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -135,7 +135,7 @@ class PlaneElement(Element):
                 "For a point in x and y, use model.stress_at."
             )
         if is_numeric(self.coordinates):
-            scale = determinants(jacobians(self.shape.gradients(point), self.coordinates))
+            scale = determinants(jacobians(_gradients_at(self.shape, *point), self.coordinates))
             if scale <= 1e-9 * self._areas.sum():
                 raise ModelError(
                     f"{self.label} is degenerate at xi = {tuple(point.tolist())}, where its stress "
@@ -176,7 +176,7 @@ class PlaneElement(Element):
         terms: Terms = []
         for gradient, weight in zip(self.shape.point_gradients, self.shape.weights, strict=True):
             jacobian = jacobians(gradient, self.coordinates)
-            xx, yy, xy, _ = self._stresses(gradient, u)
+            xx, yy, xy = (self._stress(name, gradient, u) for name in STRESSES[:3])
             adjugate, scale = adjugates(jacobian), weight / determinants(jacobian).item()
             pulled = adjugate.T @ scalars([[xx, xy], [xy, yy]]) @ adjugate
             terms += _spread(gradient, _both_ways(pulled * (self.thickness * scale)))
@@ -222,20 +222,30 @@ class PlaneElement(Element):
             rows = ((c, zip(matrix[k].tolist(), u, strict=True)) for c, matrix in self._stiffness)
             elastic = total(coefficient * linear(row) for coefficient, row in rows)
             return elastic - total(load.forces[k] for load in loads)
-        gradient = self.shape.gradients(np.array(args, dtype=float))
-        return self._stresses(gradient, u)[STRESSES.index(quantity)]
+        return self._stress(quantity, _gradients_at(self.shape, *args), u)
 
-    def _stresses(self, gradient: Array, u: Sequence[Scalar]) -> tuple[Scalar, ...]:
-        """xx, yy, xy and zz, where the shape functions have these natural derivatives."""
-        jacobian = jacobians(gradient, self.coordinates)
-        by_x, by_y = (adjugates(jacobian) / determinants(jacobian)).tolist()
-        ux, uy = weighted(gradient, np.array(u, dtype=object).reshape(-1, 2)).T.tolist()
-        ex, ey, gamma = dot(by_x, ux), dot(by_y, uy), dot(by_y, ux) + dot(by_x, uy)
+    def _stress(self, name: str, gradient: Array, u: Sequence[Scalar]) -> Scalar:
+        """One of STRESSES, where the shape functions have these natural derivatives."""
         lame, shear = self.lame_ratios
-        swelling = lame * (ex + ey)
-        across = swelling if self.plane == "strain" else 0.0
-        per_modulus = swelling + 2 * shear * ex, swelling + 2 * shear * ey, shear * gamma, across
-        return tuple(self.E * part for part in per_modulus)
+        across = lame if self.plane == "strain" else 0.0
+        # Entry [j][i] multiplies the derivative of u_i along x_j.
+        moduli = (
+            [[lame + 2.0 * shear, 0.0], [0.0, lame]],
+            [[lame, 0.0], [0.0, lame + 2.0 * shear]],
+            [[0.0, shear], [shear, 0.0]],
+            [[across, 0.0], [0.0, across]],
+        )[STRESSES.index(name)]
+        jacobian = jacobians(gradient, self.coordinates)
+        natural = (adjugates(jacobian) / determinants(jacobian)).T @ scalars(moduli)
+        if is_numeric(natural):
+            return self.E * linear(zip((gradient.T @ natural).ravel().tolist(), u, strict=True))
+        slopes = weighted(gradient, np.array(u, dtype=object).reshape(-1, 2))
+        return self.E * dot(natural.ravel().tolist(), slopes.ravel().tolist())
+
+
+@lru_cache(maxsize=256)
+def _gradients_at(shape: Shape, xi: float, eta: float) -> Array:
+    return shape.gradients((xi, eta))
 
 
 def _isotropic_forms(slopes: Scalars, weights: Scalars) -> tuple[Scalars, Scalars]:

@@ -76,8 +76,9 @@ class GlobalMatrix:
         for k in np.flatnonzero(kept & sliding).tolist():
             both = numbering.factor(self.rows[k]) * numbering.factor(self.columns[k])
             terms[k], weights[k] = coefficients.place(both * self._entry(k))
-        parts = rows[kept], columns[kept], terms[kept], weights[kept]
-        return AffineMatrix.summed(numbering.size, *parts)
+        # Rebinding frees the whole arrays before the sum needs room of its own.
+        rows, columns, terms, weights = rows[kept], columns[kept], terms[kept], weights[kept]
+        return AffineMatrix.summed(numbering.size, rows, columns, terms, weights)
 
     def _entry(self, k: int) -> Scalar:
         return float(self.weights[k]) * self.coefficients[int(self.terms[k])]
@@ -95,7 +96,9 @@ def gather(blocks: Iterable[tuple[Sequence[int], Terms]]) -> GlobalMatrix:
     for group in by_size.values():
         numbers, places, scales, matrices = (np.array(part) for part in zip(*group, strict=True))
         matrices *= scales[:, None, None]
-        block, i, j = np.nonzero(matrices)
-        parts.append((numbers[block, i], numbers[block, j], places[block], matrices[block, i, j]))
+        used = matrices != 0
+        labels = numbers[:, :, None], numbers[:, None, :], places[:, None, None]
+        row, column, place = (np.broadcast_to(label, used.shape)[used] for label in labels)
+        parts.append((row, column, place, matrices[used]))
     rows, columns, indices, weights = (np.concatenate(part) for part in zip(*parts, strict=True))
     return GlobalMatrix(rows, columns, indices, weights, coefficients.values)
