@@ -103,7 +103,7 @@ class Cells:
 
     @cached_property
     def boundary(self) -> Integers:
-        return self.side_numbers[self.twins[self.side_numbers] == ABSENT]
+        return np.flatnonzero((self.sides[:, 0] != ABSENT) & (self.twins == ABSENT))
 
     def keys(self, ends: Integers) -> Integers:
         """One number for each pair of nodes, whichever way round it is given."""

@@ -46,7 +46,7 @@ class Arc:
         else:
             angle = 2 * np.angle(-b / a)  # twice the turn at any point of the arc
         offsets = (b - a) * np.expm1(1j * angle * fractions) / np.expm1(1j * angle)
-        return start + np.column_stack([offsets.real, offsets.imag])
+        return np.column_stack([start[0] + offsets.real, start[1] + offsets.imag])
 
     def _check_radii(self, a: complex, b: complex, what: str) -> None:
         if abs(abs(a) - abs(b)) > _MISS * abs(b - a):

@@ -147,7 +147,14 @@ def satisfying(where: Where, points: Array) -> Integers:
     """Which points satisfy a condition. It gets plain numbers, so it may use `and` and `or`."""
     if not callable(where):
         raise ModelError(f"where must be a function of x and y, not {where!r:.80}.")
-    return np.flatnonzero([bool(where(x, y)) for x, y in points.tolist()])
+    return np.flatnonzero([bool(where(x, y)) for x, y in _tidied(points).tolist()])
+
+
+def _tidied(points: Array) -> Array:
+    """Round numbers freed of their rounding error, so that y >= 1 holds at 0.99999999999."""
+    size = 10.0 ** np.ceil(np.log10(np.abs(points).max(initial=0.0) or 1.0))
+    rounded = np.round(points, 7 - round(np.log10(size)))
+    return np.where(np.abs(rounded - points) <= 1e-11 * size, rounded, points)
 
 
 def _checked_name(name: object) -> str:

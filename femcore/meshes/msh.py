@@ -57,7 +57,7 @@ class MshFile:
     """A file in format 2.2 or 4.1 that is complete."""
 
     def __init__(self, data: bytes) -> None:
-        self._sections = _sections(_without_mark(data))
+        self._sections = _sections(_normalised(data))
         version, mode, size = self._sections["MeshFormat"].split()[:3]
         if version not in (b"2", b"2.0", b"2.1", b"2.2", b"4.1"):
             raise ModelError(f"Format {version.decode():.10} is not supported. {_EXPORT}")
@@ -154,10 +154,12 @@ class MshFile:
         return tags
 
 
-def _without_mark(data: bytes) -> bytes:
+def _normalised(data: bytes) -> bytes:
+    """UTF-8 with line feeds, from text as an editor may have saved it. Binary is left alone."""
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16").encode()
-    return data.removeprefix(codecs.BOM_UTF8)
+        data = data.decode("utf-16").encode()
+    data = data.removeprefix(codecs.BOM_UTF8)
+    return data.replace(b"\r", b"\n") if re.match(rb"\s*\$\w+\r(?!\n)", data) else data
 
 
 def _sections(data: bytes) -> dict[str, bytes]:

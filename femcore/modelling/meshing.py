@@ -1,7 +1,7 @@
 """The part of a model that turns meshes into nodes and plane elements."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from femcore.modelling.continuum import Continuum
 from femcore.modelling.node import Node
 
 _T = TypeVar("_T")
-Each = _T | Sequence[_T] | Array | Mapping[str, _T | Sequence[_T] | Array]
+Each: TypeAlias = _T | Sequence[_T] | Array | Mapping[str, _T | Sequence[_T] | Array]
 
 
 class Meshing(Continuum):
@@ -45,7 +45,7 @@ class Meshing(Continuum):
             raise ModelError(
                 f"Expected a mesh from fe.Mesh.block or fe.read_gmsh, not {mesh!r:.80}."
             )
-        given = {"E": E, "nu": nu, "material": material, "thickness": thickness}
+        given: dict[str, object] = {"E": E, "nu": nu, "material": material, "thickness": thickness}
         given |= {"plane": plane, "density": density}
         columns = {key: _per_element(value, mesh, key) for key, value in given.items()}
         self._check_fit(mesh._cells)

@@ -1,6 +1,5 @@
 """The model that users build."""
 
-
 from femcore.modelling.framing import Framing
 from femcore.modelling.masses import Masses
 from femcore.modelling.meshing import Meshing

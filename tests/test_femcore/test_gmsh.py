@@ -57,7 +57,7 @@ def test_elements_outside_every_group_may_be_saved_too():
 
 @pytest.mark.parametrize("name", ["41_text", "22_text"])
 @pytest.mark.parametrize(
-    ("encoding", "newline"), [("utf-8-sig", "\r\n"), ("utf-16", "\n"), ("utf-8", " \n\n")]
+    ("encoding", "newline"), [("utf-8-sig", "\r\n"), ("utf-16", "\r"), ("utf-8", " \n\n")]
 )
 def test_a_file_saved_by_an_editor_reads_the_same(read, name, encoding, newline):
     mesh = read(contents(name).decode().replace("\n", newline).encode(encoding))

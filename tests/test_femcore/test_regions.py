@@ -74,7 +74,8 @@ def test_names_and_positions_select_alike(wall):
     assert length(wall.edges("wet", where=lambda x, y: y >= 1)) == pytest.approx(2)
     assert length(wall.edges(y=0)) == pytest.approx(4)
     assert length(wall.boundary) == pytest.approx(20)
-    assert points(wall.nodes_at("base")) == [(x / 2, 0) for x in range(5)]
+    assert [node.x for node in wall.nodes_at("base")] == pytest.approx([0, 0.5, 1, 1.5, 2])
+    assert wall.nodes_at(where=lambda x, y: x == 1.5) == wall.nodes_at(x=1.5)
     assert wall.nodes_at(x=2, y=3) == (stem.node_at(2.0001, 3),)
     assert wall.part(where=lambda x, y: y > 0).elements == stem.elements
     assert stem.centroids == pytest.approx(np.array([element.centroid for element in stem]))
@@ -144,6 +145,8 @@ def test_gmsh_groups_select_and_load_the_plate(name):
     m = fe.Model()
     plate = m.add_mesh(fe.read_gmsh(DATA / f"{name}.msh"), **ELASTIC)
     assert plate.edges("loaded end") == plate.edges(x=4)
+    for half in (lambda x, y: y >= 1, lambda x, y: y <= 1):
+        assert length(plate.edges(x=4, where=half)) == pytest.approx(1)
     assert [math.hypot(*p) for p in points(plate.nodes_at("hole"))[:3]] == pytest.approx([0.5] * 3)
     with pytest.raises(fe.ModelError, match="inside the region"):
         plate.edges("joint")
