@@ -15,9 +15,16 @@ REACTIONS = {"ux": "reaction_x", "uy": "reaction_y", "rz": "reaction_moment"}
 SPRING_FORCES = ("force_x", "force_y", "moment")
 
 
-def tabulate_responses(analysis: fe.Analysis[fe.Solution], inputs: Mapping[str, float]) -> dict[str, Rows]:
-    """Displacements, reactions and internal forces, for one value of each parameter."""
+def tabulate_responses(
+    analysis: fe.Analysis[fe.Solution], inputs: Mapping[str, float]
+) -> dict[str, Rows]:
+    """Displacements, reactions and internal forces, for one value of each parameter.
+
+    For a dynamic analysis they are those of the static state about which it moves.
+    """
     model = analysis.model
+    if isinstance(analysis, fe.Modal | fe.Transient):
+        analysis = fe.Static(model)
     solution = analysis.solve(**{name: inputs[name] for name in analysis.parameters})
     members = [part for part in model.elements if isinstance(part, fe.Bar | fe.Beam)]
     springs = [part for part in model.elements if isinstance(part, fe.Spring)]

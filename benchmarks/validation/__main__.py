@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from benchmarks.validation import basaga, chen, li, roos_bucher, zhao
+from benchmarks.validation import basaga, chen, dam, li, roos_bucher, zhao
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "validation.md"
 INTRODUCTION = """\
@@ -16,7 +16,7 @@ No method is tuned to a printed figure.
 
 def main() -> None:
     sections = [INTRODUCTION]
-    for paper in (basaga, zhao, li, chen, roos_bucher):
+    for paper in (basaga, zhao, li, chen, dam, roos_bucher):
         print(paper.__name__, flush=True)
         sections.append(paper.section().strip() + "\n")
     PAGE.write_text("\n".join(sections), encoding="utf-8")

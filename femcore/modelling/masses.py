@@ -41,7 +41,7 @@ class Masses(ModelBase):
         density: Scalar = 1000.0,
         depth: Scalar | None = None,
     ) -> None:
-        """Add Westergaard's mass of a reservoir to a face, in x. Each node takes the depth nearest it.
+        """Add Westergaard's reservoir mass to a face, in x. Each node takes the depths near it.
 
         `depth` is the reservoir's, by default from `level` down to the foot of the face.
         """

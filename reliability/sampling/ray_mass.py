@@ -38,7 +38,7 @@ def measure(
     `scale` is a guess at the probability sought. A poor one costs calls or precision, not bias.
     """
     count, dimension = rays.directions.shape
-    rays.scan(_grid(rng.random(count), dimension, step, scale))
+    rays.scan(_grid(rng.random(size=int(count)), dimension, step, scale))
     rays.refine()
     # The mass beyond a probe is log-uniform down to `scale`, and uniform below it.
     span = math.log1p(1 / scale)

@@ -40,9 +40,9 @@ def spread_directions(count: int, dimension: int, rng: np.random.Generator) -> A
         return np.column_stack([np.cos(angle), np.sin(angle)])
     if dimension == 3:
         height = 1 - (2 * index + 1) / count
-        angle, ring = np.pi * (3 - math.sqrt(5)) * index, np.sqrt(1 - height**2)
-        lattice = np.column_stack([ring * np.cos(angle), ring * np.sin(angle), height])
-        return lattice @ _random_axes(3, 3, rng)
+        turn, ring = np.pi * (3 - math.sqrt(5)) * index, np.sqrt(1 - height**2)
+        lattice = np.column_stack([ring * np.cos(turn), ring * np.sin(turn), height])
+        return np.asarray(lattice @ _random_axes(3, 3, rng))
     size = min(dimension, math.ceil(count / 2))
     frames = [_random_axes(size, dimension, rng) for _ in range(math.ceil(count / (2 * size)))]
     return np.vstack([side * frame for frame in frames for side in (1, -1)])[:count]

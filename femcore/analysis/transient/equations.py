@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from femcore.analysis.transient.kernels import entry_products
-from femcore.arrays import Array, positions
+from femcore.arrays import Array, Integers, positions
 from femcore.linalg.affine import AffineMatrix, Sparse
 from femcore.linalg.ordering import best_ordering
 from femcore.linalg.supernodal import Cholesky
@@ -55,7 +55,7 @@ class Equations:
             table.resize(table.shape[0], len(coefficients.values))
 
     @cached_property
-    def effective(self) -> tuple[Cholesky, Array]:
+    def effective(self) -> tuple[Cholesky, Integers]:
         """A solver for combinations of K and M, and where their entries go in it."""
         k, m = self.stiffness.affine, self.mass.affine
         keys = np.concatenate([k.rows * k.size + k.columns, m.rows * m.size + m.columns])

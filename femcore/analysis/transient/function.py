@@ -189,7 +189,7 @@ class TransientFunction(ResponseFunction):
 
     @cached_property
     def _sweeps(self) -> tuple[Program, Program]:
-        """A history's derivatives by parameter and unknown; then seeds carried to the parameters."""
+        """A history's derivatives by parameter and unknown; and seeds carried to parameters."""
         leaves = [*self._parameters, *self._histories.slots]
         selectors = [slot("selector", i) for i in range(len(self._inner))]
         seeds = [slot("seed", i) for i in range(len(self._symbols))]

@@ -10,7 +10,7 @@ def integrate_modes(
 ) -> None:
     """Newmark's average acceleration on oscillators of unit stiffness, from rest.
 
-    `loads` are means over each step. In this form a mass may be zero, and no acceleration is needed.
+    `loads` are means over each step. In this form a mass may be zero, as no acceleration is used.
     """
     for step in range(len(loads)):
         for k in range(len(masses)):

@@ -45,7 +45,7 @@ def full_motion(
     on_stiffness = 1 + 2 * sample.stiffness_damping / dt
     on_mass = 4 / dt**2 + 2 * sample.mass_damping / dt
     parts = [on_stiffness * sample.stiffness_entries, on_mass * sample.mass_entries]
-    factors = cholesky.factorise(np.bincount(target, np.concatenate(parts)))
+    factors = cholesky.factorise(np.bincount(target, np.concatenate(parts)).astype(float))
     u, v = np.zeros((2, len(patterns)))
     history = np.zeros((len(amplitudes) + 1, len(u if kept is None else kept)))
     if factors is None:

@@ -76,9 +76,9 @@ class Histories:
         leaves = set(walk(outputs))
         self.unknowns = np.flatnonzero([unknown in leaves for unknown in unknowns])
         self.columns = np.flatnonzero([parameter in leaves for parameter in parameters])
-        self.slots = [unknowns[i] for i in self.unknowns]
+        self.slots = [unknowns[i] for i in self.unknowns.tolist()]
         tape = Tape(self.slots)
-        tape.reserve([parameters[i] for i in self.columns])
+        tape.reserve([parameters[i] for i in self.columns.tolist()])
         self.stage, self.layout = tape.stage(outputs), tape.registers()
 
     def __call__(self, x: Array, displacements: Array) -> Array:

@@ -12,7 +12,7 @@ from femcore.analysis.solution import Solution
 from femcore.analysis.transient.damping import Rayleigh
 from femcore.analysis.transient.equations import Equations
 from femcore.analysis.transient.function import Study, TransientFunction
-from femcore.analysis.transient.ground import sample_records
+from femcore.analysis.transient.ground import Ground, sample_records
 from femcore.arrays import Array
 from femcore.errors import ModelError, SolveError, check_choice, checked_keywords
 from femcore.expressions.expression import Expression, Scalar, as_scalar, response
@@ -74,6 +74,10 @@ class Transient(Analysis[TransientSolution]):
 
     _solution_type = TransientSolution
     label = "the Transient analysis"
+    _ground: Ground
+    _factors: list[Scalar]
+    _lumped: bool
+    _tolerance: float | None
 
     @checked_keywords
     def __init__(
