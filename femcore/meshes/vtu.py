@@ -1,5 +1,6 @@
 """Results as a VTU file, for ParaView and other VTK readers."""
 
+import contextlib
 import html
 import itertools
 import os
@@ -8,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from femcore.analysis.modes import ModeSolution
 from femcore.analysis.solution import Solution
 from femcore.arrays import Array
 from femcore.elements.element import Element
 from femcore.elements.member import Member
 from femcore.elements.plane import PlaneElement
-from femcore.errors import ModelError, checked_keywords
+from femcore.errors import ModelError, SolveError, checked_keywords
 from femcore.expressions.expression import Expression, Scalar, as_scalar
 from femcore.meshes.extra import load_meshio
 from femcore.modelling.node import Node
@@ -30,6 +32,7 @@ def write_vtu(
 ) -> None:
     """Write one sample's displacements, stresses at element centres, and axial forces.
 
+    For a `Modal` or `Buckling` solution it writes the mode shapes instead.
     Each of `fields` has a number or an expression for every element, or for every plane element,
     or is a dict of them by region, element or node. Whatever has no value gets NaN.
     """
@@ -39,7 +42,7 @@ def write_vtu(
     elements = [e for e in solution._structure.elements if isinstance(e, PlaneElement | Member)]
     if not elements:
         raise ModelError("The model has no plane elements, bars or beams to write.")
-    named = _results(elements)
+    named = {} if isinstance(solution, ModeSolution) else _results(elements)
     for name, given in (fields or {}).items():
         if not isinstance(name, str) or not name.isprintable() or name in {"displacement", *named}:
             raise ModelError(f"The field {name!r:.80} needs another name: plain text, not in use.")
@@ -101,19 +104,38 @@ def _grid(
         for count, run in itertools.groupby(elements, key=lambda element: len(element.nodes))
     ]
     breaks = np.cumsum([len(rows) for _, rows in cells])[:-1]
-    moved = {node for element in elements for node in element.nodes}
-    shifts = [(node.ux, node.uy) if node in moved else (np.nan, np.nan) for node in nodes]
-    point_data, cell_data = {"displacement": _vectors(solution, shifts)}, {}
-    for name, field in named.items():
+    owners = {
+        name: nodes if isinstance(next(iter(field), None), Node) else elements
+        for name, field in named.items()
+    }
+    # All in one evaluation, as the stresses share most of their work.
+    wanted = [named[name].get(owner, np.nan) for name in named for owner in owners[name]]
+    columns = np.split(_numbers(solution, wanted), np.cumsum([len(o) for o in owners.values()]))
+    point_data, cell_data = _movements(solution, nodes, elements), {}
+    for name, values in zip(named, columns):
         # meshio writes names into the XML as they are, in the locale's encoding.
         title = html.escape(name).encode("ascii", "xmlcharrefreplace").decode()
-        if isinstance(next(iter(field), None), Node):
-            point_data[title] = _numbers(solution, [field.get(node, np.nan) for node in nodes])
+        if owners[name] is nodes:
+            point_data[title] = values
         else:
-            values = _numbers(solution, [field.get(element, np.nan) for element in elements])
             cell_data[title] = np.split(values, breaks)
     points = _vectors(solution, [(node.x, node.y) for node in nodes])
     return meshio.Mesh(points, cells, point_data=point_data, cell_data=cell_data)
+
+
+def _movements(
+    solution: Solution, nodes: Sequence[Node], elements: Sequence[Element]
+) -> dict[str, Array]:
+    if isinstance(solution, ModeSolution):
+        modes = sum(leaf.data[0] == "eigenvalue" for leaf in solution._leaves)
+        shapes = {}
+        for k in range(1, modes + 1):
+            with contextlib.suppress(SolveError):  # a structure may have fewer modes than asked
+                shapes[f"mode_{k}"] = solution.mode_shape(k) * [1.0, 1.0, 0.0]
+        return shapes
+    moved = {node for element in elements for node in element.nodes}
+    shifts = [(node.ux, node.uy) if node in moved else (np.nan, np.nan) for node in nodes]
+    return {"displacement": _vectors(solution, shifts)}
 
 
 def _vectors(solution: Solution, pairs: Sequence[tuple[Scalar, Scalar]]) -> Array:

@@ -62,3 +62,16 @@ def test_results_and_fields_come_back(tmp_path, kinds, types):
 def test_bad_arguments_name_the_cause(tmp_path, file, s, fields, cause):
     with pytest.raises(fe.ModelError, match=cause):
         fe.write_vtu(tmp_path / file, pulled()[1].solve(s=s), fields)
+
+
+def test_a_modal_solution_gives_its_shapes(tmp_path):
+    m = fe.Model()
+    wall = m.add_mesh(box(0, 0, 1, 4, 1, 2), E=1000, nu=0.25, density=1, plane="stress")
+    m.fix(wall.edges(y=0))
+    solution = fe.Modal(m, modes=2).solve()
+    fe.write_vtu(tmp_path / "modes.vtu", solution)
+    shapes = meshio.read(tmp_path / "modes.vtu").point_data
+    assert list(shapes) == ["mode_1", "mode_2"]
+    top = [node.index for node in wall.nodes_at(y=4)]
+    assert shapes["mode_1"][top, 0].max() == pytest.approx(1)
+    assert shapes["mode_2"][:, :2] == pytest.approx(solution.mode_shape(2)[:, :2])
