@@ -1,5 +1,7 @@
 """Plane elements with yielding and large displacements."""
 
+import functools
+
 import numpy as np
 import pytest
 from hypothesis import assume, given
@@ -236,33 +238,51 @@ def test_a_column_bifurcates(shape):
 
 @pytest.mark.parametrize("plane", PLANES)
 def test_gradients_with_every_shape_and_a_beam(plane):
-    values = {"E": 200.0, "nu": 0.3, "fy": 1.0, "h": 0.1, "t": 0.8, "x": 1.1, "P": 0.8, "I": 0.01}
+    values = {"E": 200.0, "nu": 0.3, "fy": 1.0, "h": 0.1, "t": 0.8, "x": 1.1, "P": 0.15, "I": 0.01}
     E, nu, fy, h, t, x, P, inertia = fe.parameters(values)
     model = fe.Model()
-    corners = [(0, 0), (x, 0), (1, 1), (0, 1), (2, 0.1), (2, 1), (3, 0.5)]
-    a, b, c, d, e, f, g = (model.node(*corner) for corner in corners)
+    a, b, c, d, e = [model.node(*xy) for xy in [(0, 0), (x, 0), (1, 1), (0, 1), (2, 0.5)]]
+    f, i, j, k, g = (model.node(*xy) for xy in [(4, 0), (5, 0), (5, 1), (4, 1.1), (3, 0.4)])
     common = {"material": fe.Bilinear(E=E, fy=fy, hardening=h, nu=nu), "thickness": t}
 
-    def middles(*nodes):
-        pairs = zip(nodes, [*nodes[1:], nodes[0]])
-        return [*nodes, *(model.node((p.x + q.x) / 2, (p.y + q.y) / 2) for p, q in pairs)]
+    @functools.cache
+    def middle(ends):
+        return model.node(sum(end.x for end in ends) / 2, sum(end.y for end in ends) / 2)
 
-    elements = [(a, b, c, d), middles(b, e, f, c), middles(e, g, f), (a, c, d)]
+    def with_middles(*nodes):
+        return [*nodes, *(middle(frozenset(pair)) for pair in zip(nodes, [*nodes[1:], nodes[0]]))]
+
+    elements = [(a, b, c, d), with_middles(f, i, j, k), with_middles(f, k, g), (b, e, c)]
     elements = [model.plane(nodes, plane=plane, **common) for nodes in elements]
-    prop = model.node(4, 0.6)
-    beam = model.beam(g, prop, E=E, A=1e-4, I=0.01 * inertia)
-    for node in (a, d, prop):
+    beam = model.beam(e, g, E=E, A=1e-3, I=inertia)
+    for node in (a, d, i, j):
         model.fix(node)
-    model.load(g, fy=-0.3 * P)
+    model.load(e, fy=-P)
+    model.point_load(beam, 0.7, fy=-P)
     model.body_force(elements, by=-0.01, constant=True)
     analysis = fe.Nonlinear(model, fe.LoadControl([1.0, 0.3], steps=20))
     flow = analysis.plastic_strain(elements[1])
-    responses = [g.uy, beam.moment(1.0), elements[1].stress().xx, flow]
+    responses = [g.uy, beam.moment(0.5), elements[1].stress().xx, flow]
     solution = analysis.solve(**values)
-    assert solution[flow] > 1e-4
+    assert min(solution[analysis.plastic_strain(each)] for each in elements[:2]) > 1e-4
     for name, value in values.items():
         up, down = (analysis.solve(**{**values, name: value * (1 + s)}) for s in (1e-6, -1e-6))
         for response in responses:
             exact, scale = solution.gradient(response)[name], abs(solution[response] / value)
             slope = (up[response] - down[response]) / (2e-6 * value)
+            # Differences also feel the automatic steps move, which the exact gradient holds.
             assert exact == pytest.approx(slope, rel=2e-3, abs=2e-3 * scale), name
+
+
+def test_a_missed_collapse_names_the_locking_triangles():
+    model, _ = cylinder("T3", 3)
+    with pytest.raises(fe.SolveError, match=r"No collapse.*lock"):
+        fe.Collapse(model).solve()
+
+
+def test_plastic_strain_refuses_other_elements():
+    (model, _), (_, other) = cylinder("Q4", 2), cylinder("Q4", 2)
+    with pytest.raises(fe.ModelError, match="another model"):
+        fe.Nonlinear(model).plastic_strain(other.elements[0])
+    with pytest.raises(fe.ModelError, match="takes a plane element"):
+        fe.Nonlinear(model).plastic_strain(other)

@@ -13,7 +13,7 @@ from femcore.analysis.nonlinear.caveats import coarseness, late_collapse
 from femcore.analysis.nonlinear.driver import BY_ARC, BY_DISPLACEMENT, Programme, analyse
 from femcore.analysis.nonlinear.layout import Layout
 from femcore.analysis.nonlinear.loading import MOST_STEPS
-from femcore.analysis.nonlinear.plane_caveats import plane_caveats
+from femcore.analysis.nonlinear.plane_caveats import plane_caveats, why_no_collapse
 from femcore.analysis.nonlinear.responses import Responses
 from femcore.analysis.nonlinear.results import KIND, LOAD_FACTOR
 from femcore.analysis.nonlinear.workspace import link, new_path, new_sensitivity
@@ -175,4 +175,5 @@ class PathFunction(ResponseFunction):
             )
         turns_back = run.outcome == p.DIVERGED and self._programme.control == BY_DISPLACEMENT
         advice = " The path may turn back there: try ArcLength." if turns_back else ""
-        return _FAILURES[run.outcome].format(run.reached) + advice
+        reasons = why_no_collapse(self._layout) if run.outcome == p.NO_COLLAPSE else []
+        return " ".join([_FAILURES[run.outcome].format(run.reached) + advice, *reasons])

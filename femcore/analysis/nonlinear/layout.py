@@ -95,7 +95,7 @@ class Layout:
         places = np.where((rows >= columns) & (columns >= 0), places, -1)
         numbering = self.structure.numbering
         supported = np.isin(dofs, [*numbering.slides, *numbering.offsets]).any(axis=1)
-        return Group(dofs, places, table, supported)
+        return Group(dofs, places, table, np.asarray(supported))
 
 
 def _is_one(value: Scalar) -> bool:

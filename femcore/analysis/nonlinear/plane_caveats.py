@@ -13,7 +13,8 @@ from femcore.errors import listing
 from femcore.expressions.expression import Scalar
 
 _LARGEST_STRAIN = 0.1
-_LARGEST_JUMP = 0.2
+# Extrapolation across a yield front makes larger jumps in quadratic elements, at the same error.
+_LARGEST_JUMP, _LARGEST_QUADRATIC_JUMP = 0.2, 0.3
 
 Evaluate = Callable[[Sequence[Scalar]], Array]
 
@@ -22,20 +23,16 @@ def plane_caveats(layout: Layout, responses: Responses, evaluate: Evaluate) -> l
     planes = [e for e in layout.structure.elements if isinstance(e, PlaneElement)]
     if all(map(layout.is_linear, planes)):
         return []
-    caveats = []
-    triangles = [e for e in planes if e.shape.name == "T3" and e.plane == "strain"]
-    if locking := [e.label for e in triangles if layout.tables.yields(e)]:
-        caveats.append(
-            f"T3 elements ({listing(locking)}) lock when they yield in plane strain, so the "
-            "structure may seem far stronger than it is, however fine the mesh. Use T6, Q4 or Q8."
-        )
+    caveats = _locking(layout, planes)
     strains = evaluate([responses.plane_outputs(e).largest_strain for e in planes])
     if layout.mesh.geometric and strains.max() > _LARGEST_STRAIN:
         caveats.append(
             f"The strains reach {strains.max():.0%} in {planes[strains.argmax()].label}, but the "
             "analysis holds for small strains only: it knows no thinning, necking or tearing."
         )
-    if (jump := _stress_jump(planes, responses, evaluate)) > _LARGEST_JUMP:
+    quadratic = all(len(e.nodes) > e.shape.corners for e in planes)
+    jump = _stress_jump(planes, responses, evaluate)
+    if jump > (_LARGEST_QUADRATIC_JUMP if quadratic else _LARGEST_JUMP):
         caveats.append(
             f"Stresses jump between plane elements by {jump:.0%} of their size. Unless materials "
             "or thicknesses differ there, the mesh is too coarse, and the structure may seem "
@@ -44,8 +41,27 @@ def plane_caveats(layout: Layout, responses: Responses, evaluate: Evaluate) -> l
     return caveats
 
 
+def why_no_collapse(layout: Layout) -> list[str]:
+    elements = layout.structure.elements
+    planes = [e for e in elements if isinstance(e, PlaneElement) and layout.tables.yields(e)]
+    reasons = _locking(layout, planes)
+    if planes and layout.mesh.geometric:
+        reasons.append("Yielded material in tension can stiffen as it turns: try geometric=False.")
+    return reasons
+
+
+def _locking(layout: Layout, planes: Sequence[PlaneElement]) -> list[str]:
+    triangles = [e for e in planes if e.shape.name == "T3" and e.plane == "strain"]
+    if not (labels := [e.label for e in triangles if layout.tables.yields(e)]):
+        return []
+    return [
+        f"T3 elements ({listing(labels)}) lock when they yield in plane strain, so the "
+        "structure may seem far stronger than it is, however fine the mesh. Use T6, Q4 or Q8."
+    ]
+
+
 def _stress_jump(planes: Sequence[PlaneElement], responses: Responses, evaluate: Evaluate) -> float:
-    """How far the stresses at elements' corners are from the nodes' means, relative to their size."""
+    """How far the stresses at elements' corners are from the nodes' means, over their size."""
     outputs = [s for e in planes for part in responses.plane_outputs(e).stresses for s in part]
     ends = np.cumsum([4 * len(e.shape.points) for e in planes])
     parts = zip(planes, np.split(evaluate(outputs), ends[:-1]), strict=True)
