@@ -29,6 +29,10 @@ class Problem:
     `correlation_space="normal"`.
     """
 
+    # Points of standard space on failure regions that are already known, such as the design points
+    # of a system's components. Searches for several regions start from them too.
+    _known_points: tuple[Array, ...] = ()
+
     @checked_keywords
     def __init__(
         self,

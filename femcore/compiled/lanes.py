@@ -19,7 +19,7 @@ from femcore.arrays import Array
 WIDTH = 16
 LOCAL_ROWS = 9
 _ALIGNMENT = 64
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 # Allows fused multiply-add, and nothing that would hide a NaN.
 _FUSE = ("contract",)
 
@@ -44,11 +44,11 @@ class _LanesType(_Type):  # type: ignore[misc]
 
 class _LanesModel(_PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, VECTOR)
 
 
 _register_model(_LanesType)(_LanesModel)
-_LANES = _LanesType()
+LANES_TYPE = _LanesType()
 
 
 def _check_bounds(context: Any, builder: Any, array: Any, index: Any) -> None:
@@ -59,14 +59,14 @@ def _check_bounds(context: Any, builder: Any, array: Any, index: Any) -> None:
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, args[0])
     _check_bounds(context, builder, array, args[1])
-    return builder.gep(builder.bitcast(array.data, _VECTOR.as_pointer()), [args[1]])
+    return builder.gep(builder.bitcast(array.data, VECTOR.as_pointer()), [args[1]])
 
 
 def _load(_: Any, array: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=8)
 
-    return _LANES(array, types.int64), emit
+    return LANES_TYPE(array, types.int64), emit
 
 
 def _store(_: Any, array: Any, row: Any, value: Any) -> Any:
@@ -74,13 +74,13 @@ def _store(_: Any, array: Any, row: Any, value: Any) -> Any:
         builder.store(args[2], _address(context, builder, signature, args), align=8)
         return context.get_dummy_value()
 
-    return types.none(array, types.int64, _LANES), emit
+    return types.none(array, types.int64, LANES_TYPE), emit
 
 
 def _strided(_: Any, array: Any, first: Any, step: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         source = context.make_array(signature.args[0])(context, builder, args[0])
-        vector = _VECTOR(None)
+        vector = VECTOR(None)
         for lane in range(WIDTH):
             index = builder.add(args[1], builder.mul(args[2], ir.IntType(64)(lane)))
             _check_bounds(context, builder, source, index)
@@ -88,14 +88,14 @@ def _strided(_: Any, array: Any, first: Any, step: Any) -> Any:
             vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
         return vector
 
-    return _LANES(array, types.int64, types.int64), emit
+    return LANES_TYPE(array, types.int64, types.int64), emit
 
 
 def _local_rows(_: Any) -> Any:
     kind = types.Array(types.float64, 2, "C")
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        memory = _cgutils.alloca_once(builder, ir.ArrayType(_VECTOR, LOCAL_ROWS))
+        memory = _cgutils.alloca_once(builder, ir.ArrayType(VECTOR, LOCAL_ROWS))
         array = context.make_array(kind)(context, builder)
         data = builder.bitcast(memory, ir.DoubleType().as_pointer())
         shape, strides = (
@@ -111,26 +111,26 @@ def _local_rows(_: Any) -> Any:
 
 def _splat(_: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.insert_element(_VECTOR(None), args[0], ir.IntType(32)(0))
+        first = builder.insert_element(VECTOR(None), args[0], ir.IntType(32)(0))
         return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
-    return _LANES(types.float64), emit
+    return LANES_TYPE(types.float64), emit
 
 
 def _where_greater(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", args[0], args[1]), args[2], args[3])
 
-    return _LANES(_LANES, _LANES, _LANES, _LANES), emit
+    return LANES_TYPE(LANES_TYPE, LANES_TYPE, LANES_TYPE, LANES_TYPE), emit
 
 
 def _rough_root(_: Any, a: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         words = ir.VectorType(ir.IntType(64), WIDTH)
         halved = builder.lshr(builder.bitcast(args[0], words), words([1] * WIDTH))
-        return builder.bitcast(builder.add(halved, words([1023 << 51] * WIDTH)), _VECTOR)
+        return builder.bitcast(builder.add(halved, words([1023 << 51] * WIDTH)), VECTOR)
 
-    return _LANES(_LANES), emit
+    return LANES_TYPE(LANES_TYPE), emit
 
 
 def _any_differ(_: Any, a: Any, b: Any) -> Any:
@@ -138,18 +138,18 @@ def _any_differ(_: Any, a: Any, b: Any) -> Any:
         bits = builder.bitcast(builder.fcmp_unordered("!=", args[0], args[1]), ir.IntType(WIDTH))
         return builder.icmp_unsigned("!=", bits, ir.IntType(WIDTH)(0))
 
-    return types.boolean(_LANES, _LANES), emit
+    return types.boolean(LANES_TYPE, LANES_TYPE), emit
 
 
 def _llvm_function(name: str) -> Callable[[Lanes], Lanes]:
     def typer(_: Any, a: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            kind = ir.FunctionType(_VECTOR, [_VECTOR])
+            kind = ir.FunctionType(VECTOR, [VECTOR])
             full_name = f"llvm.{name}.v{WIDTH}f64"
             function = _cgutils.get_or_insert_function(builder.module, kind, full_name)
             return builder.call(function, args)
 
-        return _LANES(_LANES), emit
+        return LANES_TYPE(LANES_TYPE), emit
 
     compiled: Callable[[Lanes], Lanes] = _intrinsic(typer)
     return compiled
@@ -160,12 +160,12 @@ def _define_operator(instruction: str, *operators: Any) -> None:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             return getattr(builder, instruction)(args[0], args[1], flags=_FUSE)
 
-        return _LANES(_LANES, _LANES), emit
+        return LANES_TYPE(LANES_TYPE, LANES_TYPE), emit
 
     apply = _intrinsic(typer)
 
     def choose(a: Any, b: Any) -> Any:
-        return (lambda a, b: apply(a, b)) if a == b == _LANES else None
+        return (lambda a, b: apply(a, b)) if a == b == LANES_TYPE else None
 
     for python_operator in operators:
         _overload(python_operator, strict=False, jit_options={"forceinline": True})(choose)

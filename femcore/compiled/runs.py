@@ -9,7 +9,7 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 from femcore.arrays import Array
-from femcore.compiled.lanes import _LANES, _VECTOR, WIDTH, Lanes
+from femcore.compiled.lanes import LANES_TYPE, VECTOR, WIDTH, Lanes
 
 _untyped: Any = (intrinsic, cgutils, numba.config)
 _intrinsic, _cgutils, _settings = _untyped
@@ -23,7 +23,7 @@ def _address(context: Any, builder: Any, signature: Any, args: Any, count: Any) 
     if _settings.BOUNDSCHECK:
         for index in (args[1], builder.add(args[1], builder.sub(count, _INDEX(1)))):
             _cgutils.do_boundscheck(context, builder, index, array.nitems)
-    return builder.bitcast(builder.gep(array.data, [args[1]]), _VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(array.data, [args[1]]), VECTOR.as_pointer())
 
 
 def _leading(builder: Any, count: Any) -> Any:
@@ -41,15 +41,15 @@ def _load_run(_: Any, array: Any, first: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args, _INDEX(WIDTH)), align=8)
 
-    return _LANES(array, types.int64), emit
+    return LANES_TYPE(array, types.int64), emit
 
 
 def _load_part(_: Any, array: Any, first: Any, count: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         run = builder.load(_address(context, builder, signature, args, _INDEX(WIDTH)), align=8)
-        return builder.select(_leading(builder, args[2]), run, _VECTOR(None))
+        return builder.select(_leading(builder, args[2]), run, VECTOR(None))
 
-    return _LANES(array, types.int64, types.int64), emit
+    return LANES_TYPE(array, types.int64, types.int64), emit
 
 
 def _store_part(_: Any, array: Any, first: Any, count: Any, value: Any) -> Any:
@@ -59,7 +59,7 @@ def _store_part(_: Any, array: Any, first: Any, count: Any, value: Any) -> Any:
         _call(builder, name, ir.VoidType(), args[3], address, _ALIGNMENT, mask)
         return context.get_dummy_value()
 
-    return types.none(array, types.int64, types.int64, _LANES), emit
+    return types.none(array, types.int64, types.int64, LANES_TYPE), emit
 
 
 def _total(_: Any, value: Any) -> Any:
@@ -71,7 +71,7 @@ def _total(_: Any, value: Any) -> Any:
             half //= 2
         return builder.extract_element(sums, _WORD(0))
 
-    return types.float64(_LANES), emit
+    return types.float64(LANES_TYPE), emit
 
 
 # The array must hold WIDTH items from `first` on, however few of them are wanted.

@@ -39,6 +39,8 @@ from femcore.modelling.node import UX, UY, Node, dof
 
 # The response K u less the element's own loads. Its argument is a position in `dofs`.
 NODAL_FORCE = "nodal_force"
+# What a node's movement adds to the moment of those forces. Its argument is a position in `nodes`.
+MOVED_MOMENT = "moved_moment"
 
 
 class PlaneLoad(NamedTuple):
@@ -217,6 +219,8 @@ class PlaneElement(Element):
     def linear_response(
         self, quantity: str, args: Sequence[Scalar], u: Sequence[Scalar], loads: Sequence[Any]
     ) -> Scalar:
+        if quantity == MOVED_MOMENT:
+            return 0.0
         if quantity == NODAL_FORCE:
             k = int(args[0])
             rows = ((c, zip(matrix[k].tolist(), u, strict=True)) for c, matrix in self._stiffness)

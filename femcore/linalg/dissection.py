@@ -13,7 +13,7 @@ from scipy.sparse import csgraph
 from femcore.arrays import Integers, Mask
 from femcore.compiled.kernel import kernel
 from femcore.linalg.affine import Sparse
-from femcore.linalg.ordering import Elimination, _analyse
+from femcore.linalg.ordering import Elimination, eliminate_in_order
 
 _LARGEST_LEAF = 50
 _LEAST_SHARE = 0.1  # of a part on each side of a cut, which bounds the depth
@@ -39,7 +39,7 @@ def dissected(given: Elimination) -> Elimination:
         return given
     lower = sparse.csr_array((np.ones(len(given.column)), given.column, given.start), (size, size))
     graph = (lower + lower.T).tocsr()
-    found = _analyse(graph, _Dissector(graph).order())
+    found = eliminate_in_order(graph, _Dissector(graph).order())
     return found._replace(order=given.order[found.order])
 
 

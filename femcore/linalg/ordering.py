@@ -66,15 +66,15 @@ def cheapest_elimination(graph: Sparse) -> Elimination:
     graph.eliminate_zeros()
     given = np.arange(graph.shape[0])
     if not graph.nnz:
-        return _analyse(graph, given)
+        return eliminate_in_order(graph, given)
     banded = csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True)
     # Minimum degree breaks ties by number, so it gets a tidy numbering to start from as well.
     orders = [
         banded,
         *(start[_minimum_degree(graph[start][:, start])] for start in (given, banded)),
     ]
-    best = min((_analyse(graph, order) for order in orders), key=lambda each: each.work)
-    return _analyse(graph, best.order[_postorder(best.parent)])
+    best = min((eliminate_in_order(graph, order) for order in orders), key=lambda each: each.work)
+    return eliminate_in_order(graph, best.order[_postorder(best.parent)])
 
 
 def _minimum_degree(graph: Sparse) -> Integers:
@@ -91,7 +91,7 @@ def _postorder(parent: Integers) -> Integers:
     return np.asarray(csgraph.depth_first_order(tree, size, return_predecessors=False)[:0:-1])
 
 
-def _analyse(graph: Sparse, order: Integers) -> Elimination:
+def eliminate_in_order(graph: Sparse, order: Integers) -> Elimination:
     lower = sparse.tril(graph[order][:, order], k=-1, format="csr")
     start, column = lower.indptr.astype(np.int64), lower.indices.astype(np.int64)
     parent, counts, seen = np.empty((3, len(order)), dtype=np.int64)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from femcore.elements.plane import NODAL_FORCE, Edge, PlaneElement
+from femcore.elements.plane import MOVED_MOMENT, NODAL_FORCE, Edge, PlaneElement
 from femcore.errors import ModelError
 from femcore.expressions.expression import Scalar, as_scalar, response, total
 from femcore.modelling.node import UX, UY, Node
@@ -41,12 +41,17 @@ class Cut:
         return total(self._force(node, UY) for node in self._behind)
 
     def moment(self, about: tuple[Scalar, Scalar]) -> Scalar:
-        """Anticlockwise moment about the point (x, y), with the arms of the undeformed shape."""
+        """Anticlockwise moment about the point (x, y), which stays where it is."""
         try:
             x, y = (as_scalar(value, "Each coordinate of about=") for value in about)
         except (TypeError, ValueError):
             raise ModelError(f"about= must be a point (x, y), not {about!r:.80}.") from None
-        return total(
+        moved = total(
+            response(element, MOVED_MOMENT, float(element.nodes.index(node)))
+            for node, elements in self._behind.items()
+            for element in elements
+        )
+        return moved + total(
             (node.x - x) * self._force(node, UY) - (node.y - y) * self._force(node, UX)
             for node in self._behind
         )

@@ -274,6 +274,17 @@ def test_gradients_with_every_shape_and_a_beam(plane):
             assert exact == pytest.approx(slope, rel=2e-3, abs=2e-3 * scale), name
 
 
+def test_moment_across_a_cut_that_has_moved():
+    model, region = strip(1, 0.02, 10, 1, "Q8", E=1.5e6, nu=0.0, plane="stress")
+    model.fix(region.edges("left"))
+    tip = region.node_at(1, 0)
+    model.load(tip, fy=2.0)
+    cut = model.cut(region.part(where=lambda x, y: x > 0.5).edges(x=0.5))
+    solution = fe.Nonlinear(model).solve()
+    assert solution[cut.force_y] == pytest.approx(-2.0)
+    assert solution[cut.moment(about=(0, 0))] == pytest.approx(-2 * (1 + solution[tip.ux]))
+
+
 def test_a_missed_collapse_names_the_locking_triangles():
     model, _ = cylinder("T3", 3)
     with pytest.raises(fe.SolveError, match=r"No collapse.*lock"):

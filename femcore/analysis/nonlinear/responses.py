@@ -9,7 +9,7 @@ from femcore.analysis.nonlinear.tables import mechanical
 from femcore.elements.beam import END, START, Beam
 from femcore.elements.corotational import OUTPUT_COUNT
 from femcore.elements.member import Member
-from femcore.elements.plane import NODAL_FORCE, PlaneElement
+from femcore.elements.plane import MOVED_MOMENT, NODAL_FORCE, PlaneElement
 from femcore.elements.span import combined
 from femcore.elements.stress import STRESSES
 from femcore.errors import ModelError
@@ -70,11 +70,21 @@ class Responses:
 
     def _plane(self, element: PlaneElement, leaf: Expression) -> Scalar:
         quantity = leaf.data[1]
+        if quantity == MOVED_MOMENT:
+            return self._moved_moment(element, int(leaf.args[0]))
         if quantity == NODAL_FORCE:
             return self._nodal_force(element, int(leaf.args[0]))
         if self._layout.is_linear(element):
             return self._structure.linear_response(leaf)
         return self.plane_outputs(element).stress(*leaf.args)[STRESSES.index(quantity)]
+
+    def _moved_moment(self, element: PlaneElement, i: int) -> Scalar:
+        node, numbering = element.nodes[i], self._structure.numbering
+        x, y = self._layout.tables.coordinates[node.index]
+        dx, dy = x - node.x, y - node.y
+        if self._layout.mesh.geometric:
+            dx, dy = (d + numbering.displacement(dof(node, a)) for a, d in enumerate((dx, dy)))
+        return dx * self._nodal_force(element, 2 * i + 1) - dy * self._nodal_force(element, 2 * i)
 
     def _nodal_force(self, element: PlaneElement, k: int) -> Scalar:
         loads = self._structure.carried.get(element, ())
