@@ -19,6 +19,7 @@ from reliability.sampling.adaptive import adaptive_sampling
 from reliability.sampling.directional import directional_sampling
 from reliability.sampling.importance import importance_sampling
 from reliability.sampling.monte_carlo import monte_carlo
+from reliability.sampling.subset import subset_simulation
 from reliability.surfaces.classical import classical_rsm
 from reliability.surfaces.hermite import hermite_rsm
 from reliability.surfaces.improved import improved_rsm
@@ -26,6 +27,7 @@ from reliability.surfaces.polyhedral import polyhedral_rsm
 from reliability.surfaces.subregion import subregion_rsm
 from reliability.surfaces.weighted import weighted_rsm
 from reliability.surfaces.weighted_radii import weighted_radii_rsm
+from reliability.systems import Parallel, Series
 
 __all__ = [
     "METHODS",
@@ -41,10 +43,12 @@ __all__ = [
     "LimitStateError",
     "Lognormal",
     "Normal",
+    "Parallel",
     "Problem",
     "ProblemError",
     "Progress",
     "Result",
+    "Series",
     "Uniform",
     "Weibull",
     "adaptive_sampling",
@@ -58,6 +62,7 @@ __all__ = [
     "polyhedral_rsm",
     "sorm",
     "subregion_rsm",
+    "subset_simulation",
     "watch_progress",
     "weighted_radii_rsm",
     "weighted_rsm",

@@ -1,0 +1,102 @@
+"""Markov chains in standard normal space, batched: adaptive conditional sampling."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from reliability.arrays import Array
+from reliability.evaluator import Evaluator
+
+_TARGET_ACCEPTANCE = 0.44
+_FIRST_STEP = 0.6
+_NARROW = 0.5  # a spread above this may be the noise of a few related seeds, so it is not used
+_LEAST_SPREAD = 0.1
+
+Indices = np.ndarray[tuple[int, ...], np.dtype[np.intp]]
+Mask = np.ndarray[tuple[int, ...], np.dtype[np.bool_]]
+
+
+class Population(NamedTuple):
+    u: Array
+    g: Array
+    ancestors: Indices  # the independent sample that each one descends from
+
+    def select(self, which: Indices | Mask) -> "Population":
+        return Population(self.u[which], self.g[which], self.ancestors[which])
+
+
+class Level(NamedTuple):
+    """The event that a score is below `threshold`, or equal to it beyond a squared radius.
+
+    The radius orders the points of a plateau, so that chains cross it outwards.
+    """
+
+    threshold: float
+    radius_squared: float
+
+    @classmethod
+    def keeping(cls, count: int, u: Array, scores: Array) -> "Level":
+        threshold = np.partition(scores, count - 1)[count - 1]
+        radii = np.sort(_squared_radii(u[scores == threshold]))
+        if radii[0] == radii[-1]:  # one point, perhaps repeated: no plateau
+            return cls(float(threshold), 0.0)
+        return cls(float(threshold), float(radii[np.count_nonzero(scores < threshold) - count]))
+
+    def contains(self, u: Array, scores: Array) -> Mask:
+        inside: Mask = scores < self.threshold
+        tied = np.flatnonzero(scores == self.threshold)
+        inside[tied] = _squared_radii(u[tied]) >= self.radius_squared
+        return inside
+
+
+def scores_of(g: Array, *, complement: bool) -> Array:
+    """At most 0 in the event sought: failure, or else safety. A failed evaluation is a failure."""
+    g = np.where(np.isnan(g), -np.inf, g)
+    return np.where(g == 0, np.finfo(float).tiny, -g) if complement else g
+
+
+class Chains:
+    """Grows seeds into a population of their level, tuning one step length for all chains."""
+
+    def __init__(self, evaluator: Evaluator, rng: np.random.Generator, *, complement: bool) -> None:
+        self.evaluator = evaluator
+        self.rng = rng
+        self.complement = complement
+        self.step = _FIRST_STEP
+        self.acceptance = math.nan  # of the last level
+
+    def grow(self, seeds: Population, level: Level, size: int) -> Population:
+        count = len(seeds.g)
+        # Shuffled, because the first chains are one step longer if the size does not divide.
+        order = np.resize(self.rng.permutation(count), size)
+        grown = seeds.select(order)
+        spread = seeds.u.std(axis=0)
+        spread = np.where(spread > _NARROW, 1.0, np.maximum(spread, _LEAST_SPREAD))
+        accepted = 0
+        for number, start in enumerate(range(count, size, count), 1):
+            stop = min(start + count, size)
+            u, g = grown.u[start:stop], grown.g[start:stop]
+            before = slice(start - count, stop - count)
+            u[:], g[:] = grown.u[before], grown.g[before]
+            moved = self._move(u, g, level, np.minimum(self.step * spread, 1.0))
+            accepted += moved
+            self.step *= math.exp((moved / len(g) - _TARGET_ACCEPTANCE) / math.sqrt(number))
+            self.step = min(self.step, 1 / spread.min())
+        self.acceptance = accepted / (size - count)
+        return grown
+
+    def _move(self, u: Array, g: Array, level: Level, sigma: Array) -> int:
+        """One step of each chain, in place. The proposal leaves the standard normal unchanged."""
+        proposed = self.rng.standard_normal(u.shape)
+        proposed *= sigma
+        proposed += np.sqrt(1 - sigma**2) * u
+        values = self.evaluator.values(proposed)
+        inside = level.contains(proposed, scores_of(values, complement=self.complement))
+        u[inside], g[inside] = proposed[inside], values[inside]
+        return int(np.count_nonzero(inside))
+
+
+def _squared_radii(u: Array) -> Array:
+    radii: Array = np.square(np.ascontiguousarray(u)).sum(axis=1)
+    return radii

@@ -1,0 +1,269 @@
+"""Subset simulation: a small probability as a product of larger, conditional ones."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import chdtri, gammaln
+
+from reliability.arrays import Array
+from reliability.errors import ProblemError
+from reliability.evaluator import BudgetExhausted, Evaluator
+from reliability.method import check_count, check_positive, method
+from reliability.problem import Problem
+from reliability.result import Result, Status
+from reliability.sampling.chains import scores_of
+from reliability.sampling.descent import Descent, descend
+from reliability.sampling.lineage import Lineage, binomial_interval
+from reliability.sampling.stream import default_budget
+
+_FIRST_SAMPLES = 2000
+_LEAST_SAMPLES = 50
+_LEVELS_AFFORDED = 8  # by the first pass, which reaches 1e-8 at the default level
+_NUMBERS_PER_LEVEL = 2**22
+_MOST_NUMBERS_PER_LEVEL = 2**27
+_NUMBERS_PER_RUN = 400_000_000  # bounds the default budget in thousands of variables
+_FEW_FAMILIES = 10
+_SCOUT_SHARE = 0.05
+_MOST_SCOUTS = 20_000
+_STREAM = 0x5B5  # apart from the random streams of other stages with the same seed
+
+
+@dataclass(frozen=True)
+class SubsetRun:
+    pf: float
+    cov: float  # of the probability sampled, which is 1 - pf when pf is near 1
+    interval: tuple[float, float]
+    failures: Array  # standard normal points, distributed as the failure set
+    converged: bool  # the levels reached the limit state
+    warnings: tuple[str, ...]
+    status: Status
+    families: float
+
+
+@method
+def subset_simulation(
+    problem: Problem,
+    *,
+    seed: int = 0,
+    max_calls: int | None = None,
+    target_cov: float | None = 0.05,
+    samples: int | None = None,
+    level: float = 0.1,
+) -> Result:
+    """Estimate pf with Markov chains that approach failure in levels of probability `level`.
+
+    Independent passes are pooled until `target_cov` or `max_calls`. `samples` fixes the size of
+    a level; by default it grows to suit the target. When pf is near 1, `target_cov` applies to
+    1 - pf. It needs no gradient, and its calls do not grow with the number of variables.
+    """
+    target = None if target_cov is None else check_positive("target_cov", target_cov)
+    if target is not None and target >= 1:
+        raise ProblemError(f"target_cov is a fraction, such as 0.05 for 5 %, not {target:g}.")
+    level = _checked_level(level)
+    most = min(10_000_000, max(_NUMBERS_PER_RUN // problem.dimension, 20_000))
+    budget = default_budget(problem, most) if max_calls is None else max_calls
+    if samples is not None:
+        samples = _checked_samples(samples, level, problem.dimension, budget)
+    evaluator = Evaluator(problem, max_calls=budget)
+    rng = np.random.default_rng([seed, _STREAM])
+    passes = _run_passes(evaluator, rng, target, samples, level)
+    found = _scouted(evaluator, rng, _summary(passes), complement=passes[0].complement)
+    largest = max(passes, key=lambda one: one.event.samples)
+    return evaluator.result(
+        "subset_simulation",
+        seed=seed,
+        pf=found.pf,
+        status=found.status,
+        interval=found.interval,
+        warnings=[*found.warnings, *_shortfall(found, target, evaluator.requested)],
+        details={
+            "target_cov": target,
+            "cov": found.cov,
+            "families": found.families,
+            "passes": [one.event.samples for one in passes],
+            "levels": list(largest.levels),
+        },
+    )
+
+
+def run_subset(evaluator: Evaluator, *, seed: int, samples: int, level: float = 0.1) -> SubsetRun:
+    """One pass with `samples` a level, which ends early if the evaluator's budget does.
+
+    Raises BudgetExhausted if not one sample can be afforded.
+    """
+    if evaluator.remaining < 1:
+        raise BudgetExhausted("No calls are left for subset simulation.")
+    rng = np.random.default_rng([seed, _STREAM])
+    return _summary([descend(evaluator, rng, int(min(samples, evaluator.remaining)), level)])
+
+
+def _checked_level(level: float) -> float:
+    level = check_positive("level", level)
+    if not 0.01 <= level <= 0.5:
+        raise ProblemError(
+            f"level is the probability of each step, from 0.01 to 0.5, not {level:g}."
+        )
+    return level
+
+
+def _checked_samples(samples: int, level: float, dimension: int, budget: int) -> int:
+    samples = check_count("samples", samples, math.ceil(2 / level))
+    if samples > budget:
+        raise ProblemError(
+            f"samples={samples:,} a level is more than the budget of {budget:,} calls. "
+            "Lower samples, or raise max_calls."
+        )
+    if samples > (most := _MOST_NUMBERS_PER_LEVEL // dimension):
+        raise ProblemError(
+            f"A level is held in memory: with {dimension:,} variables, samples is at most {most:,}."
+        )
+    return samples
+
+
+def _run_passes(
+    evaluator: Evaluator,
+    rng: np.random.Generator,
+    target: float | None,
+    samples: int | None,
+    level: float,
+) -> list[Descent]:
+    budget = int(evaluator.remaining)
+    largest = max(_NUMBERS_PER_LEVEL // max(evaluator.problem.dimension, 16), 1000)
+    least = max(_LEAST_SAMPLES, math.ceil(2 / level))
+    depth = _LEVELS_AFFORDED * (1 - level) / -math.log10(level) + 1
+    first = min(max(min(_FIRST_SAMPLES, int(budget / depth)), least), largest, budget)
+    passes = [descend(evaluator, rng, samples or first, level)]
+    event = passes[0].event
+    while event.families and (missing := _samples_missing(event, target)) > 0:
+        # One level is kept spare, as a pass may need one more than the last did.
+        cost = 1 + (len(passes[-1].levels) + 1) * (1 - level)
+        afforded = int((evaluator.remaining - _scouts_for(budget)) / cost)
+        size = samples or int(min(max(missing, first), 8 * event.samples, largest, afforded))
+        if not max(least, first // 4) <= size <= afforded and not (samples and size <= afforded):
+            break
+        one = descend(evaluator, rng, size, level, complement=passes[0].complement)
+        passes.append(replace(one, failures=one.failures[:0].copy()))
+        event = Lineage.pooled([event, one.event])
+    return passes
+
+
+def _samples_missing(event: Lineage, target: float | None) -> float:
+    if target is None:
+        return math.inf
+    ratio = max((event.cov / target) ** 2, 2 * _FEW_FAMILIES / event.families)
+    return event.samples * (1.1 * ratio - 1) if ratio > 1 else 0.0
+
+
+def _summary(passes: Sequence[Descent]) -> SubsetRun:
+    first = passes[0]
+    event = Lineage.pooled([one.event for one in passes])
+    certain = Lineage.pooled([one.certain for one in passes])
+    lower, upper = min(certain.interval[0], event.interval[0]), event.interval[1]
+    undefined = sum(one.plain_failed for one in passes)
+    failed = any(one.failed for one in passes)
+    if first.complement and failed:
+        # The chains shunned failed evaluations, so only plain samples can bound their share.
+        possible = undefined + sum(one.plain_hits for one in passes)
+        upper = max(upper, binomial_interval(possible, event.samples)[1])
+    status, warnings = _verdict(first, event, upper)
+    if undefined == event.samples:
+        status, warnings = "not_converged", ["No evaluation gave a number: pf is unknown."]
+    elif failed:
+        other = "" if first.complement else f" Were they safe, it is {certain.probability:.4g}."
+        warnings.append(
+            f"Failed evaluations are counted as failures in pf.{other} The interval covers both "
+            "readings."
+        )
+    return SubsetRun(
+        pf=1 - event.probability if first.complement else event.probability,
+        cov=event.cov,
+        interval=(1 - upper, 1 - lower) if first.complement else (lower, upper),
+        failures=first.failures,
+        converged=status == "sampled" and any(one.ending == "reached" for one in passes),
+        warnings=tuple(warnings),
+        status=status,
+        families=event.families,
+    )
+
+
+def _verdict(first: Descent, event: Lineage, upper: float) -> tuple[Status, list[str]]:
+    if event.families >= _FEW_FAMILIES:
+        return "sampled", []
+    if event.families:
+        return "sampled", [
+            f"The estimate descends from only about {event.families:.2g} independent samples, so "
+            "it is rough, and the chains may have lost a failure region. Raise max_calls."
+        ]
+    if first.complement:
+        return "sampled", [
+            "Every sample failed, and the chains found no safe point. Check the sign and the "
+            "units of the limit state: failure is g <= 0."
+        ]
+    if first.ending == "budget":
+        return "not_converged", [
+            f"The budget ran out after {len(first.levels) + 1} level(s), before any failure was "
+            f"found: pf is below {upper:.3g}. Raise max_calls."
+        ]
+    return "bound", [
+        f"No failure was found in {len(first.levels) + 1} level(s), and there may be no failure "
+        f"region at all. The independent samples alone show that pf is below {upper:.3g}."
+    ]
+
+
+def _shortfall(found: SubsetRun, target: float | None, calls: int) -> list[str]:
+    if target is None or not target < found.cov < math.inf:
+        return []
+    return [
+        f"The budget ran out at a CoV of {found.cov:.3g}, short of the target {target:g}. About "
+        f"{calls * (found.cov / target) ** 2:.2g} calls would reach it: raise max_calls."
+    ]
+
+
+def _scouts_for(calls: int) -> int:
+    return min(int(_SCOUT_SHARE * calls), _MOST_SCOUTS)
+
+
+def _scouted(
+    evaluator: Evaluator, rng: np.random.Generator, found: SubsetRun, *, complement: bool
+) -> SubsetRun:
+    """Test the estimate against weighted samples in all directions, which follow no slope."""
+    dimension = evaluator.problem.dimension
+    rare = 1 - found.pf if complement else found.pf
+    count = min(_scouts_for(evaluator.requested), _NUMBERS_PER_LEVEL // dimension)
+    count = int(min(count, evaluator.remaining))
+    if count < 10 or rare > 0.01:
+        return found
+    u, weights = _scouts(rng, count, dimension, max(rare, 1e-12))
+    weights *= scores_of(evaluator.values(u), complement=complement) <= 0
+    mass, error = float(weights.mean()), float(weights.std()) / math.sqrt(count)
+    lower, upper = found.interval
+    limit = (1 - lower if complement else upper) if found.families else 0.0
+    if not mass or mass * math.exp(-3.5 * error / mass) <= limit:
+        return found
+    reach = min(mass + 3 * error, 1.0)
+    warning = (
+        f"Samples in all directions put {'1 - pf' if complement else 'pf'} near {mass:.2g}, not "
+        f"{rare:.2g}: the slope of g seems to have led the chains away from a likelier region. "
+        "Use directional_sampling or adaptive_sampling."
+    )
+    return replace(
+        found,
+        interval=(min(lower, 1 - reach), upper) if complement else (lower, max(upper, reach)),
+        status="not_converged",
+        converged=False,
+        warnings=(warning, *found.warnings),
+    )
+
+
+def _scouts(
+    rng: np.random.Generator, count: int, dimension: int, probability: float
+) -> tuple[Array, Array]:
+    """Points of uniform direction and radius, out to where `probability` is spent, and weights."""
+    inner, outer = np.sqrt(chdtri(dimension, [0.99, probability / 10]))
+    radii = rng.uniform(inner, outer, count)
+    u = rng.standard_normal((count, dimension))
+    u *= (radii / np.linalg.norm(u, axis=1))[:, None]
+    scale = (dimension / 2 - 1) * math.log(2) + gammaln(dimension / 2)
+    return u, (outer - inner) * np.exp((dimension - 1) * np.log(radii) - radii**2 / 2 - scale)
