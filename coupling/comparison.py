@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
-from coupling.limit_state import COSTLY_SOLVE, FELimitState
+from coupling.limit_state import COSTLY_SOLVE, BoundFELimitState
 from coupling.memory_cache import MemoryCache
 from reliability import METHODS, Problem, ProblemError, Result, importance_sampling
 from reliability.arrays import Array
@@ -36,7 +36,7 @@ class Comparison:
                 hint = suggestion(key, sorted(known - {"problem"}))
                 raise ProblemError(f"None of the methods compared has an option {key!r}.{hint}")
         self._seed = int(settings.get("seed", 0))
-        self._problem = problem.replace(limit_state=_Shared(problem))
+        self._problem = problem._wrapped(_Shared)
 
     def run(self, name: str) -> Entry:
         return self._guarded(METHODS[name], self._settings[name])
@@ -75,14 +75,11 @@ def _accepted(method: Callable[..., Result], settings: Mapping[str, Any]) -> dic
 class _Shared(BoundLimitState):
     """A problem's limit state behind a cache whose hits are reported as calls."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._inner = problem.bound
+    def __init__(self, inner: BoundLimitState) -> None:
+        self._inner = inner
         self.has_gradient = self._inner.has_gradient
-        worth_it = self.cost >= COSTLY_SOLVE and not isinstance(problem.limit_state, FELimitState)
+        worth_it = self.cost >= COSTLY_SOLVE and not isinstance(inner, BoundFELimitState)
         self._cache = MemoryCache(_CACHE_BYTES) if worth_it else None
-
-    def bind(self, names: tuple[str, ...], constants: Mapping[str, float]) -> BoundLimitState:
-        return self
 
     @property
     def cost(self) -> float:

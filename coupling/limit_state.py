@@ -1,8 +1,8 @@
 """A finite element response as a limit state."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import TypeVar
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from reliability.arrays import Array
 from reliability.checks import check_count
 from reliability.errors import ProblemError, listing, suggestion
 from reliability.limit_state import BoundLimitState, Evaluations
+from reliability.systems import System
 from reliability.vectors import group_names, split_entry
 
 T = TypeVar("T")
@@ -62,10 +63,34 @@ class FELimitState:
 
     def bind(self, names: tuple[str, ...], constants: Mapping[str, float]) -> BoundLimitState:
         """Compile the model with `names` as its input columns. `Problem` calls this."""
-        parameters = [*self.analysis.parameters, *parameter_names([self.expression])]
-        _match_names(list(dict.fromkeys(parameters)), names, constants)
+        _match_names(list(self._parameters), names, constants)
         function = self.analysis.compile(self.expression, inputs=names, constants=constants)
         return BoundFELimitState(function, self.workers, self.cache_size)
+
+    @property
+    def _parameters(self) -> dict[str, None]:
+        return dict.fromkeys([*self.analysis.parameters, *parameter_names([self.expression])])
+
+    def uses(self, variables: Sequence[str]) -> Collection[str]:
+        """Those of the variables that it takes. A system passes it no others."""
+        return self._parameters.keys() & variables
+
+    @property
+    def source(self) -> Hashable:
+        """The components of a system that have one source share each solve."""
+        return self.analysis.model if type(self.analysis) is fe.Static else self.analysis
+
+    def merged(self, others: Sequence[Self], *, series: bool) -> Self:
+        expressions = [each.expression for each in (self, *others)]
+        return replace(self, expression=(fe.minimum if series else fe.maximum)(expressions))
+
+
+def finite_element_parts(limit_state: object) -> list[FELimitState]:
+    """The limit state itself, or a system's components, as far as they are finite element ones."""
+    parts = [limit_state]
+    if isinstance(limit_state, System):
+        parts = [part for _, part, _ in limit_state.descendants()]
+    return [part for part in parts if isinstance(part, FELimitState)]
 
 
 def _match_names(

@@ -59,7 +59,7 @@ class Arguments:
     def _gather(self, places: Any, columns: Array) -> Array:
         random = places < len(columns)
         if random.all():
-            return np.take(columns, places, axis=0)
+            return np.asarray(np.take(columns, places, axis=0))
         rows = np.empty((len(places), columns.shape[1] if random.any() else 1))
         rows[~random] = self._numbers[places[~random] - len(columns), None]
         if random.any():

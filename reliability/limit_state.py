@@ -2,7 +2,7 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
@@ -11,7 +11,7 @@ from reliability.arguments import Arguments
 from reliability.arrays import Array
 from reliability.checks import check_choice, checked_keywords
 from reliability.errors import LimitStateError, ProblemError, listing, suggestion
-from reliability.vectors import group_names
+from reliability.vectors import group_names, split_entry
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -106,6 +106,15 @@ class LimitState:
         self.vectorized = vectorized
         self.gradient = gradient
         self.on_error = on_error
+
+    def uses(self, variables: Sequence[str]) -> Collection[str]:
+        """Those of the variables that the function takes. A system passes it no others."""
+        try:
+            taken = inspect.signature(self.function).parameters
+        except (TypeError, ValueError):
+            return set(variables)
+        everything = any(p.kind is p.VAR_KEYWORD for p in taken.values())
+        return {name for name in variables if everything or split_entry(name)[0] in taken}
 
     def bind(self, names: tuple[str, ...], constants: Mapping[str, float]) -> BoundLimitState:
         arguments = Arguments(names, constants)

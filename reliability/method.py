@@ -8,6 +8,8 @@ from reliability.checks import check_choice, check_count, check_positive, checke
 from reliability.errors import ProblemError
 from reliability.problem import Problem
 from reliability.result import Result
+from reliability.system_study import study_system
+from reliability.systems import System
 
 __all__ = ["METHODS", "check_choice", "check_count", "check_positive", "method"]
 
@@ -31,6 +33,9 @@ def method(function: Callable[P, Result]) -> Callable[P, Result]:
             kwargs["seed"] = check_count("seed", kwargs["seed"], 0)
         if kwargs.get("max_calls") is not None:
             kwargs["max_calls"] = check_count("max_calls", kwargs["max_calls"], 1)
+        if isinstance(system := problem.limit_state, System):
+            options = {key: value for key, value in kwargs.items() if key != "problem"}
+            return study_system(function, METHODS["form"], problem, system, options)
         return function(*args, **kwargs)
 
     checked = checked_keywords(run)

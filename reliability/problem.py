@@ -1,5 +1,6 @@
 """A reliability problem: random variables, their correlation and a limit state."""
 
+import copy
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from numbers import Real
@@ -14,9 +15,11 @@ from reliability.correlation import Correlation, normal_correlation, read_pairs
 from reliability.distributions.base import Distribution
 from reliability.distributions.from_scipy import FromScipy, is_scipy
 from reliability.errors import ProblemError, listing, suggestion
-from reliability.limit_state import Bindable, LimitState
+from reliability.limit_state import Bindable, BoundLimitState, LimitState
 from reliability.nataf import Nataf
 from reliability.vectors import MOST_ENTRIES, group_names, split_entry
+
+Wrapper = Callable[[BoundLimitState], BoundLimitState]
 
 
 class Problem:
@@ -32,6 +35,7 @@ class Problem:
     # Points of standard space on failure regions that are already known, such as the design points
     # of a system's components. Searches for several regions start from them too.
     _known_points: tuple[Array, ...] = ()
+    _wrappers: tuple[Wrapper, ...] = ()
 
     @checked_keywords
     def __init__(
@@ -118,7 +122,16 @@ class Problem:
         random = _sort_variables(merged)[0] if self._pairs else {}
         pairs = {(a, b): rho for (a, b), rho in self._pairs.items() if a in random and b in random}
         chosen = self.limit_state if limit_state is None else limit_state
-        return Problem(merged, chosen, pairs, correlation_space=self._space)
+        problem = Problem(merged, chosen, pairs, correlation_space=self._space)
+        return problem._wrapped(*self._wrappers) if limit_state is None else problem
+
+    def _wrapped(self, *wrappers: Wrapper) -> "Problem":
+        """A copy that is evaluated through these, such as a cache or a pool of workers."""
+        problem = copy.copy(self)
+        problem._wrappers += wrappers
+        for wrap in wrappers:
+            problem.bound = wrap(problem.bound)
+        return problem
 
     def __repr__(self) -> str:
         names = listing(group_names(self.names))

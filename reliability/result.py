@@ -12,6 +12,7 @@ from reliability.vectors import sum_by_group
 Status = Literal["sampled", "approximate", "bound", "not_converged"]
 
 _VARIABLES_SHOWN = 5
+_COMPONENTS_SHOWN = 30
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -31,6 +32,7 @@ class Result:
     failed_calls: int = 0
     design_point: Mapping[str, float] | None = None
     importance: Mapping[str, float] | None = None
+    components: Mapping[str, "Result"] | None = None  # of a system, each by FORM
     details: Mapping[str, Any] = field(default_factory=dict)
 
     @property
@@ -54,6 +56,9 @@ class Result:
             groups = sum_by_group(self.importance)
             if len(groups) < len(self.importance):
                 lines.append(f"by group: {_largest(groups)}")
+        for name, each in list((self.components or {}).items())[:_COMPONENTS_SHOWN]:
+            doubt = "; see its warnings" if each.warnings else ""
+            lines.append(f"{name}: beta = {each.beta:.4f} by FORM{doubt}")
         lines.extend(f"warning: {warning}" for warning in self.warnings)
         return "\n  ".join(lines)
 

@@ -9,7 +9,7 @@ from rich.console import RenderableType
 from coupling.cli.outcome import Outcome
 from coupling.cli.study import add_model_argument, mean_point, open_study
 from coupling.cli.tables import MOST_ROWS, Cell, cell_text, facts, omission, table
-from coupling.limit_state import FELimitState
+from coupling.limit_state import finite_element_parts
 from coupling.responses import Rows, tabulate_responses
 from femcore import SolveError
 from reliability.vectors import group_places
@@ -36,8 +36,8 @@ def execute(arguments: argparse.Namespace) -> Outcome:
             raise SolveError(f"The limit state is undefined at the mean: {cause}")
         inputs = {**problem.named(mean), **problem.constants}
         responses = {}
-        if isinstance(problem.limit_state, FELimitState):
-            responses = tabulate_responses(problem.limit_state.analysis, inputs)
+        if parts := finite_element_parts(problem.limit_state):
+            responses = tabulate_responses(parts[0].analysis, inputs)
     values = _input_rows(inputs)
     verdict = "safe" if g > 0 else "fails"
     display: list[RenderableType] = [

@@ -11,7 +11,7 @@ import numpy as np
 from coupling.cli.feedback import compile_notice
 from coupling.cli.outcome import UsageError
 from coupling.cli.streams import notify
-from coupling.limit_state import FELimitState
+from coupling.limit_state import FELimitState, finite_element_parts
 from coupling.model_file import find_model, open_model
 from femcore import ModelError
 from reliability import Problem
@@ -34,7 +34,7 @@ def open_study(model: str, workers: int | None = None) -> Iterator[Problem]:
         notify(f"using the bundled {model}; for the file in this folder, give {namesake}")
     try:
         with compile_notice(), open_model(path) as problem:
-            if isinstance(problem.limit_state, FELimitState):
+            if finite_element_parts(problem.limit_state):
                 check_valid_at_mean(problem)
             yield problem if workers is None else _with_workers(problem, workers)
     except ProblemError as error:

@@ -1,0 +1,76 @@
+"""The default FORM of OpenTURNS and of Pystra on a ferel problem with independent variables."""
+
+import contextlib
+import io
+import math
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+import openturns as ot
+import pystra
+
+from reliability import Distribution, Exponential, Gumbel, Lognormal, Normal, Problem, Uniform
+
+
+class Answer(NamedTuple):
+    beta: float
+    warned: bool  # an exception, a warning, or running out of iterations
+    calls: int
+
+
+def _openturns_marginal(each: Distribution) -> Any:
+    if isinstance(each, Uniform):
+        return ot.Uniform(*each.support)
+    makers = {
+        Normal: ot.Normal,
+        Lognormal: lambda mean, std: ot.LogNormalMuSigma(mean, std).getDistribution(),
+        Gumbel: lambda mean, std: ot.GumbelMuSigma(mean, std).getDistribution(),
+        Exponential: lambda mean, _: ot.Exponential(1 / mean),
+    }
+    return next(make for kind, make in makers.items() if isinstance(each, kind))(
+        each.mean, each.std
+    )
+
+
+def openturns_form(problem: Problem) -> Answer:
+    ot.Log.Show(ot.Log.NONE)
+    joint = ot.JointDistribution([_openturns_marginal(each) for each in problem.distributions])
+    g = ot.PythonFunction(problem.dimension, 1, lambda x: problem.evaluate([list(x)]))
+    margin = ot.CompositeRandomVector(g, ot.RandomVector(joint))
+    solver = ot.AbdoRackwitz()
+    solver.setStartingPoint(joint.getMean())
+    try:
+        search = ot.FORM(solver, ot.ThresholdEvent(margin, ot.LessOrEqual(), 0.0))
+        search.run()
+    except (RuntimeError, TypeError):
+        return Answer(math.nan, True, g.getCallsNumber())
+    return Answer(search.getResult().getGeneralisedReliabilityIndex(), False, g.getCallsNumber())
+
+
+def pystra_form(problem: Problem) -> Answer:
+    kinds = {
+        Normal: pystra.Normal,
+        Lognormal: pystra.Lognormal,
+        Gumbel: pystra.Gumbel,
+        Uniform: pystra.Uniform,
+        Exponential: pystra.ShiftedExponential,
+    }
+    model = pystra.StochasticModel()
+    for name, each in zip(problem.names, problem.distributions):
+        make = next(peer for kind, peer in kinds.items() if isinstance(each, kind))
+        model.addVariable(make(name, each.mean, each.std))
+    g = pystra.LimitState(
+        lambda **x: problem.evaluate(np.column_stack([x[n] for n in problem.names]))
+    )
+    search = pystra.Form(stochastic_model=model, limit_state=g)
+    with warnings.catch_warnings(record=True) as caught, contextlib.redirect_stdout(io.StringIO()):
+        warnings.simplefilter("always", RuntimeWarning)
+        try:
+            search.run()
+        except Exception:
+            return Answer(math.nan, True, model.getCallFunction())
+    beta = float(np.ravel(search.getBeta())[0])
+    complained = any(issubclass(each.category, RuntimeWarning) for each in caught)
+    stopped = search.i >= search.options.getImax()
+    return Answer(beta, complained or stopped or not math.isfinite(beta), model.getCallFunction())

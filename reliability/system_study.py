@@ -1,0 +1,66 @@
+"""Any method on a system: the system's Pf from that method, and each component's beta by FORM."""
+
+import copy
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from reliability.problem import Problem
+from reliability.result import Result
+from reliability.systems import Alone, Component, System
+
+_COMPONENTS_SHARE = 0.3  # of max_calls
+_CONTRADICTION = 3.0  # a factor on Pf, well beyond FORM's usual error
+_COUNTS = ("calls", "gradient_calls", "cache_hits", "failed_calls")
+
+
+def study_system(
+    method: Callable[..., Result],
+    form: Callable[..., Result],
+    problem: Problem,
+    system: System,
+    options: dict[str, Any],
+) -> Result:
+    parts, budget = list(system.descendants()), options.get("max_calls")
+    shared = {key: options[key] for key in ("seed", "gradient", "check") if key in options}
+    allowed = None if budget is None else int(_COMPONENTS_SHARE * budget / len(parts))
+    components = {
+        name: form(_alone(problem, part), max_calls=allowed, **shared)
+        for name, part, _ in ([] if allowed == 0 else parts)
+    }
+    fatal = {name: components[name] for name, _, alone in parts if alone and components}
+    informed = copy.copy(problem)
+    informed.limit_state = Alone(system)  # so that a method within the method does not start over
+    informed._known_points = tuple(
+        np.asarray(each.details["design_point_u"])
+        for each in sorted(fatal.values(), key=lambda each: each.beta)
+        if each.status == "approximate" and each.beta > 0
+    )
+    if budget is not None:
+        spent = sum(each.calls + each.cache_hits for each in components.values())
+        options = {**options, "max_calls": budget - spent}
+    result = method(informed, **options)
+    counts: dict[str, Any] = {
+        key: sum(getattr(each, key) for each in (result, *components.values())) for key in _COUNTS
+    }
+    warnings = (*result.warnings, *_doubts(result, components, fatal))
+    return dataclasses.replace(result, components=components, warnings=warnings, **counts)
+
+
+def _alone(problem: Problem, part: Component) -> Problem:
+    return problem.replace(limit_state=Alone(part))._wrapped(*problem._wrappers)
+
+
+def _doubts(result: Result, components: dict[str, Result], fatal: dict[str, Result]) -> list[str]:
+    if not components:
+        return ["max_calls left no room to find the components' betas."]
+    most = result.interval[1] if result.interval else result.pf
+    return [
+        f"Component {name!r} alone has a first-order Pf of {each.pf:.3g}, far above the system's. "
+        "Its failure region may have been missed: use auto, or raise max_calls."
+        for name, each in fatal.items()
+        if not each.warnings and math.isfinite(most) and each.pf > _CONTRADICTION * most
+    ]
