@@ -36,7 +36,13 @@ def _openturns_marginal(each: Distribution) -> Any:
 def openturns_form(problem: Problem) -> Answer:
     ot.Log.Show(ot.Log.NONE)
     joint = ot.JointDistribution([_openturns_marginal(each) for each in problem.distributions])
-    g = ot.PythonFunction(problem.dimension, 1, lambda x: problem.evaluate([list(x)]))
+    asked: list[Any] = []
+
+    def evaluate(x: Any) -> Any:
+        asked.append(x)
+        return problem.evaluate([list(x)])
+
+    g = ot.PythonFunction(problem.dimension, 1, evaluate)
     margin = ot.CompositeRandomVector(g, ot.RandomVector(joint))
     solver = ot.AbdoRackwitz()
     solver.setStartingPoint(joint.getMean())
@@ -44,8 +50,8 @@ def openturns_form(problem: Problem) -> Answer:
         search = ot.FORM(solver, ot.ThresholdEvent(margin, ot.LessOrEqual(), 0.0))
         search.run()
     except (RuntimeError, TypeError):
-        return Answer(math.nan, True, g.getCallsNumber())
-    return Answer(search.getResult().getGeneralisedReliabilityIndex(), False, g.getCallsNumber())
+        return Answer(math.nan, True, len(asked))
+    return Answer(search.getResult().getGeneralisedReliabilityIndex(), False, len(asked))
 
 
 def pystra_form(problem: Problem) -> Answer:

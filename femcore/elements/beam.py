@@ -96,7 +96,7 @@ class Beam(Member):
         across: Rows = [
             [-sin, cos, 0.0, 0.0, *rest],
             [0.0, 0.0, -sin, cos, *rest],
-            *([0.0] * (4 + i) + [self.length, *rest[i + 1 :]] for i in range(len(rest))),
+            *([*[0.0] * (4 + i), self.length, *rest[i + 1 :]] for i in range(len(rest))),
         ]
         bending = congruence(terms_of(across), transverse_mass(self.rigid_ends, self._shear_ratio))
         return congruence(terms_of(along), [(1.0, LINEAR)]) + bending

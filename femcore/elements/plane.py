@@ -273,4 +273,4 @@ def _spread(gradient: Array, moduli: Scalars) -> Terms:
     """A symmetric form in the natural derivatives of ux and uy, as one over the nodes."""
     # Mirrored entries are equal, but must be one expression to share a term.
     rows = [[moduli[min(i, j), max(i, j)] for j in range(4)] for i in range(4)]
-    return congruence([(1.0, np.kron(gradient, np.eye(2)))], terms_of(rows))
+    return congruence([(1.0, np.kron(gradient, np.eye(2)).astype(float))], terms_of(rows))

@@ -29,7 +29,7 @@ class _Sweep(NamedTuple):
 
     @property
     def farthest(self) -> Integers:
-        return self.vertices[self.distances == self.distances[-1]]
+        return np.asarray(self.vertices[self.distances == self.distances[-1]])
 
 
 def dissected(given: Elimination) -> Elimination:
