@@ -2,7 +2,13 @@
 
 from typing import Literal
 
-from reliability.approximation.design_point import find_design_point
+import numpy as np
+from scipy.special import ndtri
+
+from reliability.approximation.check import Verdict, check_estimate, check_switch
+from reliability.approximation.design_point import DesignPoint, find_design_point
+from reliability.approximation.half_spaces import union_probability
+from reliability.approximation.regions import Regions
 from reliability.evaluator import Evaluator
 from reliability.method import check_count, check_positive, method
 from reliability.problem import Problem
@@ -18,26 +24,78 @@ def form(
     gradient: Literal["auto", "exact", "differences"] = "auto",
     tolerance: float = 1e-3,
     max_iterations: int = 100,
+    check: bool = True,
+    design_points: int = 1,
 ) -> Result:
     """Pf = Phi(-beta), with beta the distance to g = 0 in standard normal space.
 
-    The search is local: it does not look for further failure regions. It stops within
-    `tolerance` standard deviations of g = 0 and of the normal through the origin.
+    The search stops within `tolerance` standard deviations of g = 0 and of the normal through
+    the origin. `check` spends a few dozen more calls on further failure regions and curvature,
+    and warns if beta seems over 5 % off. With `design_points` above 1, it looks for further
+    design points, keeps at most that many, and gives the Pf of their half-spaces in series.
     `gradient="auto"` takes exact gradients where the limit state offers them.
     """
     check_positive("tolerance", tolerance)
     check_count("max_iterations", max_iterations, 1)
+    check_count("design_points", design_points, 1)
+    check_switch(check)
     evaluator = Evaluator(problem, max_calls=max_calls, gradient=gradient)
-    design = find_design_point(
+    first = find_design_point(
         evaluator, seed=seed, tolerance=tolerance, max_iterations=max_iterations
     )
+    designs, doubts = [first], list(first.warnings)
+    if design_points > 1:
+        designs, doubts = _several(evaluator, first, design_points, seed)
+    design, beta = designs[0], _series_beta(evaluator, designs)
+    verdict = check_estimate(evaluator, designs, beta, seed=seed) if check else Verdict()
+    listed = [_describe(problem, each) for each in designs if each.u is not None]
     return evaluator.result(
         "form",
         seed=seed,
-        beta=design.beta,
+        beta=beta,
         status="approximate" if design.converged else "not_converged",
-        warnings=design.warnings,
+        warnings=[*doubts, *verdict.warnings],
         design_point_u=design.u,
         importance=design.importance(problem),
-        details=design.details(),
+        details={
+            **design.details(),
+            **({"design_points": listed} if design_points > 1 else {}),
+            "check": verdict.details,
+        },
     )
+
+
+def _several(
+    evaluator: Evaluator, first: DesignPoint, count: int, seed: int
+) -> tuple[list[DesignPoint], list[str]]:
+    """The nearest `count` design points, and the doubts about them."""
+    regions = Regions.around(evaluator, [first])
+    calls = max(1000, 512 + 2 * count * evaluator.requested)
+    regions.explore(np.random.default_rng([seed, 1]), calls=int(min(calls, evaluator.remaining)))
+    designs = sorted(regions.designs, key=lambda design: abs(design.beta))[:count] or [first]
+    doubts = list(first.warnings) if len(designs) == 1 and designs[0] is first else []
+    if not doubts and not all(design.converged for design in designs):
+        doubts.append(
+            "The search did not converge in every region, so some of details['design_points'] "
+            "are only the best points seen. Confirm with importance_sampling."
+        )
+    if evaluator.remaining <= evaluator.problem.dimension:
+        doubts.append("max_calls ended the search for further design points. Raise max_calls.")
+    return designs, doubts
+
+
+def _series_beta(evaluator: Evaluator, designs: list[DesignPoint]) -> float:
+    if len(designs) == 1:
+        return designs[0].beta
+    beta = -float(ndtri(union_probability(*Regions.around(evaluator, designs).half_spaces())))
+    return -beta if designs[0].origin_fails else beta
+
+
+def _describe(problem: Problem, design: DesignPoint) -> dict[str, object]:
+    assert design.u is not None
+    return {
+        "beta": design.beta,
+        "point": problem.named(problem.to_physical(design.u)),
+        "u": design.u,
+        "converged": design.converged,
+    }

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
+from reliability.approximation.check import Verdict, check_estimate, check_switch
 from reliability.approximation.curvatures import curvature_calls, principal_curvatures
 from reliability.approximation.design_point import DesignPoint, find_design_point
 from reliability.approximation.second_order import FORMULAS, hazard, second_order_beta
@@ -37,15 +38,18 @@ def sorm(
     gradient: Literal["auto", "exact", "differences"] = "auto",
     tolerance: float = 1e-3,
     max_iterations: int = 100,
+    check: bool = True,
 ) -> Result:
     """FORM, corrected for the curvatures of g = 0 at the design point.
 
     The curvatures of n variables cost n - 1 exact gradients, or (n - 1)(n + 2) / 2 values.
     Where `formula` does not hold, the result is FORM's, with the status "not_converged".
+    `check` spends a few dozen more calls, and warns if beta seems over 5 % off.
     """
     check_choice("formula", formula, tuple(FORMULAS))
     check_positive("tolerance", tolerance)
     check_count("max_iterations", max_iterations, 1)
+    check_switch(check)
     evaluator = Evaluator(problem, max_calls=max_calls, gradient=gradient)
     _check_size(evaluator)
     design = find_design_point(
@@ -53,16 +57,26 @@ def sorm(
     )
     correction = _correct(evaluator, design, formula)
     corrected = not np.isnan(correction.beta)
+    beta = correction.beta if corrected else design.beta
+    verdict = (
+        check_estimate(evaluator, [design], beta, seed=seed) if check and corrected else Verdict()
+    )
     first_order = {"form_beta": design.beta, "form_pf": float(ndtr(-design.beta))}
     return evaluator.result(
         "sorm",
         seed=seed,
-        beta=correction.beta if corrected else design.beta,
+        beta=beta,
         status="approximate" if corrected else "not_converged",
-        warnings=[*design.warnings, *correction.warnings],
+        warnings=[*design.warnings, *correction.warnings, *verdict.warnings],
         design_point_u=design.u,
         importance=design.importance(problem),
-        details={"formula": formula, **first_order, **correction.details, **design.details()},
+        details={
+            "formula": formula,
+            **first_order,
+            **correction.details,
+            **design.details(),
+            "check": verdict.details,
+        },
     )
 
 

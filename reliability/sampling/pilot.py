@@ -1,7 +1,6 @@
 """Pilot runs that choose where importance sampling draws. Their samples enter no estimate."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,7 +8,7 @@ from scipy.special import bdtrc, log_ndtr, ndtr, softmax
 
 from reliability.approximation.design_point import DesignPoint, find_design_point
 from reliability.approximation.gradients import length
-from reliability.approximation.regions import Regions
+from reliability.approximation.regions import Regions, spending
 from reliability.arrays import Array
 from reliability.evaluator import BudgetExhausted, Evaluator
 from reliability.sampling.mixture import Mixture, Targets
@@ -17,12 +16,10 @@ from reliability.sampling.mixture import Mixture, Targets
 _SEARCH_SHARE = 0.6  # of the budget, at most
 _PILOT_SHARE = 0.25  # of what the search leaves, at most
 _PLAIN_POINTS = 96
-_SCATTER_POINTS = 256
 _TUNING_POINTS = 256
 _TUNING_ROUNDS = 5
 _LEAST_POINTS = 16
 _LEAST_HITS = 5
-_BLIND_REACH = 6.0
 _NEGLIGIBLE = 1e-5  # of the first-order probability of the nearest region
 
 
@@ -38,21 +35,10 @@ class Plan:
 
 def make_plan(evaluator: Evaluator, *, seed: int, budget: int) -> Plan:
     """Search, explore and tune, leaving part of `budget` for the estimate itself."""
-    with _spending(evaluator, int(_SEARCH_SHARE * budget)):
+    with spending(evaluator, int(_SEARCH_SHARE * budget)):
         plan = Plan(find_design_point(evaluator, seed=seed, tolerance=0.01, max_iterations=40))
     _Pilot(evaluator, plan, seed, int(_PILOT_SHARE * (budget - evaluator.requested))).run()
     return plan
-
-
-@contextmanager
-def _spending(evaluator: Evaluator, calls: int) -> Iterator[None]:
-    """Allow one stage only so many calls."""
-    whole = evaluator.max_calls
-    evaluator.max_calls = evaluator.requested + int(min(calls, evaluator.remaining))
-    try:
-        yield
-    finally:
-        evaluator.max_calls = whole
 
 
 class _Pilot:
@@ -62,8 +48,7 @@ class _Pilot:
         self.calls = calls
         self.dimension = evaluator.problem.dimension
         self.random = np.random.default_rng([seed, 1])
-        design = plan.design
-        self.regions = Regions(evaluator, _first_centre(design), origin_fails=design.origin_fails)
+        self.regions = Regions.around(evaluator, [plan.design])
 
     def run(self) -> None:
         plan, count = self.plan, max(1, min(_PLAIN_POINTS, self.calls // 5))
@@ -87,7 +72,7 @@ class _Pilot:
         plane = self.plan.design.plane
         ray = _ray(np.zeros(self.dimension) if plane is None else -plane.normal)
         self.regions.origin_fails = False  # from here on, a hit is a failure
-        with _spending(self.evaluator, self.calls // 2), suppress(BudgetExhausted):
+        with spending(self.evaluator, self.calls // 2), suppress(BudgetExhausted):
             for step in range(1, 13):
                 scale = float(np.exp(-step / np.sqrt(2 * self.dimension)))
                 if self._hits(32, scale=scale) >= 5:
@@ -97,12 +82,9 @@ class _Pilot:
 
     def _centre_on_regions(self) -> None:
         plan, regions = self.plan, self.regions
-        reach = min(length(regions.centres[0]), 8.0) if regions.centres else _BLIND_REACH
         # Further searches may cost a few times the first, or as much as a short estimate.
         allowance = min(self.calls // 2, max(3000, 4 * self.evaluator.requested))
-        count = min(_SCATTER_POINTS, allowance // 2) if regions.centres else allowance // 2
-        with _spending(self.evaluator, allowance):
-            regions.explore(self.random, count=count, reach=reach)
+        regions.explore(self.random, calls=allowance)
         if not regions.centres:
             return
         centres, shares = _weigh(np.array(regions.centres))
@@ -139,14 +121,6 @@ class _Pilot:
 
 def _ray(u: Array) -> Array:
     return u / length(u) if u.any() else np.full(u.size, 1 / np.sqrt(u.size))
-
-
-def _first_centre(design: DesignPoint) -> list[Array]:
-    if design.u is not None:
-        return [design.u]
-    if design.plane is not None and abs(design.beta) < 8:  # cut short by the budget
-        return [-design.beta * design.plane.normal]
-    return []
 
 
 def _weigh(centres: Array) -> tuple[Array, Array]:
