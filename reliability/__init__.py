@@ -10,6 +10,7 @@ from reliability.distributions.gamma import Gamma
 from reliability.distributions.normal import Lognormal, Normal
 from reliability.distributions.uniform import Uniform
 from reliability.errors import LimitStateError, ProblemError
+from reliability.learning.active import active_learning
 from reliability.limit_state import LimitState
 from reliability.method import METHODS
 from reliability.problem import Problem
@@ -51,6 +52,7 @@ __all__ = [
     "Series",
     "Uniform",
     "Weibull",
+    "active_learning",
     "adaptive_sampling",
     "classical_rsm",
     "directional_sampling",
