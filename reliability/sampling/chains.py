@@ -12,6 +12,7 @@ _TARGET_ACCEPTANCE = 0.44
 _FIRST_STEP = 0.6
 _NARROW = 0.5  # a spread above this may be the noise of a few related seeds, so it is not used
 _LEAST_SPREAD = 0.1
+_SEEDS_PER_VARIABLE = 10
 
 Indices = np.ndarray[tuple[int, ...], np.dtype[np.intp]]
 Mask = np.ndarray[tuple[int, ...], np.dtype[np.bool_]]
@@ -71,8 +72,7 @@ class Chains:
         # Shuffled, because the first chains are one step longer if the size does not divide.
         order = np.resize(self.rng.permutation(count), size)
         grown = seeds.select(order)
-        spread = seeds.u.std(axis=0)
-        spread = np.where(spread > _NARROW, 1.0, np.maximum(spread, _LEAST_SPREAD))
+        spread = _spread(seeds.u)
         accepted = 0
         for number, start in enumerate(range(count, size, count), 1):
             stop = min(start + count, size)
@@ -95,6 +95,15 @@ class Chains:
         inside = level.contains(proposed, scores_of(values, complement=self.complement))
         u[inside], g[inside] = proposed[inside], values[inside]
         return int(np.count_nonzero(inside))
+
+
+def _spread(seeds: Array) -> Array:
+    """The relative step in each variable. Fitted to too few seeds, it would bias the estimate."""
+    count, dimension = seeds.shape
+    if count < _SEEDS_PER_VARIABLE * dimension:
+        return np.ones(dimension)
+    spread = seeds.std(axis=0)
+    return np.where(spread > _NARROW, 1.0, np.maximum(spread, _LEAST_SPREAD))
 
 
 def _squared_radii(u: Array) -> Array:
