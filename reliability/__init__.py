@@ -2,6 +2,7 @@
 
 from reliability.approximation.form import form
 from reliability.approximation.sorm import sorm
+from reliability.automatic.auto import auto
 from reliability.distributions.base import Distribution
 from reliability.distributions.beta import Beta
 from reliability.distributions.extreme import Exponential, Frechet, Gumbel, GumbelMin, Weibull
@@ -54,6 +55,7 @@ __all__ = [
     "Weibull",
     "active_learning",
     "adaptive_sampling",
+    "auto",
     "classical_rsm",
     "directional_sampling",
     "form",

@@ -1,0 +1,78 @@
+"""The default method: it picks a route from the problem and the budget."""
+
+from typing import Literal
+
+import numpy as np
+
+from reliability.automatic.budget import default_calls, exploring_calls
+from reliability.automatic.frugal import learn_and_sample, learn_only, sample_at_design_points
+from reliability.automatic.study import Answer, Study
+from reliability.automatic.thorough import explore_and_sample
+from reliability.errors import ProblemError
+from reliability.learning.learner import MOST_VARIABLES
+from reliability.method import check_positive, method
+from reliability.problem import Problem
+from reliability.result import Result
+
+LEAST_SAMPLING_BUDGET = 250
+_LEAST_EXPLORING_CALLS = 2000
+_LEAST_EXPLORING_CALLS_PER_VARIABLE = 100
+
+
+@method
+def auto(
+    problem: Problem,
+    *,
+    seed: int = 0,
+    max_calls: int | None = None,
+    target_cov: float | None = 0.02,
+    gradient: Literal["auto", "exact", "differences"] = "auto",
+) -> Result:
+    """Estimate pf by whatever suits the problem and the budget, and warn if it is in doubt.
+
+    It explores globally, then samples the true limit state where it matters, until `target_cov`
+    or `max_calls`. Below 250 calls it answers from a surrogate, with status "approximate". Without
+    `max_calls` the budget suits the cost of a call. `details` has the `budget`, the `route`, and
+    the `steps` taken with their reasons.
+    """
+    target = None if target_cov is None else check_positive("target_cov", target_cov)
+    if target is not None and target >= 1:
+        raise ProblemError(f"target_cov is a fraction, such as 0.05 for 5 %, not {target:g}.")
+    budget = default_calls(problem) if max_calls is None else max_calls
+    study = Study(problem, seed=seed, budget=budget, target_cov=target, gradient=gradient)
+    route, answer = _solve(study)
+    points = sorted(study.design_points, key=lambda u: float(np.linalg.norm(u)))
+    return study.evaluator.result(
+        "auto",
+        seed=seed,
+        pf=answer.pf,
+        status=answer.status,
+        interval=answer.interval,
+        warnings=answer.warnings,
+        design_point_u=points[0] if points else None,
+        details={
+            "history": [],
+            **answer.details,
+            "budget": budget,
+            "target_cov": target,
+            "route": route,
+            "steps": study.steps,
+            "regions": [
+                {"point": problem.named(problem.to_physical(u)), "distance": np.linalg.norm(u)}
+                for u in points
+            ],
+        },
+    )
+
+
+def _solve(study: Study) -> tuple[str, Answer]:
+    dimension, budget = study.problem.dimension, study.budget
+    effort = exploring_calls(study.problem, budget)
+    if effort >= max(_LEAST_EXPLORING_CALLS, _LEAST_EXPLORING_CALLS_PER_VARIABLE * dimension):
+        return "global search", explore_and_sample(study, effort)
+    first_fit = 4 if study.evaluator.exact_gradients else dimension + 5
+    if dimension > MOST_VARIABLES or budget < first_fit:
+        return "design points", sample_at_design_points(study)
+    if budget < LEAST_SAMPLING_BUDGET:
+        return "surrogate", learn_only(study)
+    return "surrogate and sampling", learn_and_sample(study)

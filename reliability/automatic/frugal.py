@@ -1,0 +1,83 @@
+"""The routes for a budget of hundreds of calls, or for more variables than it can explore."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from reliability.automatic.blend import Bell, Blend
+from reliability.automatic.corrected import sample_corrections
+from reliability.automatic.doubts import uneven_weights
+from reliability.automatic.fitting import cover, uncovered
+from reliability.automatic.searches import look_for_design_points
+from reliability.automatic.study import Answer, Study
+from reliability.learning.learner import Learned, learn
+from reliability.result import Status
+from reliability.sampling.blocks import Plain
+from reliability.sampling.pilot import make_plan
+
+_MOST_LEARNING_CALLS = 200
+_LEARNING_TOLERANCE = 0.02
+_MOST_POINTS = 2000
+_COMMON = 0.2
+_NEARLY_CERTAIN = 0.9
+
+
+def learn_only(study: Study) -> Answer:
+    """Too few calls to sample with: they all go to a surrogate."""
+    learned = _learn(study, study.budget, "the budget is too small to sample the limit state")
+    warnings = list(learned.warnings)
+    if not learned.converged and not warnings:
+        warnings.append("The surrogate did not settle within the budget. Raise max_calls.")
+    if learned.design_point_u is not None:
+        study.design_points.append(learned.design_point_u)
+    status: Status = "approximate" if 0 < learned.pf < 1 else "not_converged"
+    details = {**learned.details, "surface": learned.surface, "error_bound": learned.error}
+    return Answer(learned.pf, None, status, warnings, details)
+
+
+def learn_and_sample(study: Study) -> Answer:
+    """A surrogate says where to sample, and true samples measure what it gets wrong."""
+    calls = min(int(0.35 * study.budget), _MOST_LEARNING_CALLS)
+    learned = _learn(study, calls, "to map the failure set with few calls")
+    usable = 0 < learned.pf < _NEARLY_CERTAIN and len(learned.failures)
+    if not usable or learned.surface is None or study.evaluator.failed_calls:
+        return sample_at_design_points(study)
+    centres = look_for_design_points(study, 0.2 * study.budget, mostly_fails=learned.pf > _COMMON)
+    if learned.design_point_u is not None and not study.design_points:
+        study.design_points.append(learned.design_point_u)
+    points = learned.failures[:_MOST_POINTS]
+    if learned.pf > _COMMON:
+        blend = Blend([Bell.round(np.zeros(study.problem.dimension))], np.ones(1))
+    else:
+        fitted = cover(points, [], worth=len(points) / 3, by_size=True)
+        missed = uncovered(centres, points)
+        masses = [float(ndtr(-np.linalg.norm(u))) for u in missed]
+        shares = np.concatenate([learned.pf * fitted.shares, masses]) + 1e-300
+        blend = Blend([*fitted.bells, *map(Bell.round, missed)], shares / shares.sum()).defended()
+    return sample_corrections(study, blend, learned.surface)
+
+
+def sample_at_design_points(study: Study) -> Answer:
+    with study.step("design points", "slopes are the cheapest guide to failure here"):
+        plan = make_plan(study.evaluator, seed=study.seed, budget=study.budget)
+    study.complement = plan.complement
+    if plan.design.converged and not plan.misled:
+        study.design_points.extend(plan.centres or [u for u in [plan.design.u] if u is not None])
+    if plan.mixture is None:
+        why = "no design point is of use"
+        return Answer.sampled(study.sample(Plain(), "plain sampling", why, study.target_cov))
+    why = "to measure what lies around the design points"
+    found = study.sample(plan.mixture, "importance sampling", why, study.target_cov)
+    warnings = uneven_weights(found)
+    if not plan.design.converged:
+        warnings.append(
+            "The design-point search did not converge, and the budget allowed no global search, "
+            "so a likelier region may have been missed. Raise max_calls."
+        )
+    return Answer.sampled(found, warnings)
+
+
+def _learn(study: Study, calls: int, why: str) -> Learned:
+    tolerance = study.target_cov or _LEARNING_TOLERANCE
+    with study.step("surrogate", why, calls):
+        learned = learn(study.evaluator, seed=study.seed, budget=calls, tolerance=tolerance)
+    return learned

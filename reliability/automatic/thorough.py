@@ -1,0 +1,128 @@
+"""The route for thousands of calls: explore everywhere, then sample where it matters."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtri
+
+from reliability.arrays import Array
+from reliability.automatic.blend import Blend
+from reliability.automatic.budget import quick_calls
+from reliability.automatic.doubts import contradiction, uneven_weights
+from reliability.automatic.exploration import scatter, settle
+from reliability.automatic.fitting import cover, refit
+from reliability.automatic.searches import drop_contradicted, look_for_design_points
+from reliability.automatic.study import Answer, Study
+from reliability.sampling.blocks import Plain
+from reliability.sampling.subset import run_subset
+from reliability.sampling.tally import binomial_interval
+
+_TUNING_ROUNDS = 4
+_BLIND_REACH = 6.0
+_MOST_POINTS = 3000
+_WEIGHTED_CALLS = 15_000  # about what exploring and weighted sampling take at the least
+
+
+def explore_and_sample(study: Study, effort: int) -> Answer:
+    """Spend about `effort` calls on finding the failure set, and then estimate its probability."""
+    count = effort // 10
+    with study.step("plain pilot", "to see whether failure is common"):
+        u = study.normals(count)
+        failed = study.hits(u)
+    common = bool(failed.mean() > 0.2)
+    study.complement = bool(failed.mean() > 0.9)
+    seen = u[failed != study.complement]
+    share = len(seen) / count
+    searching = min(0.15 * effort, 3000 + 100 * study.problem.dimension)
+    centres = look_for_design_points(study, searching, mostly_fails=common)
+    if _plain_is_affordable(study, len(seen), count):
+        drop_contradicted(study, seen[:0] if common else seen)
+        cov = _generous_cov(study, math.sqrt(1 / share - 1), effort)
+        return _sample_plainly(study, "it is affordable, and cannot miss a region", cov)
+    witnesses = {"the plain pilot": binomial_interval(share, count)[0]}
+    found = _explore(study, effort, _reach(centres, share), witnesses)
+    pool = np.vstack([seen[:_MOST_POINTS], found])
+    drop_contradicted(study, pool[:0] if common and not study.complement else pool)
+    if not len(pool) and not centres:
+        study.complement = False
+        return _sample_plainly(study, "no search found the other side of g = 0", study.target_cov)
+    blend, spread = _tune(study, cover(pool, centres, worth=len(pool) / 2), 0.3 * effort)
+    return _sample_blend(study, blend, _generous_cov(study, spread, effort), witnesses)
+
+
+def _explore(study: Study, effort: int, reach: float, witnesses: dict[str, float]) -> Array:
+    """Points of the event. A lower bound on its probability goes to `witnesses`."""
+    points = [np.empty((0, study.problem.dimension))]
+    if not study.complement:
+        with study.step("subset simulation", "to follow g down to failure", 0.3 * effort):
+            levels = 2 + math.ceil(reach**2 / 4.6 + 0.8)
+            samples = max(int(0.3 * effort / levels) // 10 * 10, 50)
+            run = run_subset(study.evaluator, seed=study.seed, samples=samples)
+            points.append(run.failures[:_MOST_POINTS])
+            if run.converged and run.pf > 0:
+                witnesses["subset simulation"] = run.interval[0]
+                reach = min(reach, max(-float(ndtri(run.pf)), 2.0) + 1)
+    with study.step("wide sampling", "to find regions that no slope leads to"):
+        hits, log_weights = scatter(study, count=0.1 * effort, reach=reach)
+        points.append(settle(study, hits, log_weights, calls=0.15 * effort))
+    return np.vstack(points)
+
+
+def _plain_is_affordable(study: Study, hits: int, count: int) -> bool:
+    if hits < 10:
+        return False
+    share = (hits - 2 * math.sqrt(hits)) / count
+    if study.target_cov is None:
+        return share > 0.1
+    needed = (1 - share) / share / study.target_cov**2
+    return needed < min(0.8 * study.remaining, max(quick_calls(study.problem), _WEIGHTED_CALLS))
+
+
+def _sample_plainly(study: Study, why: str, cov: float | None) -> Answer:
+    return Answer.sampled(study.sample(Plain(), "plain sampling", why, cov))
+
+
+def _reach(centres: list[Array], share: float) -> float:
+    """How far from the origin the event is expected to begin."""
+    if share > 0:
+        return max(-float(ndtri(share)), 2.0)
+    nearest = min((float(np.linalg.norm(u)) for u in centres), default=_BLIND_REACH)
+    return nearest if nearest > 3 else 4.0
+
+
+def _tune(study: Study, blend: Blend, calls: float) -> tuple[Blend, float]:
+    """The blend refitted to its own weighted hits, and the CoV of one sample in the last round."""
+    count, spread = int(calls / _TUNING_ROUNDS), math.inf
+    with study.step("tuning", "to weigh the regions found, and fit the mixture to them"):
+        for _ in range(_TUNING_ROUNDS):
+            proposal = blend.defended()
+            u = proposal.sample(study.random, count)
+            u = u[study.hits(u)]
+            if len(u):
+                log_weights = proposal.log_weights(u)
+                weights = np.exp(log_weights - log_weights.max())
+                spread = math.sqrt(max(count * (weights @ weights) / weights.sum() ** 2 - 1, 0.01))
+                blend = refit(blend, u, log_weights)
+    return blend, spread
+
+
+def _sample_blend(
+    study: Study, blend: Blend, cov: float | None, witnesses: dict[str, float]
+) -> Answer:
+    why = "plain sampling would take too many calls"
+    found = study.sample(blend.defended(), "importance sampling", why, cov)
+    rare = 1 - found.pf if study.complement else found.pf
+    answer = Answer.sampled(found, [*uneven_weights(found), *contradiction(rare, witnesses)])
+    answer.details["mixture_components"] = len(blend.bells)
+    return answer
+
+
+def _generous_cov(study: Study, spread: float, effort: int) -> float | None:
+    """Where calls are cheap, go beyond the target: more samples give a surprise more chances.
+
+    `spread` is the CoV of one sample. A tenth of what is left is ample to reach the result.
+    """
+    if study.target_cov is None:
+        return None
+    free = min(effort / 3, study.remaining / 10, quick_calls(study.problem) / 10)
+    return min(study.target_cov, max(spread / math.sqrt(max(free, 1)), study.target_cov / 4))
