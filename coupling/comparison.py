@@ -8,10 +8,12 @@ from typing import Any, NamedTuple, TypeVar
 
 from coupling.limit_state import COSTLY_SOLVE, BoundFELimitState
 from coupling.memory_cache import MemoryCache
-from reliability import METHODS, Problem, ProblemError, Result, importance_sampling
+from reliability import METHODS, Problem, ProblemError, Result, auto, importance_sampling
 from reliability.arrays import Array
+from reliability.automatic.auto import LEAST_SAMPLING_BUDGET
 from reliability.errors import suggestion
 from reliability.limit_state import BoundLimitState, Evaluations
+from reliability.sampling.stream import default_budget
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -42,9 +44,12 @@ class Comparison:
         return self._guarded(METHODS[name], self._settings[name])
 
     def reference(self, max_calls: int | None = None) -> Entry:
+        budget = default_budget(self._problem) if max_calls is None else max_calls
         # Another seed, so that no method compared shares the reference's own error.
-        settings = {"seed": self._seed + 1, "max_calls": max_calls, "target_cov": REFERENCE_COV}
-        return self._guarded(importance_sampling, settings)
+        settings = {"seed": self._seed + 1, "max_calls": budget, "target_cov": REFERENCE_COV}
+        # A reference must be sampled, which auto's answer is not on the smallest budgets.
+        sampler = auto if budget >= LEAST_SAMPLING_BUDGET else importance_sampling
+        return self._guarded(sampler, settings)
 
     def _guarded(self, method: Callable[..., Result], settings: Mapping[str, Any]) -> Entry:
         started = time.perf_counter()

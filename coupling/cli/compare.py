@@ -76,7 +76,7 @@ def _describe(reference: Result) -> str:
     lower, upper = reference.interval
     return (
         f"Pf {reference.pf:.3e} (95 %: {lower:.3e} to {upper:.3e}), beta {reference.beta:.4f}, "
-        f"by importance sampling with {reference.calls:,} calls"
+        f"by {reference.method.replace('_', ' ')} with {reference.calls:,} calls"
     )
 
 

@@ -19,7 +19,7 @@ from reliability.result import percentage
 from reliability.vectors import split_entry
 
 MOST_ENTRY_ROWS = 10
-DEFAULT_METHOD = "importance-sampling"
+DEFAULT_METHOD = "auto"
 STATUS_MEANINGS = {
     "sampled": "sampled",
     "approximate": "approximate (not confirmed by sampling)",
@@ -69,6 +69,9 @@ def _summary(model: str, result: Result, seconds: float) -> Iterator[tuple[str, 
     }
     counts = ", ".join(f"{count:,} {kind}" for kind, count in extras.items() if count)
     yield "Calls", f"{result.calls:,}" + (f" ({counts})" if counts else "")
+    if result.method == "auto" and "budget" in result.details:
+        yield "Budget", f"{result.details['budget']:,} calls (set it with --max-calls)"
+        yield "Steps", ", ".join(dict.fromkeys(step["step"] for step in result.details["steps"]))
     yield "Time", f"{seconds:.3f} s"
 
 

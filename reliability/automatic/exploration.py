@@ -1,6 +1,7 @@
 """Searches for the failure set that need no slope, and so cannot be misled by one."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from reliability.arrays import Array
 from reliability.automatic.study import Study
@@ -44,7 +45,7 @@ def settle(study: Study, hits: Array, log_weights: Array, *, calls: float) -> Ar
     return np.vstack(kept)
 
 
-def _starts(random: np.random.Generator, log_weights: Array, count: int) -> Array:
+def _starts(random: np.random.Generator, log_weights: Array, count: int) -> NDArray[np.intp]:
     """Mostly the likeliest hits, and some regardless of their weight."""
     likeliest = np.argsort(-log_weights - random.gumbel(size=len(log_weights)))[: 3 * count // 4]
     others = random.integers(len(log_weights), size=count - len(likeliest))

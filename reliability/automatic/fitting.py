@@ -50,7 +50,7 @@ def refit(blend: Blend, hits: Array, log_weights: Array) -> Blend:
             shares.append(share + 0.2 * before)
         elif share > _NEGLIGIBLE:
             capped = _capped(claim[own] * weights[own])
-            bells.append(_fitted(bell, hits[own], capped, 1 / (capped @ capped)))
+            bells.append(_fitted(bell, hits[own], capped, 1 / float(capped @ capped)))
             shares.append(share)
     return Blend(bells, np.array(shares) / sum(shares))
 
@@ -110,7 +110,7 @@ def _moved(centre: Array, mean: Array, *, noise: float) -> Array:
         return mean
     on_ray = centre * (mean @ centre) / (centre @ centre)
     across = mean - on_ray
-    moved: Array = on_ray + across * max(0.0, 1 - noise / max(across @ across, 1e-300))
+    moved: Array = on_ray + across * max(0.0, 1 - noise / max(float(across @ across), 1e-300))
     return moved
 
 

@@ -23,12 +23,13 @@ def test_list(ferel):
     assert "23-bar Warren truss" in ferel("list").out
 
 
-def test_run_defaults_to_importance_sampling(ferel):
-    expected = reliability.importance_sampling(truss23.problem)
+def test_run_defaults_to_auto_and_prints_its_budget(ferel):
+    expected = reliability.auto(truss23.problem)
     run = ferel("run", "truss23")
     assert run.status == 0
     assert f"{expected.pf:.4e}" in run.out
     assert f"{expected.interval[1]:.4e}" in run.out
+    assert f"{expected.details['budget']:,} calls" in run.out
 
 
 def test_flags_reach_the_method(ferel):

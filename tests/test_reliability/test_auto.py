@@ -1,0 +1,157 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.special import ndtr, ndtri
+
+from reliability import LimitState, Lognormal, Normal, Problem, ProblemError, Uniform, auto
+from reliability.automatic.blend import Bell, Blend
+from reliability.automatic.corrected import sample_corrections
+from reliability.automatic.doubts import contradiction
+from reliability.automatic.study import Study
+from tests.further_problems import FURTHER_PROBLEMS
+from tests.hard_problems import HARD_PROBLEMS, numbered, standard
+
+PROBLEMS = HARD_PROBLEMS | FURTHER_PROBLEMS
+BUDGETS = pytest.mark.parametrize("max_calls", [400, 30_000])
+
+
+def margin(r, s):
+    return Problem({"R": r, "S": s}, lambda R, S: R - S)
+
+
+def plane(beta, count=2):
+    return numbered(standard(count), lambda *x: beta - sum(x) / np.sqrt(count))
+
+
+@pytest.mark.parametrize("name", ["RP55", "RP63", "RP77", "RP89", "RP111", "hidden-branch"])
+def test_default_budget(name):
+    result = auto(PROBLEMS[name].problem)
+    assert result.pf == pytest.approx(PROBLEMS[name].pf, rel=0.1)
+    assert (result.status, result.warnings) == ("sampled", ())
+    assert result.details["cov"] <= 0.02
+
+
+@pytest.mark.parametrize("name", ["RP53", "RP89", "four-branch"])
+def test_500_calls(name):
+    result = auto(PROBLEMS[name].problem, max_calls=500)
+    assert result.beta == pytest.approx(-ndtri(PROBLEMS[name].pf), rel=0.05)
+    assert result.calls <= 500
+
+
+def test_a_budget_too_small_for_the_problem_warns():
+    assert auto(PROBLEMS["RP63"].problem, max_calls=500).warnings
+
+
+def test_a_small_budget_goes_to_a_surrogate():
+    result = auto(PROBLEMS["RP22"].problem, max_calls=60)
+    assert (result.status, result.interval) == ("approximate", None)
+    assert result.details["route"] == "surrogate"
+    assert result.pf == pytest.approx(PROBLEMS["RP22"].pf, rel=0.1)
+
+
+@pytest.mark.parametrize("max_calls", [1, 2, 7, 30, 250, 4000])
+def test_calls_are_counted_and_kept_to(max_calls):
+    sizes = []
+
+    def g(a, b):
+        sizes.append(np.size(a))
+        return 3 - a + 0.1 * b**2
+
+    result = auto(numbered(standard(2), g), max_calls=max_calls)
+    assert result.calls == sum(sizes) <= max_calls
+    assert result.calls == sum(step["calls"] for step in result.details["steps"])
+    assert result.warnings or result.beta == pytest.approx(3.08, rel=0.05)
+    json.dumps(result.to_dict(), allow_nan=False)
+
+
+def test_a_scalar_function_gets_hundreds_of_calls():
+    scalar = LimitState(lambda R, S: float(R - S), vectorized=False)
+    result = auto(Problem({"R": Normal(mean=7, std=0.8), "S": Normal(mean=4, std=0.6)}, scalar))
+    assert result.calls <= result.details["budget"] < 1000
+    assert result.beta == pytest.approx(3, abs=0.03)
+    assert result.design_point["R"] == pytest.approx(5.08, abs=0.02)
+    assert result.importance["R"] == pytest.approx(0.64, abs=0.01)
+
+
+def test_the_seed_fixes_the_result():
+    first, again, other = (auto(plane(4), seed=seed, max_calls=9000) for seed in (1, 1, 2))
+    assert first.to_dict() == again.to_dict()
+    assert first.pf != other.pf
+
+
+@BUDGETS
+def test_no_failure_region(max_calls):
+    high, low = Uniform(lower=5, upper=6), Uniform(lower=1, upper=2)
+    safe = auto(margin(high, low), max_calls=max_calls)
+    assert (safe.status, safe.pf) == ("bound", 0)
+    assert "No failure was found" in safe.warnings[0]
+    assert auto(margin(low, high), max_calls=max_calls).pf == 1
+
+
+@BUDGETS
+def test_the_mean_fails(max_calls):
+    result = auto(margin(Normal(mean=7, std=3), Normal(mean=12, std=4)), max_calls=max_calls)
+    assert result.beta == pytest.approx(-1, abs=0.05)
+    assert auto(plane(-4), max_calls=max_calls).beta == pytest.approx(-4, abs=0.1)
+
+
+@pytest.mark.parametrize("max_calls", [400, None])
+def test_undefined_g(max_calls):
+    problem = Problem({"R": Normal(mean=2, std=1)}, lambda R: np.sqrt(R) - 0.5)
+    result = auto(problem, max_calls=max_calls)
+    assert result.interval[0] < 0.0173 * 1.02 and result.interval[1] > 0.0401 / 1.02
+    assert any("failed to give a number" in warning for warning in result.warnings)
+
+
+@BUDGETS
+def test_far_tail(max_calls):
+    problem = Problem({"S": Lognormal(mean=1, std=0.2)}, lambda S: 5.82856 - S)
+    assert auto(problem, max_calls=max_calls).beta == pytest.approx(9, abs=0.05)
+
+
+@BUDGETS
+def test_rounded_output(max_calls):
+    variables = {"R": Normal(mean=200, std=20), "S": Normal(mean=100, std=20)}
+    result = auto(Problem(variables, lambda R, S: np.round(R, 1) - S), max_calls=max_calls)
+    assert result.beta == pytest.approx(3.536, abs=0.03)
+
+
+def test_intervals_are_not_overconfident():
+    problem = numbered(standard(5), lambda a, *rest: 3 - a + sum(x**2 for x in rest))
+    intervals = [auto(problem, seed=seed, max_calls=12_000).interval for seed in range(15)]
+    assert sum(lower <= 2.0015e-5 <= upper for lower, upper in intervals) >= 12
+
+
+def test_true_samples_correct_a_wrong_surrogate():
+    class TooSafe:
+        def at_standard(self, u):
+            return 3.2 - u[:, 0]
+
+    study = Study(plane(3, 1), seed=0, budget=3000, target_cov=0.03, gradient="auto")
+    answer = sample_corrections(study, Blend([Bell.round(np.array([3.0]))], np.ones(1)), TooSafe())
+    assert answer.details["surrogate_pf"] == pytest.approx(ndtr(-3.2), rel=0.05)
+    assert answer.pf == pytest.approx(ndtr(-3), rel=0.1)
+
+
+def test_an_estimate_far_below_an_independent_bound_is_doubted():
+    assert "subset simulation" in contradiction(1e-6, {"subset simulation": 1e-5})[0]
+    assert not contradiction(1e-6, {"subset simulation": 9e-7})
+
+
+@settings(max_examples=8, deadline=None, derandomize=True)
+@given(beta=st.floats(0, 7), count=st.integers(1, 20))
+def test_any_plane(beta, count):
+    result = auto(plane(beta, count), max_calls=30_000)
+    assert result.pf == pytest.approx(ndtr(-beta), rel=0.1)
+    assert not result.warnings
+
+
+@pytest.mark.parametrize(
+    "options", [{"target_cov": 2}, {"target_cov": 0}, {"gradient": "exact"}, {"max_calls": 0}]
+)
+def test_bad_options(options):
+    with pytest.raises(ProblemError, match=next(iter(options))):
+        auto(plane(3), **options)
