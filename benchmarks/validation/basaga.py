@@ -98,8 +98,8 @@ def _table(table: _Table) -> str:
 
 def _runs(problem: Problem) -> dict[str, Result]:
     return {
-        "FORM": form(problem, gradient="differences"),
-        "SORM": sorm(problem, gradient="differences"),
+        "FORM": form(problem, gradient="differences", check=False),
+        "SORM": sorm(problem, gradient="differences", check=False),
         "Classical, as printed": classical_rsm(
             problem, iterate=False, first_surface="linear", first_spread=3, spread=3
         ),

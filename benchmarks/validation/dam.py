@@ -27,7 +27,7 @@ def section() -> str:
 
     full, stiff = dam.problem, dam_stiffness.problem
     rows = [
-        _row("dam", "`form`", lambda: form(full), "beta 2.611"),
+        _row("dam", "`form`, search alone", lambda: form(full, check=False), "beta 2.611"),
         _row(
             "dam",
             "`importance_sampling`",

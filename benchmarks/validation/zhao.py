@@ -79,7 +79,7 @@ def _rows(table: _Table) -> list[tuple[str, ...]]:
         ours = f"{calls}, {beta:.4f}, {pf:.2e}"
         return name, paper, ours, f"{true:.3e}", f"{100 * (pf / true - 1):+.1f} %"
 
-    first = form(problem, gradient="differences")
+    first = form(problem, gradient="differences", check=False)
     rows = [
         row("FORM", table.form, _asked(first), first.beta, first.pf),
         row("Classical", table.classical, *_classical(problem, table.classical_spread)),

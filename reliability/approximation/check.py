@@ -1,12 +1,13 @@
 """A second opinion on a FORM or SORM result: further regions, and the true shape of g = 0."""
 
 import copy
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from reliability.approximation.design_point import DesignPoint
+from reliability.approximation.design_point import LEFT_SADDLE, DesignPoint
 from reliability.approximation.directions import spread_axes
 from reliability.approximation.half_spaces import union_probability
 from reliability.approximation.lines import ALL_LINES, FIRST_LINES, Lines
@@ -31,6 +32,11 @@ _CUT_SHORT = (
 class Verdict:
     warnings: list[str] = field(default_factory=list)
     details: dict[str, object] | None = None  # None if nothing was checked
+
+    def after(self, doubts: Iterable[str]) -> list[str]:
+        """All the warnings. A check that agrees has answered the search's guess at a saddle."""
+        agrees = self.details is not None and not self.warnings
+        return [each for each in doubts if not (agrees and each == LEFT_SADDLE)] + self.warnings
 
 
 def check_switch(check: object) -> None:
@@ -116,9 +122,16 @@ class _Check:
         kind = "safe" if self.first.origin_fails else "failure"
         if self.distances.min() < abs(self.first.beta) - 0.1:
             return f"a nearer {kind} region, at a distance of {self.distances.min():.2f}"
-        if ndtr(-self.distances[self.given :]).sum() > 0.1 * ndtr(-self.distances[0]):
+        if self._share_from(self.given) > 0.1:
             return f"at least one further {kind} region"
         return "that g = 0 bends away from the shape assumed at the design point"
+
+    def _share_from(self, index: int) -> float:
+        """The later regions against the first. An unfinished descent may be its mere flank."""
+        converged = np.array([design.converged for design in self.regions.designs])
+        distinct = converged[: len(self.distances)] | (self.normals @ self.normals[0] < 0.3)
+        tails = ndtr(-self.distances)
+        return float((tails * distinct)[index:].sum() / max(tails[0], 1e-300))
 
     def _look_around(self, beta: float) -> None:
         problem, exact = self.evaluator.problem, self.evaluator.exact_gradients
@@ -133,8 +146,7 @@ class _Check:
                 self.regions.search_from(hits)
             self.normals, self.distances = self.regions.half_spaces()
             # Go on only while regions keep turning up that matter, but do not yet decide.
-            added = ndtr(-self.distances[known:]).sum() / max(ndtr(-self.distances[0]), 1e-300)
-            if added < 0.3 or abs(self.beta() - beta) > _allowed(beta):
+            if self._share_from(known) < 0.3 or abs(self.beta() - beta) > _allowed(beta):
                 return
 
     def _probes(self) -> Array:
@@ -143,7 +155,8 @@ class _Check:
         axes = spread_axes(self.random, _PROBE_PAIRS if normal.size > 1 else 1, normal.size)
         u = np.vstack([axes, -axes]) * (distance + 0.6) * np.sqrt(normal.size)
         u = np.clip(u, -distance - 1.2, distance + 1.2)  # models break at absurd inputs
-        return u - np.outer(np.maximum(u @ normal - 0.6 * distance, 0), normal)
+        excess = np.maximum(u @ normal - min(0.6 * distance, distance - 0.1), 0)
+        return np.asarray(u - np.outer(excess, normal), dtype=np.float64)
 
     def _lines(self) -> Lines:
         """Through the first design point, unless another is clearly nearer."""

@@ -19,7 +19,7 @@ _BISECTIONS = 8
 _TRY_SAMPLING = "Try importance_sampling or monte_carlo."
 _SEVERAL = "so there may be several design points, and Pf may be a multiple of this value. "
 _FLAT_START = f"g has no usable slope at the median point, {_SEVERAL}{_TRY_SAMPLING}"
-_LEFT_SADDLE = (
+LEFT_SADDLE = (
     "The search moved on from a stationary point that was not the nearest point of g = 0, "
     f"{_SEVERAL}{_TRY_SAMPLING}"
 )
@@ -134,7 +134,7 @@ class _Search:
             if point is None:
                 break
             if outcome == "saddle":
-                self.doubts.append(_LEFT_SADDLE)
+                self.doubts.append(LEFT_SADDLE)
             outcome = self._descend(point)
         return outcome
 

@@ -14,9 +14,8 @@ def spread_axes(
     if freedoms == 2:
         # The golden angle keeps neighbours in the list apart, and every prefix even.
         angles = np.pi * (np.sqrt(5) - 1) / 2 * np.arange(count)
-        return np.column_stack([np.cos(angles), np.sin(angles)]) @ _frame(
-            random, 2, dimension, across
-        )
+        circle = np.column_stack([np.cos(angles), np.sin(angles)])
+        return np.asarray(circle @ _frame(random, 2, dimension, across), dtype=np.float64)
     frames = [_frame(random, size, dimension, across) for _ in range(0, count, size)]
     return np.vstack(frames)[:count]
 

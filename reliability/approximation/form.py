@@ -54,7 +54,7 @@ def form(
         seed=seed,
         beta=beta,
         status="approximate" if design.converged else "not_converged",
-        warnings=[*doubts, *verdict.warnings],
+        warnings=verdict.after(doubts),
         design_point_u=design.u,
         importance=design.importance(problem),
         details={

@@ -67,7 +67,7 @@ def sorm(
         seed=seed,
         beta=beta,
         status="approximate" if corrected else "not_converged",
-        warnings=[*design.warnings, *correction.warnings, *verdict.warnings],
+        warnings=verdict.after([*design.warnings, *correction.warnings]),
         design_point_u=design.u,
         importance=design.importance(problem),
         details={

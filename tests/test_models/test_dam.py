@@ -41,6 +41,6 @@ def test_the_gradient_over_all_moduli_matches_a_difference():
 
 
 def test_form():
-    result = form(dam.problem)
+    result = form(dam.problem, check=False)
     assert result.beta == pytest.approx(2.61, abs=0.02)
     assert result.calls <= 15

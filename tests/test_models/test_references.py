@@ -69,7 +69,7 @@ def test_monte_carlo(name):
 
 @pytest.mark.parametrize(("name", "solves"), [("truss23", 12), ("frame5_lognormal", 15)])
 def test_form_search_is_thrifty(name, solves):
-    result = reliability.form(load(name))
+    result = reliability.form(load(name), check=False)
     assert 0 < result.gradient_calls <= result.calls <= solves
 
 

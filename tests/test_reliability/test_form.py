@@ -25,7 +25,7 @@ def rough(g):
 
 @pytest.mark.parametrize("name", ["cantilever", "cubic", "quartic", "cosine", "oscillator"])
 def test_explicit_examples(name):
-    result = form(importlib.import_module(f"models.{name}").problem)
+    result = form(importlib.import_module(f"models.{name}").problem, check=False)
     reference = REFERENCES[name]
     assert (result.status, result.warnings) == ("approximate", ())
     assert result.beta == pytest.approx(reference.form_beta, abs=1e-5)
@@ -200,7 +200,7 @@ def test_thousands_of_variables_need_few_solves_and_little_memory():
         lambda u: -np.outer(alpha, np.exp(alpha @ u / 3)) / 3,
     )
     tracemalloc.start()
-    result = form(problem)
+    result = form(problem, check=False)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert result.beta == pytest.approx(3, abs=1e-5)

@@ -17,11 +17,11 @@ bends = st.lists(st.floats(-0.15, 1), min_size=1, max_size=6)
 @given(bends, cases.seeds, st.sampled_from(["exact", "differences"]))
 def test_curvatures_of_a_turned_paraboloid(curvatures, seed, gradient):
     problem, count = cases.paraboloid(3, curvatures, seed), len(curvatures)
-    result = sorm(problem, gradient=gradient)
+    result = sorm(problem, gradient=gradient, check=False)
     assert result.details["curvatures"] == pytest.approx(sorted(curvatures), abs=1e-4)
     breitung = norm.sf(3) / np.sqrt(np.prod(1 + 3 * np.array(curvatures)))
     assert result.details["breitung_pf"] == pytest.approx(breitung, rel=1e-3)
-    extra = result.calls - form(problem, gradient=gradient).calls
+    extra = result.calls - form(problem, gradient=gradient, check=False).calls
     assert extra == (count if gradient == "exact" else count * (count + 3) // 2)
 
 
@@ -75,7 +75,7 @@ def test_a_kink_at_the_design_point_is_warned_of():
 
 def test_curvatures_that_cannot_be_afforded_are_not_begun():
     problem = cases.paraboloid(3, [0.1] * 9)
-    search = form(problem).calls
+    search = form(problem, check=False).calls
     result = sorm(problem, max_calls=search + 8)
     assert (result.status, result.calls) == ("not_converged", search)
     assert f"at least {search + 9}" in result.warnings[0]

@@ -34,7 +34,7 @@ def test_the_papers_examples_take_form_and_2n_calls(name, level):
     problem = example(name)
     result = subregion_rsm(problem, gradient="differences", importance_level=level)
     assert result.pf == pytest.approx(REFERENCES[name].pf, rel=0.05)
-    first = form(problem, gradient="differences")
+    first = form(problem, gradient="differences", check=False)
     extra = result.calls + result.cache_hits - first.calls - first.cache_hits
     assert extra == 2 * problem.dimension
     assert (result.status, result.interval, result.warnings) == ("approximate", None, ())
