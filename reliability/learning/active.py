@@ -25,8 +25,8 @@ def active_learning(
     """Pf of a Gaussian process that is refined where its doubt about Pf is greatest.
 
     It stops once its bound on the relative error of Pf is within `tolerance`, or after `max_calls`
-    (by default 300, at most 600). `batch` points are evaluated together: by default a tenth of
-    those so far. Exact gradients are used where offered; `gradient="differences"` uses none.
+    (by default 300, at most 600). `batch` points are evaluated together: by default about a tenth
+    of those so far. Exact gradients are used where offered; `gradient="differences"` uses none.
     """
     if check_positive("tolerance", tolerance) >= 1:
         raise ProblemError(f"tolerance is a fraction, such as 0.02, not {tolerance:g}.")

@@ -54,7 +54,8 @@ class Survey:
 
     def refine(self, count: int) -> Array:
         """Points that each remove the most doubt about Pf, given those before them."""
-        covariance, chosen = self._covariance.copy(), []
+        covariance = self._covariance.copy()
+        chosen: list[int] = []
         for _ in range(min(count, _CANDIDATES)):
             variances = np.maximum(np.diag(covariance), 0) + self._process.kernel.nugget
             gains = self._weights @ covariance**2 / variances

@@ -1,4 +1,4 @@
-"""Sampling on a surrogate: subset simulation finds the failure set, importance sampling sizes it."""
+"""Sampling a surrogate: subset simulation finds the failure set, importance sampling sizes it."""
 
 import warnings
 from collections.abc import Callable
@@ -90,17 +90,21 @@ def integrate(f: Function, size: int, rng: np.random.Generator) -> Integral:
 
 
 class _Mixture:
-    """Two normals on each cluster: one of its shape, and one of unit variance to bound weights."""
+    """Two normals on each cluster: one of its shape, and a wider one that bounds the weights."""
 
     def __init__(self, u: Array, rng: np.random.Generator) -> None:
         size = u.shape[1]
         unit, caution = np.eye(size), 3 * size**2
-        self._parts, shares = [(np.zeros(size), unit)], [0.05 * len(u)]
+        # One more, about the origin, reaches regions that the clusters missed.
+        spread = np.sqrt(max(np.mean(u**2), 1))
+        self._parts, shares = [(np.zeros(size), spread * unit)], [0.12 * len(u)]
         for members in _clusters(u, rng):
             centre = members.mean(axis=0)
             scatter = (members - centre).T @ (members - centre) * (1 + 1 / size)
             shape = np.linalg.cholesky((scatter + caution * unit) / (len(members) + caution))
-            self._parts += [(centre, shape), (centre, unit)]
+            variances, axes = np.linalg.eigh(scatter / len(members))
+            wide = np.linalg.cholesky(axes * np.maximum(variances, 1 + 1 / size) @ axes.T)
+            self._parts += [(centre, shape), (centre, wide)]
             shares += [0.6 * len(members), 0.4 * len(members)]
         self._counts = 1 + rng.multinomial(_BLOCK - len(shares), np.divide(shares, sum(shares)))
 

@@ -24,7 +24,7 @@ _POOR_INTEGRAL = 0.03
 
 @dataclass(frozen=True, kw_only=True)
 class Learned:
-    """`error` bounds the relative error of `pf`. With no `surface`, `pf` is NaN."""
+    """`error` bounds the relative error of `pf`, integration included. No `surface`: `pf` NaN."""
 
     pf: float = math.nan
     error: float = math.inf
@@ -58,7 +58,7 @@ def learn(
         return _declined(size, f"Active learning needs at least {fewest} calls here, not {budget}.")
     ample = 20 if evaluator.exact_gradients else 30 + 2 * size
     run = _Run(evaluator, np.random.default_rng(seed), budget)
-    run.evaluate(first_design(max(fewest, min(budget // 4, ample)), size, run.rng))
+    run.start(max(fewest, min(budget // 4, ample)))
     if not run.can_fit():
         return _declined(
             size, "The first points gave too few distinct, finite values of g to fit a surrogate."
@@ -78,6 +78,12 @@ class _Run:
         self.surprises: list[float] = []  # errors at new points, in predicted deviations
         self.history: list[dict[str, float]] = []
         self.undefined = 0  # points near the failure set at which g was not finite
+
+    def start(self, count: int) -> None:
+        self.evaluate(first_design(count, self.size, self.rng))
+        # Far points are the likeliest to leave g undefined, so any second try stays nearer.
+        if not self.can_fit() and (spare := min(count, self.budget - count)):
+            self.evaluate(self.rng.standard_normal((spare, self.size)))
 
     def evaluate(self, u: Array) -> Array:
         if self.evaluator.exact_gradients:
@@ -106,7 +112,8 @@ class _Run:
             confirmed = calm >= _CALM_ROUNDS and len(self.surprises) >= 8
             if confirmed or spent >= self.budget or self.undefined >= 10:
                 return self._conclude(process, survey.error, tolerance)
-            self._extend(process, survey, min(batch or max(spent // 10, 2), self.budget - spent))
+            count = batch or max(spent // 10, 2, len(process.weights) // 150)
+            self._extend(process, survey, min(count, self.budget - spent))
 
     def _extend(self, process: Process, survey: Survey, count: int) -> None:
         spent = len(self.tried.g)
@@ -144,7 +151,7 @@ class _Run:
             )
         return Learned(
             pf=integral.pf,
-            error=error,
+            error=math.hypot(error, 2 * integral.cov),
             converged=not doubts,
             surface=surface,
             failures=integral.failures,

@@ -79,7 +79,7 @@ class Process:
             mean[block] += self.kernel.weighted_sum(
                 z[block], seen.points, seen.sloped, self.weights
             )
-        return mean
+        return np.asarray(mean)
 
     def predict(self, u: Array) -> tuple[Array, Array]:
         """The mean and standard deviation of the warped g."""

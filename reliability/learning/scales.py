@@ -36,7 +36,8 @@ class Coordinates:
     def of(self, u: Array) -> Array:
         if self.kind == "standard":
             return u
-        return (self._unscaled(self.problem.to_physical(u)) - self._centre) / self._spread
+        x = self._unscaled(self.problem.to_physical(u))
+        return np.asarray((x - self._centre) / self._spread)
 
     def gradients(self, u: Array, dg_du: Array) -> tuple[Array, float]:
         """The gradients in these coordinates, and the log of that map's determinant."""
@@ -48,7 +49,7 @@ class Coordinates:
         dz_du = self.problem.gradient_to_standard(np.repeat(u, size, axis=0), dz_dx)
         chain = dz_du.reshape(count, size, size).transpose(0, 2, 1)
         volume = float(np.linalg.slogdet(chain)[1].sum())
-        return np.linalg.solve(chain, dg_du[..., None])[..., 0], -volume
+        return np.asarray(np.linalg.solve(chain, dg_du[..., None])[..., 0], np.float64), -volume
 
     def _unscaled(self, x: Array) -> Array:
         if self._logged.any():

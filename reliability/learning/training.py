@@ -17,7 +17,7 @@ _HOPELESS = 40.0  # a lag in log likelihood after which a model sits out a conte
 
 
 class Trainer:
-    """Refits as the design grows. The costly searches are repeated only once it has grown enough."""
+    """Refits as the design grows. The costly searches recur only once it has grown enough."""
 
     def __init__(self, problem: Problem) -> None:
         rates = np.full(problem.dimension, 0.3 / np.sqrt(problem.dimension))
