@@ -39,6 +39,8 @@ def study_system(
         for each in sorted(fatal.values(), key=lambda each: each.beta)
         if each.status == "approximate" and each.beta > 0
     )
+    if method.__name__ == "form" and len(informed._known_points) > 1:
+        options = {"design_points": len(informed._known_points), **options}
     if budget is not None:
         spent = sum(each.calls + each.cache_hits for each in components.values())
         options = {**options, "max_calls": budget - spent}

@@ -6,6 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 
+import numpy as np
 from rich.console import RenderableType
 from rich.text import Text
 
@@ -48,6 +49,7 @@ def execute(arguments: argparse.Namespace) -> Outcome:
     display: list[RenderableType] = [facts(_summary(arguments.model, result, seconds))]
     display += [Text.assemble(("Warning: ", "bold yellow"), text) for text in result.warnings]
     display += _groups(problem, result)
+    display += _components(result)
     display += _design_point(problem, result)
     status = ExitStatus.NOT_CONVERGED if result.status == "not_converged" else ExitStatus.SUCCESS
     return Outcome(result.to_dict(), display, status)
@@ -84,6 +86,19 @@ def _groups(problem: Problem, result: Result) -> list[RenderableType]:
     names = sorted(shares, key=lambda name: -shares[name])[:MOST_ROWS]
     rows = [(name, f"{sizes[name]:,}", f"{percentage(shares[name])} %") for name in names]
     return [table(["Group", "Variables", "Importance"], rows), *omission(len(shares), "largest")]
+
+
+def _components(result: Result) -> list[RenderableType]:
+    """A system's components, the weakest first."""
+    if not result.components:
+        return []
+    parts = sorted(result.components.items(), key=lambda item: -np.nan_to_num(item[1].pf, nan=1.0))
+    rows = [
+        (name, f"{each.beta:.4f}", f"{each.pf:.3e}", "yes: see --json" if each.warnings else "no")
+        for name, each in parts[:MOST_ROWS]
+    ]
+    headers = ["Component", "Beta by FORM", "Pf", "Doubtful"]
+    return [table(headers, rows), *omission(len(parts), "weakest")]
 
 
 def _design_point(problem: Problem, result: Result) -> list[RenderableType]:

@@ -90,3 +90,13 @@ def test_bad_systems():
         Problem(STANDARD, Series(x=lambda a: a, y=lambda b: b))
     with pytest.raises(ProblemError, match="'d'"):
         Problem(STANDARD, Series(x=lambda a, b, c, d: a))
+
+
+def test_the_command_lists_the_components(ferel, tmp_path):
+    (tmp_path / "pair.py").write_text(
+        "from reliability import *\n"
+        "system = Series({'[bold]weak': lambda a: 2 - a}, strong=lambda b: 3 - b)\n"
+        "problem = Problem(dict.fromkeys('ab', Normal(mean=0, std=1)), system)\n"
+    )
+    rows = [line.split()[:2] for line in ferel("run", "pair.py").out.splitlines()]
+    assert rows.index(["[bold]weak", "2.0000"]) < rows.index(["strong", "3.0000"])
