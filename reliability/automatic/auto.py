@@ -15,7 +15,7 @@ from reliability.problem import Problem
 from reliability.result import Result
 
 LEAST_SAMPLING_BUDGET = 250
-_LEAST_EXPLORING_CALLS = 2000
+_LEAST_EXPLORING_CALLS = 5000
 _LEAST_EXPLORING_CALLS_PER_VARIABLE = 100
 
 

@@ -29,7 +29,7 @@ def sample_corrections(study: Study, blend: Blend, surface: Surface) -> Answer:
     study.forgive_exploration()
     with study.step("importance sampling", "to measure the surrogate's error on the true g"):
         while study.remaining:
-            count = min(max(_FIRST_ROUND, rows.shape[1] // 2), study.remaining)
+            count = min(max(_FIRST_ROUND, study.budget // 5, rows.shape[1] // 2), study.remaining)
             rows = np.hstack([rows, _true_terms(study, blend, surface, count)])
             pf, cov = _estimate(base, rows[0], rows[1])
             interval = _interval(pf, cov, undefined=float(rows[2].mean()))

@@ -12,6 +12,15 @@ _MOST_CHAINS = 1000
 _ACCEPTANCE = 0.35
 
 
+def sample_widely(study: Study, effort: int, reach: float) -> Array:
+    """Likely points of every region that wide samples hit, for a quarter of `effort`."""
+    points = np.empty((0, study.problem.dimension))
+    with study.step("wide sampling", "to find regions that no slope leads to"):
+        hits, log_weights = scatter(study, count=0.1 * effort, reach=reach)
+        points = settle(study, hits, log_weights, calls=0.15 * effort)
+    return points
+
+
 def scatter(study: Study, *, count: float, reach: float) -> tuple[Array, Array]:
     """Hits among samples spread wide enough to pass a plane at `reach`, and their log weights."""
     scales = np.maximum([1.2, 1.5, 2.0], reach / np.array([3.0, 2.0, 1.3]))

@@ -1,12 +1,13 @@
 """The routes for a budget of hundreds of calls, or for more variables than it can explore."""
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from reliability.automatic.blend import Bell, Blend
 from reliability.automatic.corrected import sample_corrections
 from reliability.automatic.doubts import uneven_weights
 from reliability.automatic.fitting import cover, uncovered
+from reliability.automatic.mending import surprises
 from reliability.automatic.searches import look_for_design_points
 from reliability.automatic.study import Answer, Study
 from reliability.learning.learner import Learned, learn
@@ -41,7 +42,7 @@ def learn_and_sample(study: Study) -> Answer:
     usable = 0 < learned.pf < _NEARLY_CERTAIN and len(learned.failures)
     if not usable or learned.surface is None or study.evaluator.failed_calls:
         return sample_at_design_points(study)
-    centres = look_for_design_points(study, 0.2 * study.budget, mostly_fails=learned.pf > _COMMON)
+    centres = look_for_design_points(study, 0.15 * study.budget, mostly_fails=learned.pf > _COMMON)
     if learned.design_point_u is not None and not study.design_points:
         study.design_points.append(learned.design_point_u)
     points = learned.failures[:_MOST_POINTS]
@@ -49,7 +50,9 @@ def learn_and_sample(study: Study) -> Answer:
         blend = Blend([Bell.round(np.zeros(study.problem.dimension))], np.ones(1))
     else:
         fitted = cover(points, [], worth=len(points) / 3, by_size=True)
-        missed = uncovered(centres, points)
+        reach = -float(ndtri(learned.pf))
+        unknown = surprises(study, learned.surface, calls=0.16 * study.budget, reach=reach)
+        missed = uncovered([*centres, *unknown], points)
         masses = [float(ndtr(-np.linalg.norm(u))) for u in missed]
         shares = np.concatenate([learned.pf * fitted.shares, masses]) + 1e-300
         blend = Blend([*fitted.bells, *map(Bell.round, missed)], shares / shares.sum()).defended()

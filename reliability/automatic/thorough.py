@@ -6,18 +6,16 @@ import numpy as np
 from scipy.special import ndtri
 
 from reliability.arrays import Array
-from reliability.automatic.blend import Blend
 from reliability.automatic.budget import quick_calls
 from reliability.automatic.doubts import contradiction, uneven_weights
-from reliability.automatic.exploration import scatter, settle
-from reliability.automatic.fitting import cover, refit
+from reliability.automatic.exploration import sample_widely
 from reliability.automatic.searches import drop_contradicted, look_for_design_points
 from reliability.automatic.study import Answer, Study
+from reliability.automatic.tuning import Tuned, fit_blend
 from reliability.sampling.blocks import Plain
 from reliability.sampling.subset import run_subset
 from reliability.sampling.tally import binomial_interval
 
-_TUNING_ROUNDS = 4
 _BLIND_REACH = 6.0
 _MOST_POINTS = 3000
 _WEIGHTED_CALLS = 15_000  # about what exploring and weighted sampling take at the least
@@ -40,18 +38,20 @@ def explore_and_sample(study: Study, effort: int) -> Answer:
         cov = _generous_cov(study, math.sqrt(1 / share - 1), effort)
         return _sample_plainly(study, "it is affordable, and cannot miss a region", cov)
     witnesses = {"the plain pilot": binomial_interval(share, count)[0]}
-    found = _explore(study, effort, _reach(centres, share), witnesses)
+    found, reach = _explore(study, effort, _reach(centres, share), witnesses)
     pool = np.vstack([seen[:_MOST_POINTS], found])
     drop_contradicted(study, pool[:0] if common and not study.complement else pool)
     if not len(pool) and not centres:
         study.complement = False
         return _sample_plainly(study, "no search found the other side of g = 0", study.target_cov)
-    blend, spread = _tune(study, cover(pool, centres, worth=len(pool) / 2), 0.3 * effort)
-    return _sample_blend(study, blend, _generous_cov(study, spread, effort), witnesses)
+    tuned = fit_blend(study, pool, centres, effort, reach)
+    return _sample_blend(study, tuned, _generous_cov(study, tuned.spread, effort), witnesses)
 
 
-def _explore(study: Study, effort: int, reach: float, witnesses: dict[str, float]) -> Array:
-    """Points of the event. A lower bound on its probability goes to `witnesses`."""
+def _explore(
+    study: Study, effort: int, reach: float, witnesses: dict[str, float]
+) -> tuple[Array, float]:
+    """Points of the event, and a better `reach`. A lower bound on pf goes to `witnesses`."""
     points = [np.empty((0, study.problem.dimension))]
     if not study.complement:
         with study.step("subset simulation", "to follow g down to failure", 0.3 * effort):
@@ -62,10 +62,7 @@ def _explore(study: Study, effort: int, reach: float, witnesses: dict[str, float
             if run.converged and run.pf > 0:
                 witnesses["subset simulation"] = run.interval[0]
                 reach = min(reach, max(-float(ndtri(run.pf)), 2.0) + 1)
-    with study.step("wide sampling", "to find regions that no slope leads to"):
-        hits, log_weights = scatter(study, count=0.1 * effort, reach=reach)
-        points.append(settle(study, hits, log_weights, calls=0.15 * effort))
-    return np.vstack(points)
+    return np.vstack([*points, sample_widely(study, effort, reach)]), reach
 
 
 def _plain_is_affordable(study: Study, hits: int, count: int) -> bool:
@@ -90,30 +87,19 @@ def _reach(centres: list[Array], share: float) -> float:
     return nearest if nearest > 3 else 4.0
 
 
-def _tune(study: Study, blend: Blend, calls: float) -> tuple[Blend, float]:
-    """The blend refitted to its own weighted hits, and the CoV of one sample in the last round."""
-    count, spread = int(calls / _TUNING_ROUNDS), math.inf
-    with study.step("tuning", "to weigh the regions found, and fit the mixture to them"):
-        for _ in range(_TUNING_ROUNDS):
-            proposal = blend.defended()
-            u = proposal.sample(study.random, count)
-            u = u[study.hits(u)]
-            if len(u):
-                log_weights = proposal.log_weights(u)
-                weights = np.exp(log_weights - log_weights.max())
-                spread = math.sqrt(max(count * (weights @ weights) / weights.sum() ** 2 - 1, 0.01))
-                blend = refit(blend, u, log_weights)
-    return blend, spread
-
-
 def _sample_blend(
-    study: Study, blend: Blend, cov: float | None, witnesses: dict[str, float]
+    study: Study, tuned: Tuned, cov: float | None, witnesses: dict[str, float]
 ) -> Answer:
     why = "plain sampling would take too many calls"
-    found = study.sample(blend.defended(), "importance sampling", why, cov)
+    found = study.sample(tuned.blend.defended(), "importance sampling", why, cov)
     rare = 1 - found.pf if study.complement else found.pf
     answer = Answer.sampled(found, [*uneven_weights(found), *contradiction(rare, witnesses)])
-    answer.details["mixture_components"] = len(blend.bells)
+    answer.details["mixture_components"] = len(tuned.blend.bells)
+    if not tuned.complete:
+        answer.warnings.append(
+            "The last search still found new failure regions, so there may be more, and pf may "
+            "be too low. Raise max_calls, or confirm with subset_simulation."
+        )
     return answer
 
 

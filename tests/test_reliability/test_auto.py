@@ -41,6 +41,18 @@ def test_500_calls(name):
     assert result.calls <= 500
 
 
+def test_every_one_of_many_regions_is_found():
+    result = auto(numbered(standard(30), lambda *x: 5 - np.max(x, axis=0)), max_calls=150_000)
+    assert result.pf == pytest.approx(30 * ndtr(-5), rel=0.1)
+
+
+@pytest.mark.parametrize("max_calls", [500, 50_000])
+def test_a_region_that_no_slope_leads_to(max_calls):
+    problem = numbered(standard(3), lambda a, b, c: np.where(b > 4, -1, 4.5 - a))
+    result = auto(problem, max_calls=max_calls)
+    assert result.pf == pytest.approx(ndtr(-4) + ndtr(-4.5), rel=0.2)
+
+
 def test_a_budget_too_small_for_the_problem_warns():
     assert auto(PROBLEMS["RP63"].problem, max_calls=500).warnings
 

@@ -1,0 +1,87 @@
+"""New centres for the points of the event that a mixture or a surrogate does not account for."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reliability.approximation.design_point import find_local_design_point
+from reliability.approximation.gradients import length
+from reliability.arrays import Array
+from reliability.automatic.blend import Bell, Blend
+from reliability.automatic.exploration import scatter, settle
+from reliability.automatic.study import Study
+from reliability.evaluator import BudgetExhausted
+from reliability.surfaces.surface import Surface
+
+_STRAY_WEIGHT = 300.0  # times the probability, which is what an ideal weight equals
+_MOST_BELLS = 200
+_MOST_SURPRISES = 4
+_BISECTIONS = 5
+_CHAIN_CALLS = 3000
+_FEW_VARIABLES = 12
+
+
+def is_stray(blend: Blend, points: Array, probability: float) -> NDArray[np.bool_]:
+    """Which points would carry an outsize weight."""
+    return blend.defended().log_weights(points) > math.log(_STRAY_WEIGHT * probability)
+
+
+def mend(study: Study, blend: Blend, points: Array, probability: float, calls: float) -> Blend:
+    """Add a bell for each region in which some of `points` stray."""
+    limit = math.log(_STRAY_WEIGHT * probability)
+    strays = study.random.permutation(points[is_stray(blend, points, probability)])
+    if not len(strays):
+        return blend
+    added: list[Bell] = []
+    with study.step("stray failures", "the mixture did not cover all that was seen", calls):
+        while len(strays) and len(blend.bells) + len(added) < _MOST_BELLS:
+            centre = _centre_near(study, strays[0])
+            added.append(Bell.round(centre))
+            weights = centre @ centre / 2 - strays[1:] @ centre
+            strays = strays[1:][(weights > limit) & (weights > -0.3 * (centre @ centre))]
+    count = len(blend.bells) + len(added)
+    shares = np.append(blend.shares * len(blend.bells), np.ones(len(added))) / count
+    return Blend([*blend.bells, *added], shares)
+
+
+def surprises(study: Study, surface: Surface, *, calls: float, reach: float) -> list[Array]:
+    """Centres of failure that wide samples find where the surrogate is safe."""
+    centres: list[Array] = []
+    with study.step("wide sampling", "to find failure that the surrogate does not know", calls):
+        hits, _ = scatter(study, count=0.6 * calls, reach=reach)
+        hits = hits[np.argsort((hits**2).sum(axis=1))]
+        hits = hits[surface.at_standard(hits) > 0] if len(hits) else hits
+        while len(hits) and len(centres) < _MOST_SURPRISES:
+            centres.append(centre := _pulled_in(study, hits[0]))
+            hits = hits[1:][hits[1:] @ centre < 0.85 * (centre @ centre)]
+    return centres
+
+
+def _centre_near(study: Study, hit: Array) -> Array:
+    """The design point of this hit's region or, if no slope leads to one, its rough middle."""
+    if not study.evaluator.remaining > _CHAIN_CALLS / 10:
+        raise BudgetExhausted("No calls are left for another region.")
+    design = find_local_design_point(study.evaluator, hit, origin_fails=study.complement)
+    if design.converged and design.u is not None and hit @ design.u > 0.8 * length(design.u) ** 2:
+        return design.u
+    points = hit[None]
+    for _ in range(1 if hit.size <= _FEW_VARIABLES else 3):
+        calls = min(_CHAIN_CALLS, study.evaluator.remaining)
+        points = settle(study, points, np.zeros(len(points)), calls=max(calls, _CHAIN_CALLS / 10))
+    centre: Array = points.mean(axis=0)
+    return centre
+
+
+def _pulled_in(study: Study, hit: Array) -> Array:
+    """A hit nearer to the origin, found without slopes in a few calls."""
+    with suppress(BudgetExhausted):
+        for axis in np.argsort(np.abs(hit)) if hit.size <= _FEW_VARIABLES else ():
+            trial = np.where(np.arange(hit.size) == axis, 0.0, hit)
+            hit = trial if study.hits(trial[None])[0] else hit
+        outside = np.zeros_like(hit)
+        for _ in range(_BISECTIONS):
+            middle = (outside + hit) / 2
+            outside, hit = (outside, middle) if study.hits(middle[None])[0] else (middle, hit)
+    return hit
