@@ -11,6 +11,7 @@ import numpy as np
 
 from reliability.arrays import Array
 from reliability.automatic.blend import Blend
+from reliability.automatic.doubts import cov_for_beta
 from reliability.automatic.study import Answer, Study
 from reliability.progress import Progress, report
 from reliability.surfaces.surface import Surface
@@ -35,7 +36,8 @@ def sample_corrections(study: Study, blend: Blend, surface: Surface) -> Answer:
             interval = _interval(pf, cov, undefined=float(rows[2].mean()))
             history.append({"calls": study.evaluator.requested, "pf": pf, "interval": interval})
             report(Progress(study.evaluator.requested, study.budget, pf, interval))
-            if study.target_cov is not None and cov <= study.target_cov:
+            target = study.target_cov
+            if target is not None and cov <= min(target, cov_for_beta(pf, target)):
                 break
     count, hits = rows.shape[1], int(np.count_nonzero(rows[0]))
     details = {"cov": cov, "samples": count, "hits": hits, "history": history}
@@ -43,7 +45,7 @@ def sample_corrections(study: Study, blend: Blend, surface: Surface) -> Answer:
     if not hits:
         warning = f"None of the {count:,} weighted samples failed, so they say nothing of pf."
         return Answer(pf, None, "not_converged", [warning], details)
-    return Answer(pf, interval, "sampled", _shortfall(study, count, cov), details)
+    return Answer(pf, interval, "sampled", _shortfall(study, count, pf, cov), details)
 
 
 def _surrogate_terms(study: Study, blend: Blend, surface: Surface) -> Array:
@@ -84,9 +86,14 @@ def _interval(pf: float, cov: float, *, undefined: float) -> tuple[float, float]
     return max(pf / factor - undefined * factor, 0.0), min(pf * factor, 1.0)
 
 
-def _shortfall(study: Study, count: int, cov: float) -> list[str]:
-    if study.target_cov is None or cov <= study.target_cov:
+def _shortfall(study: Study, count: int, pf: float, cov: float) -> list[str]:
+    if study.target_cov is None or cov <= min(study.target_cov, cov_for_beta(pf, study.target_cov)):
         return []
+    if cov <= study.target_cov:
+        return [
+            f"pf has a CoV of {cov:.2g}, but so near even odds that leaves beta less precise than "
+            "the target. Go by pf and its interval, or raise max_calls."
+        ]
     return [
         f"The budget ran out after {count:,} samples, at a CoV of {cov:.3g}, short of the target "
         f"{study.target_cov:g}. Go by the interval, or raise max_calls."

@@ -1,8 +1,22 @@
 """Reasons to distrust a weighted estimate whose own interval looks fine."""
 
+import math
 from collections.abc import Mapping
 
+from scipy.special import ndtri
+
 from reliability.sampling.stream import Estimate
+
+_SMALLEST_BETA = 0.1  # below this, beta's error is judged in absolute terms
+
+
+def cov_for_beta(pf: float, target: float) -> float:
+    """The CoV of pf at which beta's is `target`. Near even odds it is the stricter of the two."""
+    if not 0.05 < pf < 0.95:
+        return math.inf
+    beta = float(ndtri(pf))
+    density = math.exp(-(beta**2) / 2) / math.sqrt(2 * math.pi)
+    return target * max(abs(beta), _SMALLEST_BETA) * density / pf
 
 
 def uneven_weights(found: Estimate) -> list[str]:

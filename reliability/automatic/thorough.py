@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from reliability.arrays import Array
 from reliability.automatic.budget import quick_calls
-from reliability.automatic.doubts import contradiction, uneven_weights
+from reliability.automatic.doubts import contradiction, cov_for_beta, uneven_weights
 from reliability.automatic.exploration import sample_widely
 from reliability.automatic.searches import drop_contradicted, look_for_design_points
 from reliability.automatic.study import Answer, Study
@@ -36,6 +36,7 @@ def explore_and_sample(study: Study, effort: int) -> Answer:
     if _plain_is_affordable(study, len(seen), count):
         drop_contradicted(study, seen[:0] if common else seen)
         cov = _generous_cov(study, math.sqrt(1 / share - 1), effort)
+        cov = cov and min(cov, _cov_near_even_odds(study, share))
         return _sample_plainly(study, "it is affordable, and cannot miss a region", cov)
     witnesses = {"the plain pilot": binomial_interval(share, count)[0]}
     found, reach = _explore(study, effort, _reach(centres, share), witnesses)
@@ -73,6 +74,12 @@ def _plain_is_affordable(study: Study, hits: int, count: int) -> bool:
         return share > 0.1
     needed = (1 - share) / share / study.target_cov**2
     return needed < min(0.8 * study.remaining, max(quick_calls(study.problem), _WEIGHTED_CALLS))
+
+
+def _cov_near_even_odds(study: Study, share: float) -> float:
+    """What beta needs to meet the target too, as far as cheap samples allow."""
+    free = max(min(study.remaining, quick_calls(study.problem)) / 2, 1)
+    return max(cov_for_beta(share, (study.target_cov or 1) / 2), math.sqrt((1 / share - 1) / free))
 
 
 def _sample_plainly(study: Study, why: str, cov: float | None) -> Answer:
