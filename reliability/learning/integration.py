@@ -96,7 +96,7 @@ class _Mixture:
         size = u.shape[1]
         unit, caution = np.eye(size), 3 * size**2
         # One more, about the origin, reaches regions that the clusters missed.
-        spread = np.sqrt(max(np.mean(u**2), 1))
+        spread = np.sqrt(max(float(np.mean(u**2)), 1.0))
         self._parts, shares = [(np.zeros(size), spread * unit)], [0.12 * len(u)]
         for members in _clusters(u, rng):
             centre = members.mean(axis=0)

@@ -20,6 +20,7 @@ _CALM_ROUNDS = 3  # in a row within the tolerance, so that new points have teste
 _EXPLORE_EVERY = 5
 _POOR_VALIDATION = 3.0
 _POOR_INTEGRAL = 0.03
+_LARGEST = 1e100  # beyond it g counts as infinite, as its square would overflow
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,7 +95,7 @@ class _Run:
         return g
 
     def data(self) -> Data:
-        return Data(*(column[np.isfinite(self.tried.g)] for column in self.tried))
+        return Data(*(column[np.abs(self.tried.g) < _LARGEST] for column in self.tried))
 
     def can_fit(self) -> bool:
         _, g, gradients = self.data()
@@ -121,7 +122,7 @@ class _Run:
         near = survey.refine(count - scouts)
         far = survey.explore(count - len(near), np.vstack([self.tried.u, near]))
         g = self.evaluate(np.vstack([near, far]))[: len(near)]
-        finite = np.isfinite(g)
+        finite = np.abs(g) < _LARGEST
         self.undefined += int(np.sum(~finite))
         if finite.any():
             mean, deviation = process.predict(near[finite])
@@ -181,7 +182,7 @@ class _Run:
             "g is exactly 0 at several points. A surrogate cannot find the edge of a flat "
             "region: let g go negative in failure.": np.sum(g == 0) > 2,
             "g was infinite or undefined at points that may matter. They were left out of the "
-            "fit, so Pf may be wrong.": self.undefined > 0 or np.any(g == -np.inf),
+            "fit, so Pf may be wrong.": self.undefined > 0 or np.any(g <= -_LARGEST),
             f"The surrogate could be integrated only to {100 * integral.cov:.0f} %.": (
                 integral.pf > 0 and integral.cov > _POOR_INTEGRAL
             ),

@@ -26,12 +26,13 @@ class Data(NamedTuple):
 class Observations:
     """Data in one set of coordinates, with a column of `targets` for each warp.
 
-    Only the latest gradients are kept, as many as make `slope_rows` numbers.
+    Only the gradients nearest to g = 0 are kept, as many as make `slope_rows` numbers.
     """
 
     def __init__(self, data: Data, coordinates: Coordinates, slope_rows: int) -> None:
         size = data.u.shape[1]
-        kept = np.flatnonzero(np.isfinite(data.gradients).all(axis=1))[-(slope_rows // size) :]
+        nearest = np.argsort(np.abs(data.g))
+        kept = nearest[np.isfinite(data.gradients[nearest]).all(axis=1)][: slope_rows // size]
         self.coordinates, self.warps = coordinates, Warps(data.g)
         self.points = coordinates.of(data.u)
         self.sloped = self.points[kept]

@@ -81,7 +81,9 @@ class Warps:
     def __init__(self, g: Array) -> None:
         typical = float(np.median(np.abs(g - np.median(g))) or np.abs(g).max() or 1.0)
         gaps = typical * np.logspace(-2, 2, 48)
-        self._logs = np.concatenate([min(-g.max(), 0) - gaps, max(-g.min(), 0) + gaps[::2]])
+        # The factor keeps 1 + g / c above rounding when g spans many orders of magnitude.
+        below, above = (1 + 1e-9) * min(-g.max(), 0), (1 + 1e-9) * max(-g.min(), 0)
+        self._logs = np.concatenate([below - gaps, above + gaps[::2]])
         self._bends = typical * np.logspace(-1.5, 1, 8)
 
     def __getitem__(self, index: int) -> Warp:

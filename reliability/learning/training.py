@@ -9,7 +9,7 @@ from reliability.learning.scales import Coordinates
 from reliability.problem import Problem
 
 _SLOPE_ROWS = 600
-_TRAINING_SLOPE_ROWS = 200
+_TRAINING_SLOPE_ROWS = 400
 _TRAINING_POINTS = 170
 _LOG_RATES = (-7.0, 2.5)
 _LOG_NUGGETS = (-23.0, -4.0)
@@ -35,7 +35,7 @@ class Trainer:
         if count >= 1.4 * self._compared_at:
             self._compare(_thinned(data))
             self._compared_at = self._tuned_at = count
-        elif count >= 1.12 * self._tuned_at:
+        elif count >= 1.15 * self._tuned_at:
             self._tune(self._best, _thinned(data))
             self._tuned_at = count
         coordinates, kernel = self._models[self._best]
@@ -93,8 +93,8 @@ def _from_slopes(seen: Observations, start: Kernel) -> tuple[Kernel, float]:
     """Lengths that are short where the gradient varies most, with one factor left to search."""
     best = Process(seen, start)
     variation = seen.slopes[..., best.warp_index].std(axis=0) + 1e-300
-    shape = (variation / variation.max() + 0.01) ** 0.75
-    trials = (Kernel(start.kind, rate * shape, 1e-9) for rate in (0.02, 0.05, 0.12, 0.3, 0.7, 1.6))
+    shape = (variation / variation.max() + 0.01) ** 0.6
+    trials = (Kernel(start.kind, rate * shape, 1e-9) for rate in (0.03, 0.07, 0.14, 0.3, 0.7, 1.6))
     best = min((Process(seen, kernel) for kernel in trials), key=lambda process: process.cost)
     noisy = (Process(seen, best.kernel._replace(nugget=nugget)) for nugget in (1e-6, 1e-3))
     best = min(best, *noisy, key=lambda process: process.cost)
