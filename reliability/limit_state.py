@@ -29,7 +29,7 @@ _SCALAR_ADVICE = (
     "or wrap it in LimitState(function, vectorized=False)."
 )
 _REASONS_KEPT = 64
-_ASSUMED_SECONDS_PER_SINGLE_CALL = 1e-3
+ASSUMED_SECONDS_PER_SINGLE_CALL = 1e-3
 
 
 class Evaluations(NamedTuple):
@@ -135,7 +135,7 @@ class _BoundFunction(BoundLimitState):
 
     @property
     def cost(self) -> float:
-        return 0.0 if self._in_batches else _ASSUMED_SECONDS_PER_SINGLE_CALL
+        return 0.0 if self._in_batches else ASSUMED_SECONDS_PER_SINGLE_CALL
 
     def evaluate(self, x: Array, *, gradient: bool = False, bulk: bool = False) -> Evaluations:
         values = np.full(len(x), np.nan)
