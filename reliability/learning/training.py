@@ -93,7 +93,7 @@ def _from_slopes(seen: Observations, start: Kernel) -> tuple[Kernel, float]:
     """Lengths that are short where the gradient varies most, with one factor left to search."""
     best = Process(seen, start)
     variation = seen.slopes[..., best.warp_index].std(axis=0) + 1e-300
-    shape = (variation / variation.max() + 0.01) ** 0.6
+    shape = (variation / variation.max() + 0.01) ** 0.4
     trials = (Kernel(start.kind, rate * shape, 1e-9) for rate in (0.03, 0.07, 0.14, 0.3, 0.7, 1.6))
     best = min((Process(seen, kernel) for kernel in trials), key=lambda process: process.cost)
     noisy = (Process(seen, best.kernel._replace(nugget=nugget)) for nugget in (1e-6, 1e-3))

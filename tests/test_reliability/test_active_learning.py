@@ -171,3 +171,10 @@ def test_the_likelihood_gradient_agrees_with_differences(seed, kind, kernel):
     logs = np.log([0.4, 0.9, 1e-3])
     slopes = [(process(logs + h).cost - process(logs - h).cost) / 2e-5 for h in 1e-5 * np.eye(3)]
     assert process(logs).cost_gradient() == pytest.approx(slopes, abs=1e-5)
+
+
+@pytest.mark.filterwarnings("error")
+def test_g_over_hundreds_of_orders_of_magnitude_is_right_or_warns():
+    problem = numbered(standard(2), lambda a, b: 1e3 - np.exp(60 * a))
+    result = active_learning(problem, max_calls=30)
+    assert result.warnings or result.pf == pytest.approx(ndtr(-np.log(1e3) / 60), rel=0.05)
