@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from coupling.limit_state import COSTLY_SOLVE, BoundFELimitState
 from coupling.memory_cache import MemoryCache
+from coupling.wrapper import Wrapper
 from reliability import METHODS, Problem, ProblemError, Result, auto, importance_sampling
 from reliability.arrays import Array
 from reliability.automatic.auto import LEAST_SAMPLING_BUDGET
@@ -77,31 +78,20 @@ def _accepted(method: Callable[..., Result], settings: Mapping[str, Any]) -> dic
     return {key: value for key, value in settings.items() if key in parameters}
 
 
-class _Shared(BoundLimitState):
-    """A problem's limit state behind a cache whose hits are reported as calls."""
+class _Shared(Wrapper):
+    """A limit state behind a cache whose hits are reported as calls."""
 
     def __init__(self, inner: BoundLimitState) -> None:
-        self._inner = inner
-        self.has_gradient = self._inner.has_gradient
+        super().__init__(inner)
         worth_it = self.cost >= COSTLY_SOLVE and not isinstance(inner, BoundFELimitState)
         self._cache = MemoryCache(_CACHE_BYTES) if worth_it else None
 
-    @property
-    def cost(self) -> float:
-        return self._inner.cost
-
     def evaluate(self, x: Array, *, gradient: bool = False, bulk: bool = False) -> Evaluations:
         def solve(rows: Array, with_gradient: bool) -> Evaluations:
-            return self._inner.evaluate(rows, gradient=with_gradient, bulk=bulk)
+            return self.inner.evaluate(rows, gradient=with_gradient, bulk=bulk)
 
         found = self._cache.evaluate(x, solve, gradient) if self._cache else solve(x, gradient)
         return found._replace(cache_hits=0)
 
     def map(self, task: Callable[[T], R], items: Sequence[T]) -> Iterable[R]:
-        return self._inner.map(task, items)
-
-    def explain(self, x: Array) -> str | None:
-        return self._inner.explain(x)
-
-    def caveats(self, x: Array) -> Sequence[str]:
-        return self._inner.caveats(x)
+        return (self.inner.map_locally if self._cache else self.inner.map)(task, items)

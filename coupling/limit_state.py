@@ -1,6 +1,6 @@
 """A finite element response as a limit state."""
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Self, TypeVar
 
@@ -24,6 +24,7 @@ MOST_WORKERS = 1024
 # Random samples seldom recur, and a look-up holds the GIL for microseconds. So bulk samples are
 # only remembered for a model that takes at least this many seconds a solve.
 COSTLY_SOLVE = 1e-3
+LONG_SOLVE = 0.3  # seconds; the main thread would be deaf to Ctrl-C during one
 BULK_SAMPLES = 2048  # a larger batch counts as bulk, whatever the caller says
 
 
@@ -166,6 +167,10 @@ class BoundFELimitState(BoundLimitState):
         return self.function.cost
 
     @property
+    def fingerprint(self) -> str:
+        return self.function.fingerprint
+
+    @property
     def workers(self) -> int:
         # Looked up on use: a pickled copy may run on another machine.
         return int(self._workers or available_cores())
@@ -177,6 +182,14 @@ class BoundFELimitState(BoundLimitState):
         if cheap_bulk or not self._cache.capacity:
             return self._solve(x, gradient)
         return self._cache.evaluate(x, self._solve, gradient)
+
+    def evaluate_as_completed(
+        self, x: Array, *, gradient: bool = False
+    ) -> Iterator[tuple[slice, Evaluations]]:
+        def solve(chunk: slice) -> tuple[slice, Evaluations]:
+            return chunk, self.evaluate(x[chunk], gradient=gradient)
+
+        yield from self.map(solve, split_batch(len(x), self.cost, self.workers))
 
     def map(self, task: Callable[[T], R], items: Sequence[T]) -> Iterable[R]:
         return map_in_threads(task, items, self.workers)
@@ -200,7 +213,7 @@ class BoundFELimitState(BoundLimitState):
 
     def _solve(self, x: Array, gradient: bool) -> Evaluations:
         chunks = split_batch(len(x), self.cost, self.workers)
-        if len(chunks) == 1:
+        if len(chunks) == 1 and self.cost < LONG_SOLVE:
             return self._solve_chunk(x, gradient)
         values = np.empty(len(x))
         gradients = np.empty(x.shape) if gradient else None
@@ -211,7 +224,7 @@ class BoundFELimitState(BoundLimitState):
             if gradients is not None:
                 gradients[chunk] = solved.gradients
 
-        list(self.map(fill, chunks))
+        list(map_in_threads(fill, chunks, self.workers, detached=self.cost >= LONG_SOLVE))
         return Evaluations(values, gradients)
 
     def _solve_chunk(self, x: Array, gradient: bool) -> Evaluations:

@@ -1,14 +1,15 @@
 """Threads over samples. The kernels release the GIL, so threads use every core."""
 
-import contextvars
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache
 from math import ceil
 from typing import TypeVar
+
+from coupling import interrupt
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -17,6 +18,8 @@ SHORTEST_CHUNK = 2.5e-4  # seconds: less does not repay handing it to a thread
 LONGEST_CHUNK = 0.1  # seconds: Ctrl-C is only seen between chunks
 CHUNKS_PER_WORKER = 4  # evens out cores that are not equally free
 LANES = 16  # samples that the kernels solve at once
+ONE_BY_ONE = 1e-3  # seconds: no solver in lanes takes this long for a sample
+GRACE = 0.7  # seconds
 
 _this_thread = threading.local()
 
@@ -36,32 +39,52 @@ def split_batch(samples: int, cost: float, workers: int) -> list[slice]:
     threads = _usable(workers)
     share = total / (CHUNKS_PER_WORKER * threads) if threads > 1 else total
     seconds = min(max(share, SHORTEST_CHUNK), LONGEST_CHUNK)
-    size = LANES * ceil(seconds / cost / LANES)
+    unit = LANES if cost < ONE_BY_ONE else 1
+    size = unit * ceil(seconds / cost / unit)
     return [slice(start, min(start + size, samples)) for start in range(0, samples, size)]
 
 
-def map_in_threads(task: Callable[[T], R], items: Sequence[T], workers: int) -> Iterator[R]:
-    """`map`, in order. A single item, or a call from inside a task, stays on the calling thread."""
-    if _usable(workers) == 1 or len(items) < 2:
-        yield from map(task, items)
+def map_in_threads(
+    task: Callable[[T], R], items: Sequence[T], workers: int, *, detached: bool = False
+) -> Iterator[R]:
+    """`map`, in order. A call from inside a task stays on its thread, as does a single item.
+
+    With `detached` the caller never runs a task itself, and so can always be interrupted.
+    """
+    if _is_worker() or not (detached or (workers > 1 and len(items) > 1)):
+        for item in items:
+            interrupt.check()
+            yield task(item)
         return
     pending: deque[Future[R]] = deque()
+    stop = threading.Event()
     try:
         for item in items:
             # The caller's context carries settings such as np.errstate.
-            pending.append(_pool(workers).submit(contextvars.copy_context().run, task, item))
+            pending.append(_pool(workers).submit(interrupt.context_for(stop).run, task, item))
             if len(pending) > CHUNKS_PER_WORKER * workers:
-                yield pending.popleft().result()
+                yield _take(pending)
         while pending:
-            yield pending.popleft().result()
+            yield _take(pending)
     finally:
-        for future in pending:
-            future.cancel()
+        stop.set()
+        # Running tasks get a moment to store what they have finished.
+        wait([future for future in pending if not future.cancel()], timeout=GRACE)
+
+
+def _take(pending: deque[Future[R]]) -> R:
+    result = pending[0].result()
+    pending.popleft()
+    return result
+
+
+def _is_worker() -> bool:
+    return getattr(_this_thread, "is_worker", False)
 
 
 def _usable(workers: int) -> int:
     # A task that waited for its own pool would deadlock.
-    return 1 if getattr(_this_thread, "is_worker", False) else workers
+    return 1 if _is_worker() else workers
 
 
 def _mark_as_worker() -> None:

@@ -14,7 +14,7 @@ class Arguments:
     """A vector is one argument, whose first axis runs over its entries: E[0] is "E[0]"."""
 
     def __init__(self, names: tuple[str, ...], constants: Mapping[str, float]) -> None:
-        self._names, self._constants = names, dict(constants)
+        self._names, self.constants = names, dict(constants)
         self._numbers = np.array(list(constants.values()), dtype=np.float64)
         places = group_places([*names, *constants])
         self.keywords = list(places)
@@ -37,7 +37,7 @@ class Arguments:
 
     def describe(self, point: Array) -> str:
         """One sample for a message. Single variables come first, so that the cut spares them."""
-        values = dict(zip(self._names, point.tolist()), **self._constants)
+        values = dict(zip(self._names, point.tolist()), **self.constants)
         ordered = dict.fromkeys([*self._singles, *self._fixed, *values])
         return listing((f"{name}={values[name]!r}" for name in ordered), limit=50)
 

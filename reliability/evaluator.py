@@ -131,9 +131,12 @@ class Evaluator:
         self.record(len(x), evaluations.cache_hits, len(failed), first_failed)
         if gradient:
             self.gradient_calls += len(x) - evaluations.cache_hits
-        if not self._quiet:
-            report(Progress(self.requested))
+        self.report(Progress(self.requested))
         return evaluations
+
+    def report(self, progress: Progress) -> None:
+        if not (self._quiet or self.problem.bound.is_surrogate):
+            report(progress)
 
     def _caveats(self) -> Iterable[str]:
         median = self.problem.to_physical(np.zeros(self.problem.dimension))

@@ -1,8 +1,9 @@
 """Limit states: what the methods see of one, and the wrapper for a Python function."""
 
+import hashlib
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
@@ -29,6 +30,7 @@ _SCALAR_ADVICE = (
     "or wrap it in LimitState(function, vectorized=False)."
 )
 _REASONS_KEPT = 64
+_CHEAP_CHUNK = 4096
 ASSUMED_SECONDS_PER_SINGLE_CALL = 1e-3
 
 
@@ -48,6 +50,24 @@ class BoundLimitState(ABC):
     def cost(self) -> float:
         """Rough seconds a call, never from the clock. It sets default budgets and block sizes."""
         return 0.0
+
+    @property
+    def fingerprint(self) -> str | None:
+        """A hash of all that determines g and the meaning of the columns, if that is known."""
+        return None
+
+    def evaluate_as_completed(
+        self, x: Array, *, gradient: bool = False
+    ) -> Iterator[tuple[slice, Evaluations]]:
+        """`evaluate` in short chunks, in any order, so that each can be stored as it finishes."""
+        step = 1 if self.cost >= ASSUMED_SECONDS_PER_SINGLE_CALL else _CHEAP_CHUNK
+        for start in range(0, len(x), step):
+            rows = slice(start, min(start + step, len(x)))
+            yield rows, self.evaluate(x[rows], gradient=gradient)
+
+    def map_locally(self, task: Callable[[T], R], items: Sequence[T]) -> Iterable[R]:
+        """Like `map`, but in this process."""
+        return self.map(task, items)
 
     @abstractmethod
     def evaluate(self, x: Array, *, gradient: bool = False, bulk: bool = False) -> Evaluations:
@@ -80,6 +100,8 @@ class LimitState:
     With `on_error="fail"` an exception is a failed evaluation and does not stop the run; the
     function then gets one sample at a time, so that an exception costs that sample alone.
 
+    `key` names the function for a disk cache. Change it whenever the function's values change.
+
     A vector is one array, (n, N) for N samples or (n,) for one, so that E[0] is the variable
     "E[0]". A constant vector is (n, 1) or (n,). In a dict, its gradient has the vector's shape.
     """
@@ -92,6 +114,7 @@ class LimitState:
         vectorized: bool = True,
         gradient: Callable[..., Any] | None = None,
         on_error: Literal["raise", "fail"] = "raise",
+        key: str | None = None,
     ) -> None:
         if not callable(function):
             raise ProblemError(
@@ -102,6 +125,9 @@ class LimitState:
             raise ProblemError(f"gradient must be a function or None, not {gradient!r}.")
         check_choice("vectorized", vectorized, (True, False))
         check_choice("on_error", on_error, ("raise", "fail"))
+        if key is not None and not (isinstance(key, str) and key):
+            raise ProblemError(f'key must be text, such as "bridge v3", not {key!r:.80}.')
+        self.key = key
         self.function = function
         self.vectorized = vectorized
         self.gradient = gradient
@@ -136,6 +162,14 @@ class _BoundFunction(BoundLimitState):
     @property
     def cost(self) -> float:
         return 0.0 if self._in_batches else ASSUMED_SECONDS_PER_SINGLE_CALL
+
+    @property
+    def fingerprint(self) -> str | None:
+        source = self._source
+        if source.key is None:
+            return None
+        constants = sorted(self._keywords.constants.items())
+        return digest("function", source.key, source.on_error, self._names, constants)
 
     def evaluate(self, x: Array, *, gradient: bool = False, bulk: bool = False) -> Evaluations:
         values = np.full(len(x), np.nan)
@@ -235,6 +269,11 @@ class _BoundFunction(BoundLimitState):
         except Exception:
             return True
         return False
+
+
+def digest(*parts: object) -> str:
+    """A fingerprint of plain values."""
+    return hashlib.sha256(ascii(parts).encode()).hexdigest()
 
 
 def _describe(error: BaseException | None) -> str:

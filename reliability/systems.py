@@ -7,7 +7,7 @@ import numpy as np
 
 from reliability.arrays import Array
 from reliability.errors import ProblemError, listing
-from reliability.limit_state import Bindable, BoundLimitState, Evaluations, LimitState
+from reliability.limit_state import Bindable, BoundLimitState, Evaluations, LimitState, digest
 from reliability.vectors import group_names
 
 T = TypeVar("T")
@@ -131,6 +131,11 @@ class BoundSystem(BoundLimitState):
     @property
     def cost(self) -> float:
         return sum(part.cost for part in self.parts)
+
+    @property
+    def fingerprint(self) -> str | None:
+        prints = [part.fingerprint for part in self.parts]
+        return None if None in prints else digest("system", self.series, prints, self.columns)
 
     def evaluate(self, x: Array, *, gradient: bool = False, bulk: bool = False) -> Evaluations:
         found = [

@@ -1,0 +1,46 @@
+"""The base of limit states that stand in front of another: caches and pools of workers."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TypeVar
+
+from reliability.arrays import Array
+from reliability.limit_state import BoundLimitState, Evaluations
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+class Wrapper(BoundLimitState):
+    """Passes everything on. A subclass overrides what it changes."""
+
+    def __init__(self, inner: BoundLimitState) -> None:
+        self.inner = inner
+        self.has_gradient, self.is_surrogate = inner.has_gradient, inner.is_surrogate
+
+    @property
+    def cost(self) -> float:
+        return self.inner.cost
+
+    @property
+    def fingerprint(self) -> str | None:
+        return self.inner.fingerprint
+
+    def evaluate(self, x: Array, *, gradient: bool = False, bulk: bool = False) -> Evaluations:
+        return self.inner.evaluate(x, gradient=gradient, bulk=bulk)
+
+    def evaluate_as_completed(
+        self, x: Array, *, gradient: bool = False
+    ) -> Iterator[tuple[slice, Evaluations]]:
+        return self.inner.evaluate_as_completed(x, gradient=gradient)
+
+    def map(self, task: Callable[[T], R], items: Sequence[T]) -> Iterable[R]:
+        return self.inner.map(task, items)
+
+    def map_locally(self, task: Callable[[T], R], items: Sequence[T]) -> Iterable[R]:
+        return self.inner.map_locally(task, items)
+
+    def explain(self, x: Array) -> str | None:
+        return self.inner.explain(x)
+
+    def caveats(self, x: Array) -> Sequence[str]:
+        return self.inner.caveats(x)
