@@ -1,0 +1,1 @@
+"""Where solves run: threads, processes on this machine, or a cluster."""
