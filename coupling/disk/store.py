@@ -1,0 +1,159 @@
+"""Stores evaluations in a cache file and finds them again."""
+
+import json
+import sqlite3
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from coupling.disk.connection import connect_to_write, patiently, transaction
+from coupling.disk.errors import CacheError, damaged, explained
+from coupling.disk.format import FLOAT, checksum, digest
+from reliability.arrays import Array
+from reliability.limit_state import Evaluations
+
+T = TypeVar("T")
+
+DIGESTS_PER_QUERY = 500  # old releases of SQLite take 999 parameters
+
+
+class Entry(NamedTuple):
+    """One solve. `outputs` is g, followed by its gradient if that was asked for."""
+
+    outputs: bytes
+    has_gradient: bool
+    failed: bool
+    reason: str | None
+
+
+class Store:
+    """An open cache file. Safe to share by threads."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._connection: sqlite3.Connection | None = connect_to_write(path)
+        self._lock = threading.Lock()
+
+    def close(self) -> None:
+        with self._lock:
+            if self._connection is not None:
+                self._connection.close()
+            self._connection = None
+
+    def section(
+        self, fingerprint: str, names: Sequence[str], constants: Mapping[str, float]
+    ) -> "Section":
+        """The evaluations of one limit state."""
+        created = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+        query = "SELECT id FROM limit_states WHERE fingerprint = ?"
+        if not self.read(query, [fingerprint]):
+            self.write(
+                "INSERT OR IGNORE INTO limit_states VALUES (NULL, ?, ?, ?, ?)",
+                [(fingerprint, json.dumps(list(names)), json.dumps(dict(constants)), created)],
+            )
+        return Section(self, self.read(query, [fingerprint])[0][0], fingerprint)
+
+    def read(self, query: str, parameters: Sequence[object]) -> list[Any]:
+        return self._run(lambda connection: connection.execute(query, parameters).fetchall())
+
+    def write(self, statement: str, rows: Sequence[Sequence[object]]) -> None:
+        """Commit all the rows, or none."""
+
+        def commit(connection: sqlite3.Connection) -> None:
+            with transaction(connection):
+                connection.executemany(statement, rows)
+
+        self._run(commit)
+
+    def _run(self, action: Callable[[sqlite3.Connection], T]) -> T:
+        with self._lock, explained(self.path):
+            connection = self._connection
+            if connection is None:
+                raise CacheError(
+                    f"The cache {self.path} is closed. Use the problem inside its `with` block."
+                )
+            return patiently(lambda: action(connection))
+
+
+class Section:
+    """The evaluations of one limit state, keyed on the exact bits of their inputs."""
+
+    def __init__(self, store: Store, number: int, fingerprint: str) -> None:
+        self._store = store
+        self._number = number
+        self._fingerprint = fingerprint
+
+    def find(self, x: Array, *, gradient: bool) -> list[Entry | None]:
+        """For each row of `x`, the solve that answers it, if there is one."""
+        keys = _packed(x)
+        found: dict[bytes, Entry] = {}
+        for inputs, entry in self._candidates(keys):
+            if entry.has_gradient == gradient:
+                found[inputs] = entry
+            elif entry.has_gradient and not entry.failed:  # the gradient alone may have failed
+                found.setdefault(inputs, entry)
+        return [found.get(key) for key in keys]
+
+    def reason(self, point: Array) -> str | None:
+        """Why the evaluation at a point failed, if that was stored."""
+        [key] = _packed(point.reshape(1, -1))
+        reasons = (entry.reason for inputs, entry in self._candidates([key]) if inputs == key)
+        return next(filter(None, reasons), None)
+
+    def add(self, x: Array, solved: Evaluations, reasons: Mapping[int, str]) -> None:
+        """Commit finished solves. One that another run has stored meanwhile stays as it is."""
+        has_gradient = int(solved.gradients is not None)
+        table = solved.values[:, None]
+        if solved.gradients is not None:
+            table = np.hstack([table, solved.gradients])
+        failed = np.isnan(solved.values).astype(int).tolist()
+        rows = [
+            (
+                self._number,
+                digest(inputs),
+                has_gradient,
+                failed[row],
+                checksum(self._fingerprint, inputs, outputs),
+                _storable(reasons[row]) if row in reasons else None,
+                outputs,
+                inputs,
+            )
+            for row, (inputs, outputs) in enumerate(zip(_packed(x), _packed(table), strict=True))
+        ]
+        self._store.write("INSERT OR IGNORE INTO evaluations VALUES (NULL,?,?,?,?,?,?,?,?)", rows)
+
+    def _candidates(self, keys: Sequence[bytes]) -> Iterator[tuple[bytes, Entry]]:
+        for start in range(0, len(keys), DIGESTS_PER_QUERY):
+            digests = [digest(key) for key in keys[start : start + DIGESTS_PER_QUERY]]
+            rows = self._store.read(
+                "SELECT checksum, inputs, outputs, failed, reason FROM evaluations "
+                f"WHERE limit_state = ? AND digest IN ({','.join('?' * len(digests))})",
+                [self._number, *digests],
+            )
+            for stored, inputs, outputs, failed, reason in rows:
+                verify(self._store.path, self._fingerprint, stored, inputs, outputs)
+                yield inputs, Entry(outputs, len(outputs) > 8, bool(failed), reason)
+
+
+def verify(path: Path, fingerprint: str, stored: object, inputs: object, outputs: object) -> None:
+    """Refuse a row whose numbers are not those that were written."""
+    if not (
+        isinstance(inputs, bytes)
+        and isinstance(outputs, bytes)
+        and len(outputs) in (8, 8 + len(inputs))
+        and stored == checksum(fingerprint, inputs, outputs)
+    ):
+        raise damaged(path, "an evaluation does not match its checksum")
+
+
+def _packed(table: Array) -> list[bytes]:
+    data, width = table.astype(FLOAT, copy=False).tobytes(), 8 * table.shape[1]
+    return [data[start : start + width] for start in range(0, len(data), width)]
+
+
+def _storable(text: str) -> str:
+    return text.encode(errors="backslashreplace").decode()
