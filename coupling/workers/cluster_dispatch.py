@@ -1,0 +1,227 @@
+"""Hands tasks to Dask workers, and notices those that die.
+
+Each task is pinned to a worker with a free thread. Left to itself, Dask would run a fatal task on
+several workers in turn, and blame the tasks queued behind it too.
+"""
+
+import pickle
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+from uuid import uuid4
+
+from distributed import KilledWorker
+
+from coupling import interrupt
+from coupling.workers import cluster_tasks
+from coupling.workers.cluster_parcels import Parcel
+from coupling.workers.cluster_tasks import ClusterError, Reply
+
+FIRST_WORKER_SECONDS = 20.0
+REPLACEMENT_SECONDS = 300.0  # how long a run waits once all its workers have gone
+_ROLL_CALL_SECONDS = 0.25
+_WAKE_SECONDS = 0.05
+_FETCH_SECONDS = 10.0
+
+
+class Job(NamedTuple):
+    """`function(*contents of the parcels, *arguments)`, for some rows or blocks."""
+
+    span: range
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    is_retry: bool = False  # it runs alone, so that no other task can be the cause of a death
+
+
+@dataclass
+class _Worker:
+    address: str
+    threads: int
+    parcels: set[str] = field(default_factory=set)
+    running: dict[str, bool] = field(default_factory=dict)  # by key: whether it must be alone
+
+    def has_room(self, alone: bool) -> bool:
+        limit = 1 if alone or any(self.running.values()) else self.threads
+        return len(self.running) < limit
+
+
+class _Flight(NamedTuple):
+    job: Job
+    worker: _Worker
+    future: Any
+
+
+class Dispatcher:
+    """The workers of one client. Several threads may run jobs at once."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._address = client.scheduler.address
+        self._workers: dict[str, _Worker] = {}
+        self._futures: dict[str, Any] = {}
+        self._changed = threading.Condition()
+        self._closed = False
+        self._patience = FIRST_WORKER_SECONDS
+        self._last_roll_call = -_ROLL_CALL_SECONDS
+        self._last_manned = time.monotonic()
+        self.slots(thread_safe=False)
+        self._patience = REPLACEMENT_SECONDS
+
+    def slots(self, *, thread_safe: bool) -> int:
+        """How many jobs can run at once. Waits for a worker if there is none."""
+        self._last_manned = time.monotonic()
+        while True:
+            self._roll_call()
+            with self._changed:
+                if self._workers:
+                    return sum(w.threads if thread_safe else 1 for w in self._workers.values())
+                self._changed.wait(_WAKE_SECONDS)
+
+    def run(
+        self,
+        parcels: Sequence[Parcel],
+        jobs: Iterator[Job],
+        urgent: deque[Job],
+        *,
+        thread_safe: bool,
+    ) -> Iterator[tuple[Job, Reply | None]]:
+        """Each job as it ends, with None if its worker died. The caller may add to `urgent`."""
+        flights: list[_Flight] = []
+        try:
+            while _next_job(jobs, urgent) or flights:
+                self._roll_call()
+                with self._changed:
+                    while _next_job(jobs, urgent) and (
+                        flight := self._launch(urgent[0], parcels, thread_safe)
+                    ):
+                        flights.append(flight)
+                        urgent.popleft()
+                    if not (ended := [each for each in flights if self._has_ended(each)]):
+                        self._changed.wait(_WAKE_SECONDS)
+                for flight in ended:
+                    yield from self._land(flight, flights, parcels, urgent)
+        finally:
+            self._cancel([flight.future for flight in flights])
+
+    def close(self) -> None:
+        """Cancel whatever is still running."""
+        with self._changed:
+            self._closed = True
+            futures = list(self._futures.values())
+        self._cancel(futures)
+
+    def _launch(self, job: Job, parcels: Sequence[Parcel], thread_safe: bool) -> _Flight | None:
+        for worker in sorted(self._workers.values(), key=lambda each: len(each.running)):
+            missing = {key: data for key, data in parcels if key not in worker.parcels}
+            alone = job.is_retry or not thread_safe or bool(missing)
+            if worker.has_room(alone) and not self._closed:
+                break
+        else:
+            return None
+        key = f"ferel-{uuid4().hex}"
+        call = pickle.dumps((job.function, job.arguments))
+        keys = [parcel.key for parcel in parcels]
+        arguments = cluster_tasks.release(), keys, missing, call, thread_safe
+        future = self._futures[key] = self._client.submit(
+            cluster_tasks.run, *arguments, key=key, workers=[worker.address], retries=0
+        )
+        worker.running[key] = alone
+        worker.parcels.update(missing)
+        future.add_done_callback(lambda _: self._free(worker, key))
+        return _Flight(job, worker, future)
+
+    def _free(self, worker: _Worker, key: str) -> None:
+        with self._changed:
+            worker.running.pop(key, None)
+            self._futures.pop(key, None)
+            self._changed.notify_all()
+
+    def _is_gone(self, worker: _Worker) -> bool:
+        return self._workers.get(worker.address) is not worker
+
+    def _has_ended(self, flight: _Flight) -> bool:
+        return flight.future.done() or self._is_gone(flight.worker)
+
+    def _land(
+        self, flight: _Flight, flights: list[_Flight], parcels: Sequence[Parcel], urgent: deque[Job]
+    ) -> Iterator[tuple[Job, Reply | None]]:
+        job, worker, future = flight
+        if self._is_gone(worker):
+            self._cancel([future])
+            flights.remove(flight)
+            yield job, None
+            return
+        try:
+            reply = self._fetch(future)
+        except TimeoutError:
+            return  # if the worker died with the answer in hand, a roll call will tell
+        except KilledWorker:
+            flights.remove(flight)
+            yield job, None
+            return
+        flights.remove(flight)
+        if reply is None:
+            with self._changed:
+                worker.parcels.difference_update(parcel.key for parcel in parcels)
+            urgent.append(job)
+        else:
+            yield job, reply
+
+    def _fetch(self, future: Any) -> Reply | None:
+        if future.cancelled():
+            self._check_open()
+            raise ClusterError(f"The Dask scheduler at {self._address} dropped a task of this run.")
+        try:
+            reply: Reply | None = future.result(timeout=_FETCH_SECONDS)
+        except ImportError as error:
+            raise ClusterError(
+                f"The cluster cannot import ferel ({error}). Install the same ferel[cluster] "
+                "for the scheduler and for every worker."
+            ) from error
+        return reply
+
+    def _cancel(self, futures: list[Any]) -> None:
+        if futures and self._client.status == "running":
+            self._client.cancel(futures)
+
+    def _check_open(self) -> None:
+        interrupt.check()
+        if self._closed:
+            raise ClusterError("This problem ran on a cluster in a `with` block that has ended.")
+        if self._client.status != "running":
+            raise ClusterError(f"The connection to the Dask scheduler at {self._address} was lost.")
+
+    def _roll_call(self) -> None:
+        self._check_open()
+        with self._changed:
+            if time.monotonic() - self._last_roll_call < _ROLL_CALL_SECONDS:
+                return
+            try:
+                present = self._client.nthreads()
+            except OSError as error:
+                raise ClusterError(
+                    f"The connection to the Dask scheduler at {self._address} was lost."
+                ) from error
+            self._workers = {
+                address: self._workers.get(address) or _Worker(address, threads)
+                for address, threads in present.items()
+            }
+            self._last_roll_call = time.monotonic()
+        if present:
+            self._last_manned = self._last_roll_call
+        elif self._last_roll_call - self._last_manned > self._patience:
+            raise ClusterError(
+                f"The Dask scheduler at {self._address} has had no workers for "
+                f"{self._patience:g} s. Start some with `dask worker {self._address}`. If they "
+                "are in a job queue, call client.wait_for_workers(1) first."
+            )
+
+
+def _next_job(jobs: Iterator[Job], urgent: deque[Job]) -> bool:
+    """Whether a job is waiting. If so, it is the first of `urgent`."""
+    if not urgent and (job := next(jobs, None)):
+        urgent.append(job)
+    return bool(urgent)
