@@ -1,24 +1,28 @@
 """Joins finite element models to reliability methods."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from coupling.version import __version__
 
 if TYPE_CHECKING:
+    from coupling.disk import CacheError
     from coupling.limit_state import FELimitState
     from coupling.random_field import RandomField
+    from coupling.running import configured
 
-__all__ = ["FELimitState", "RandomField", "__version__"]
+__all__ = ["CacheError", "FELimitState", "RandomField", "__version__", "configured"]
+
+# Imported on use, so that commands such as `ferel list` start without NumPy and numba.
+_HOMES = {
+    "CacheError": "coupling.disk",
+    "FELimitState": "coupling.limit_state",
+    "RandomField": "coupling.random_field",
+    "configured": "coupling.running",
+}
 
 
 def __getattr__(name: str) -> object:
-    # Imported on use, so that commands such as `ferel list` start without NumPy and numba.
-    if name == "FELimitState":
-        from coupling.limit_state import FELimitState
-
-        return FELimitState
-    if name == "RandomField":
-        from coupling.random_field import RandomField
-
-        return RandomField
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

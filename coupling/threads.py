@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache
 from math import ceil
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from coupling import interrupt
 
@@ -22,6 +22,7 @@ ONE_BY_ONE = 1e-3  # seconds: no solver in lanes takes this long for a sample
 GRACE = 0.7  # seconds
 
 _this_thread = threading.local()
+_abandoned: list[Future[Any]] = []
 
 
 def available_cores() -> int:
@@ -69,7 +70,13 @@ def map_in_threads(
     finally:
         stop.set()
         # Running tasks get a moment to store what they have finished.
-        wait([future for future in pending if not future.cancel()], timeout=GRACE)
+        running = [future for future in pending if not future.cancel()]
+        _abandoned[:] = wait(running, timeout=GRACE).not_done
+
+
+def is_busy() -> bool:
+    """Whether a thread is still in a task that was given up."""
+    return not all(future.done() for future in _abandoned)
 
 
 def _take(pending: deque[Future[R]]) -> R:

@@ -19,6 +19,7 @@ COMMANDS = {
     "solve": ("coupling.cli.solve", "Analyse a model once, with every variable at its mean"),
     "run": ("coupling.cli.run", "Estimate a model's probability of failure"),
     "compare": ("coupling.cli.compare", "Run several methods on a model, beside a reference"),
+    "cache": ("coupling.cli.cache", "Summarise a cache file, or export its evaluations"),
 }
 
 
@@ -30,14 +31,23 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ModelFileError, UsageError) as error:
         notify(f"error: {error}")
         return ExitStatus.BAD_INPUT
-    except KeyboardInterrupt:
-        notify("interrupted")
+    except KeyboardInterrupt as stop:
+        notify("; ".join(["interrupted", *getattr(stop, "__notes__", [])]))
+        if argv is None and _is_solving():
+            # Python would wait for the compiled solve, which cannot be stopped.
+            os._exit(ExitStatus.INTERRUPTED)
         return ExitStatus.INTERRUPTED
     except BrokenPipeError:
         # Python flushes standard output again as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return ExitStatus.CLOSED_PIPE
     return status
+
+
+def _is_solving() -> bool:
+    from coupling.threads import is_busy
+
+    return is_busy()
 
 
 def _run(argv: Sequence[str]) -> int:

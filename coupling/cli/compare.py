@@ -11,7 +11,7 @@ import reliability
 from coupling.cli.feedback import progress_bar
 from coupling.cli.method_flags import add_method_flags, find_method, method_settings
 from coupling.cli.outcome import ExitStatus, Outcome
-from coupling.cli.study import add_model_argument, open_study
+from coupling.cli.study import add_model_argument, open_run
 from coupling.cli.tables import Cell, facts, table
 from coupling.comparison import Comparison, Entry, relative_error
 from reliability import Result
@@ -34,7 +34,7 @@ def execute(arguments: argparse.Namespace) -> Outcome:
     chosen = [find_method(name).__name__ for name in arguments.method or reliability.METHODS]
     names, settings = list(dict.fromkeys(chosen)), method_settings(arguments)
     entries = []
-    with open_study(arguments.model, arguments.workers) as problem:
+    with open_run(arguments) as problem:
         comparison = Comparison(problem, names, settings)
         for name in names:
             with progress_bar(_dashed(name)):

@@ -36,27 +36,40 @@ def compile_notice() -> Iterator[None]:
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[None]:
-    """Show the progress of the methods run in the block, if they are slow and someone watches."""
-    if not sys.stderr.isatty():
-        yield
-        return
-    bar = _new_bar()
+    """Show the progress of the methods run in the block, if they are slow and someone watches.
+
+    Ctrl-C in the block carries the latest estimate with it.
+    """
+    bar, watched = _new_bar(), sys.stderr.isatty()
     task = bar.add_task(label, total=None, estimate="")
-    started = time.monotonic()
+    started, estimate = time.monotonic(), None
 
     def show(progress: Progress) -> None:
+        nonlocal estimate
         bar.update(task, completed=progress.calls, total=progress.total)
         if progress.pf is not None:
+            estimate = progress
             bar.update(task, estimate=f"Pf {progress.pf:.3e}")
-        if time.monotonic() - started >= QUIET_SECONDS:
+        if watched and time.monotonic() - started >= QUIET_SECONDS:
             bar.start()
 
     try:
         with watch_progress(show):
             yield
+    except KeyboardInterrupt as stop:
+        if estimate is not None:
+            stop.add_note(_so_far(estimate))
+        raise
     finally:
         if bar.live.is_started:
             bar.stop()
+
+
+def _so_far(progress: Progress) -> str:
+    interval = " (95 %: {:.3e} to {:.3e})".format(*progress.interval) if progress.interval else ""
+    return (
+        f"estimate so far, unchecked: Pf {progress.pf:.3e}{interval} after {progress.calls:,} calls"
+    )
 
 
 def _new_bar() -> bars.Progress:

@@ -9,7 +9,12 @@ import reliability
 from coupling.cli.outcome import UsageError
 from reliability.errors import suggestion
 
-OWN_FLAGS = {"seed": "--seed", "max_calls": "--max-calls", "workers": "--workers"}
+OWN_FLAGS = {
+    "seed": "--seed",
+    "max_calls": "--max-calls",
+    "workers": "--workers",
+    "cache": "--cache",
+}
 WORDS = {"true": True, "false": False, "none": None}
 LARGEST_NUMBER = 10**40
 
@@ -47,7 +52,19 @@ def add_method_flags(parser: argparse.ArgumentParser) -> None:
         "--workers",
         type=_whole_number(1),
         metavar="N",
-        help="threads for a finite element model (default: the available cores)",
+        help="threads or processes that share the solves (default: the available cores)",
+    )
+    parser.add_argument(
+        "--cache", metavar="FILE", help="keep every solve in this file; run again to resume"
+    )
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="run the solves on this Dask cluster"
+    )
+    parser.add_argument(
+        "--time-limit",
+        type=float,
+        metavar="SECONDS",
+        help="stop a solve that takes longer; it is retried once, then counted as failed",
     )
 
 

@@ -13,7 +13,7 @@ from rich.text import Text
 from coupling.cli.feedback import progress_bar
 from coupling.cli.method_flags import add_method_flags, find_method, method_names, method_settings
 from coupling.cli.outcome import ExitStatus, Outcome
-from coupling.cli.study import add_model_argument, open_study
+from coupling.cli.study import add_model_argument, open_run
 from coupling.cli.tables import MOST_ROWS, Cell, facts, omission, table
 from reliability import Problem, Result
 from reliability.result import percentage
@@ -42,7 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> Outcome:
     method, settings = find_method(arguments.method), method_settings(arguments)
-    with open_study(arguments.model, arguments.workers) as problem, progress_bar(arguments.method):
+    with open_run(arguments) as problem, progress_bar(arguments.method):
         started = time.perf_counter()
         result = method(problem, **settings)
         seconds = time.perf_counter() - started

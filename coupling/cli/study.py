@@ -1,7 +1,6 @@
 """What the commands that take a model share: its arguments, loading it, and its mean point."""
 
 import argparse
-import dataclasses
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,8 +10,10 @@ import numpy as np
 from coupling.cli.feedback import compile_notice
 from coupling.cli.outcome import UsageError
 from coupling.cli.streams import notify
-from coupling.limit_state import FELimitState, finite_element_parts
+from coupling.disk import CacheError
+from coupling.limit_state import finite_element_parts
 from coupling.model_file import find_model, open_model
+from coupling.running import configured
 from femcore import ModelError
 from reliability import Problem
 from reliability.arrays import Array
@@ -26,7 +27,7 @@ def add_model_argument(parser: argparse.ArgumentParser) -> None:
 
 
 @contextmanager
-def open_study(model: str, workers: int | None = None) -> Iterator[Problem]:
+def open_study(model: str) -> Iterator[Problem]:
     """The problem that MODEL names, once its structure is known to be valid at the mean."""
     path = find_model(model)
     namesake = Path(f"{model}.py")
@@ -36,9 +37,25 @@ def open_study(model: str, workers: int | None = None) -> Iterator[Problem]:
         with compile_notice(), open_model(path) as problem:
             if finite_element_parts(problem.limit_state):
                 check_valid_at_mean(problem)
-            yield problem if workers is None else _with_workers(problem, workers)
-    except ProblemError as error:
+            yield problem
+    except (ProblemError, CacheError) as error:
         raise UsageError(str(error)) from error
+
+
+@contextmanager
+def open_run(arguments: argparse.Namespace) -> Iterator[Problem]:
+    """The problem of `open_study`, with the cache and workers that the flags ask for."""
+    with (
+        open_study(arguments.model) as problem,
+        configured(
+            problem,
+            cache=arguments.cache,
+            workers=arguments.workers,
+            cluster=arguments.scheduler,
+            time_limit=arguments.time_limit,
+        ) as running,
+    ):
+        yield running
 
 
 def mean_point(problem: Problem) -> Array:
@@ -50,12 +67,3 @@ def mean_point(problem: Problem) -> Array:
 def check_valid_at_mean(problem: Problem) -> None:
     if cause := problem.bound.explain(mean_point(problem)):
         raise ModelError(f"The model is not valid with every variable at its mean: {cause}")
-
-
-def _with_workers(problem: Problem, workers: int) -> Problem:
-    if isinstance(problem.limit_state, FELimitState):
-        limit_state = dataclasses.replace(problem.limit_state, workers=workers)
-        return problem.replace(limit_state=limit_state)
-    if workers > 1:
-        notify("--workers has no effect: a limit state that is a Python function runs on one core")
-    return problem

@@ -13,7 +13,7 @@ from reliability.arrays import Array
 from reliability.automatic.blend import Blend
 from reliability.automatic.doubts import cov_for_beta
 from reliability.automatic.study import Answer, Study
-from reliability.progress import Progress, report
+from reliability.progress import Progress
 from reliability.surfaces.surface import Surface
 
 _SURROGATE_SAMPLES = 40_000
@@ -35,7 +35,7 @@ def sample_corrections(study: Study, blend: Blend, surface: Surface) -> Answer:
             pf, cov = _estimate(base, rows[0], rows[1])
             interval = _interval(pf, cov, undefined=float(rows[2].mean()))
             history.append({"calls": study.evaluator.requested, "pf": pf, "interval": interval})
-            report(Progress(study.evaluator.requested, study.budget, pf, interval))
+            study.evaluator.report(Progress(study.evaluator.requested, study.budget, pf, interval))
             target = study.target_cov
             if target is not None and cov <= min(target, cov_for_beta(pf, target)):
                 break

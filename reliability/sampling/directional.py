@@ -7,7 +7,7 @@ from reliability.errors import ProblemError
 from reliability.evaluator import Evaluator
 from reliability.method import check_choice, check_count, check_positive, method
 from reliability.problem import Problem
-from reliability.progress import Progress, report
+from reliability.progress import Progress
 from reliability.result import Result
 from reliability.sampling.ray_rounds import FIRST_STEP, LEAST_EFFECTIVE_RAYS, Rounds
 from reliability.sampling.stream import default_budget
@@ -48,7 +48,7 @@ def directional_sampling(
     while rounds.advance(target):
         pf, interval = _estimate(rounds)
         history.append({"calls": evaluator.requested, "pf": pf, "interval": interval})
-        report(Progress(evaluator.requested, None, pf, interval))
+        evaluator.report(Progress(evaluator.requested, None, pf, interval))
     pf, interval = _estimate(rounds)
     return evaluator.result(
         "directional_sampling",

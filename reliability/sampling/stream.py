@@ -13,7 +13,7 @@ import numpy as np
 from reliability.errors import ProblemError
 from reliability.evaluator import BudgetExhausted, Evaluator
 from reliability.problem import Problem
-from reliability.progress import Progress, report
+from reliability.progress import Progress
 from reliability.result import Status
 from reliability.sampling.blocks import Block, BlockSums, BlockTask, Draw, Proposal
 from reliability.sampling.totals import EventTotals
@@ -164,14 +164,14 @@ class _Run:
         for block in self.task.problem.bound.map(self.task, blocks):
             sums.append(block)
             self.evaluator.record(block.size, block.cache_hits, block.failed, block.first_failed)
-            report(progress._replace(calls=self.evaluator.requested))
+            self.evaluator.report(progress._replace(calls=self.evaluator.requested))
         self.blocks_drawn += len(blocks)
         self.failed += sum(block.failed for block in sums)
         self.weighted |= sums[0].weighted
         self.certain.add_round(sums, [block.certain for block in sums])
         self.possible.add_round(sums, [block.possible for block in sums])
         self.history.append({"calls": planned, "pf": self._pf(), "interval": self._interval()})
-        report(self._progress(at_least=planned))
+        self.evaluator.report(self._progress(at_least=planned))
 
     def _progress(self, *, at_least: int) -> Progress:
         expected = self.calls_before + math.ceil(min(self.budget, self._samples_needed()))

@@ -1,0 +1,47 @@
+"""Where and how a problem's limit state is evaluated."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from coupling.disk import open_cache
+from coupling.limit_state import MOST_WORKERS
+from coupling.workers.cluster import cluster_workers
+from coupling.workers.local import local_workers
+from reliability import Problem, ProblemError
+from reliability.checks import check_count, check_positive
+
+
+@contextmanager
+def configured(
+    problem: Problem,
+    *,
+    cache: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    cluster: Any = None,
+    time_limit: float | None = None,
+) -> Iterator[Problem]:
+    """The same problem, with a disk cache and workers for as long as the block lasts.
+
+    Args:
+        cache: A file that keeps every finished evaluation, so that a study can resume.
+        workers: Threads for a compiled model, or processes for a scalar function. By default,
+            one for each available core.
+        cluster: A Dask scheduler's address, or a `distributed.Client`, in place of `workers`.
+        time_limit: Seconds after which one solve is stopped, retried once, and then failed.
+
+    None of these changes an estimate.
+    """
+    if not isinstance(problem, Problem):
+        raise ProblemError(f"configured needs a Problem, not a {type(problem).__name__}.")
+    if workers is not None and check_count("workers", workers, 1) > MOST_WORKERS:
+        raise ProblemError(f"workers must be at most {MOST_WORKERS}, not {workers}.")
+    if workers is not None and cluster is not None:
+        raise ProblemError("Give workers or a cluster, not both: a cluster has its own workers.")
+    limit = None if time_limit is None else check_positive("time_limit", time_limit)
+    with ExitStack() as stack:
+        # Opened first, so that a bad file is refused before any worker starts, and closed last.
+        caches = [] if cache is None else [stack.enter_context(open_cache(cache))]
+        pool = local_workers(workers, limit) if cluster is None else cluster_workers(cluster, limit)
+        yield problem._wrapped(stack.enter_context(pool), *caches)
