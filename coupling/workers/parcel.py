@@ -1,12 +1,14 @@
 """Limit states and exceptions in a form that can pass between processes."""
 
+import io
+import marshal
 import pickle
 import sys
 import traceback
 import uuid
 from pathlib import Path
-from types import ModuleType, TracebackType
-from typing import NamedTuple
+from types import CodeType, ModuleType, TracebackType
+from typing import Any, NamedTuple
 
 from coupling.model_file import MODULE_NAME
 from reliability.limit_state import BoundLimitState
@@ -32,12 +34,26 @@ def pack(bound: BoundLimitState) -> Parcel:
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return Parcel(uuid.uuid4().hex, cloudpickle.dumps(bound))
+        return Parcel(uuid.uuid4().hex, _dumps(bound))
     except Exception as error:
         raise CannotSend(f"{type(error).__name__}: {error}") from error
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
+
+
+def _dumps(bound: BoundLimitState) -> bytes:
+    import cloudpickle
+
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, value: object) -> Any:
+            if isinstance(value, CodeType):  # cloudpickle drops the file name, which errors need
+                return marshal.loads, (marshal.dumps(value),)
+            return super().reducer_override(value)
+
+    file = io.BytesIO()
+    Pickler(file).dump(bound)
+    return file.getvalue()
 
 
 def _own_modules() -> list[ModuleType]:
