@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 from uuid import uuid4
 
+import dask
 from distributed import KilledWorker
 
 from coupling import interrupt
@@ -94,17 +95,20 @@ class Dispatcher:
             while _next_job(jobs, urgent) or flights:
                 self._roll_call()
                 with self._changed:
-                    while _next_job(jobs, urgent) and (
-                        flight := self._launch(urgent[0], parcels, thread_safe)
-                    ):
-                        flights.append(flight)
-                        urgent.popleft()
+                    # Answers are fetched first: the next task might kill the worker that has them.
                     if not (ended := [each for each in flights if self._has_ended(each)]):
+                        while _next_job(jobs, urgent) and (
+                            flight := self._launch(urgent[0], parcels, thread_safe)
+                        ):
+                            flights.append(flight)
+                            urgent.popleft()
                         self._changed.wait(_WAKE_SECONDS)
                 for flight in ended:
                     yield from self._land(flight, flights, parcels, urgent)
         finally:
             self._cancel([flight.future for flight in flights])
+            for flight in flights:
+                self._free(flight.worker, flight.future.key)
 
     def close(self) -> None:
         """Cancel whatever is still running."""
@@ -125,18 +129,27 @@ class Dispatcher:
         call = pickle.dumps((job.function, job.arguments))
         keys = [parcel.key for parcel in parcels]
         arguments = cluster_tasks.release(), keys, missing, call, thread_safe
-        future = self._futures[key] = self._client.submit(
-            cluster_tasks.run, *arguments, key=key, workers=[worker.address], retries=0
-        )
+        # Dask warns that a large task may be sent repeatedly, but a model goes only once.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
+            future = self._futures[key] = self._client.submit(
+                cluster_tasks.run, *arguments, key=key, workers=[worker.address], retries=0
+            )
         worker.running[key] = alone
         worker.parcels.update(missing)
-        future.add_done_callback(lambda _: self._free(worker, key))
+        # A retry keeps its worker until the answer is here, since it has no further chance.
+        future.add_done_callback(
+            lambda _: self._wake() if job.is_retry else self._free(worker, key)
+        )
         return _Flight(job, worker, future)
 
     def _free(self, worker: _Worker, key: str) -> None:
         with self._changed:
             worker.running.pop(key, None)
             self._futures.pop(key, None)
+            self._changed.notify_all()
+
+    def _wake(self) -> None:
+        with self._changed:
             self._changed.notify_all()
 
     def _is_gone(self, worker: _Worker) -> bool:
@@ -149,26 +162,23 @@ class Dispatcher:
         self, flight: _Flight, flights: list[_Flight], parcels: Sequence[Parcel], urgent: deque[Job]
     ) -> Iterator[tuple[Job, Reply | None]]:
         job, worker, future = flight
-        if self._is_gone(worker):
-            self._cancel([future])
-            flights.remove(flight)
-            yield job, None
-            return
+        died, reply = self._is_gone(worker), None
         try:
-            reply = self._fetch(future)
+            reply = None if died else self._fetch(future)
         except TimeoutError:
             return  # if the worker died with the answer in hand, a roll call will tell
         except KilledWorker:
-            flights.remove(flight)
-            yield job, None
-            return
+            died = True
         flights.remove(flight)
-        if reply is None:
-            with self._changed:
-                worker.parcels.difference_update(parcel.key for parcel in parcels)
-            urgent.append(job)
-        else:
+        self._free(worker, future.key)
+        if died:
+            self._cancel([future])
+        if died or reply is not None:
             yield job, reply
+            return
+        with self._changed:
+            worker.parcels.difference_update(parcel.key for parcel in parcels)
+        urgent.append(job)
 
     def _fetch(self, future: Any) -> Reply | None:
         if future.cancelled():

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any, NamedTuple
 from uuid import uuid4
 
@@ -17,7 +17,7 @@ import cloudpickle
 
 from coupling.limit_state import BoundFELimitState
 from coupling.model_file import MODULE_NAME
-from coupling.workers.cluster_tasks import ClusterError
+from coupling.workers.cluster_tasks import ClusterError, code_from_file
 from reliability.limit_state import BoundLimitState
 from reliability.sampling.blocks import BlockTask
 
@@ -48,6 +48,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         if isinstance(value, BoundFELimitState):
             # One thread. No cache, whose hits would depend on which worker got which sample.
             return BoundFELimitState, (value.function, 1, 0)
+        if isinstance(value, CodeType):  # cloudpickle drops the file's name, which errors show
+            return code_from_file, (value.co_filename, *self.dispatch_table[CodeType](value))
         return super().reducer_override(value)
 
 

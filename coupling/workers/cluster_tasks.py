@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import sys
 import threading
 import time
 from collections import OrderedDict
@@ -9,6 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
+from types import CodeType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,7 +43,12 @@ class Reply(NamedTuple):
 @cache
 def release() -> str:
     """Equal on two machines only if their ferel gives the same numbers."""
-    return f"{__version__} (solver {solver_digest()[:16]})"
+    python = f"{sys.version_info.major}.{sys.version_info.minor}"
+    return f"{__version__} (solver {solver_digest()[:16]}, Python {python})"
+
+
+def code_from_file(file: str, build: Callable[..., CodeType], parts: Sequence[Any]) -> CodeType:
+    return build(*parts).replace(co_filename=file)
 
 
 def run(
