@@ -163,7 +163,8 @@ with local_workers(2) as wrap:
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 def test_no_process_outlives_the_study(name):
     root = Path(__file__).parents[2]
-    with subprocess.Popen([sys.executable, "-c", STUDY], stdout=subprocess.PIPE, cwd=root) as study:
+    quiet = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, "-c", STUDY], **quiet, cwd=root) as study:
         pids = study.stdout.readline().decode().split()
         study.send_signal(getattr(signal, name))
         assert [ends(pid) for pid in pids] == [True, True]
