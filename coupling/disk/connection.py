@@ -108,6 +108,9 @@ def _inspect(path: Path) -> sqlite3.Connection:
     with closing(_connect(path, "immutable=1")) as header:
         header.execute("PRAGMA writable_schema = ON")  # accepts a file that another run is growing
         _check_identity(path, header)
+        ragged = path.stat().st_size % _pragma(header, "page_size")
+    if ragged and not any(file.exists() for file in companions(path)):  # which would complete it
+        raise damaged(path, "it ends in the middle of a page")
     with ExitStack() as on_failure:
         connection = on_failure.enter_context(closing(_connect(path, _harmless_options(path))))
         patiently(lambda: _check_contents(path, connection))
@@ -139,8 +142,6 @@ def _check_contents(path: Path, connection: sqlite3.Connection) -> None:
     if not _pragma(connection, "page_count"):
         return  # a run was killed while it created the file, and SQLite has undone that
     _check_identity(path, connection)
-    if path.stat().st_size % _pragma(connection, "page_size") and not companions(path)[0].exists():
-        raise damaged(path, "it ends in the middle of a page")
     if not {sql for (sql,) in connection.execute("SELECT sql FROM sqlite_master")} >= set(SCHEMA):
         raise damaged(path, "its tables are not those of a cache")
     [(verdict,)] = connection.execute("PRAGMA quick_check(1)").fetchall()

@@ -21,16 +21,21 @@ def innermost(bound: BoundLimitState) -> BoundLimitState:
 
 def variables_of(bound: BoundLimitState, count: int) -> Variables:
     """The names of `count` columns, and the constants. An unnamed column is called by number."""
+    names, constants = _known(bound)
+    return Variables([names.get(k, f"column {k + 1}") for k in range(count)], constants)
+
+
+def _known(bound: BoundLimitState) -> tuple[dict[int, str], dict[str, float]]:
     bound = innermost(bound)
     if isinstance(bound, _BoundFunction):
-        return Variables(list(bound._names), bound._keywords.constants)
+        return dict(enumerate(bound._names)), bound._keywords.constants
     if isinstance(bound, BoundFELimitState):
-        return Variables(list(bound.function.inputs), dict(getattr(bound, "constants", {})))
-    whole = Variables([f"column {column + 1}" for column in range(count)], {})
+        return dict(enumerate(bound.function.inputs)), dict(getattr(bound, "constants", {}))
+    names: dict[int, str] = {}
+    constants: dict[str, float] = {}
     if isinstance(bound, BoundSystem):
         for part, columns in zip(bound.parts, bound.columns):
-            names, constants = variables_of(part, len(columns))
-            whole.constants.update(constants)
-            for column, name in zip(columns, names):
-                whole.names[column] = name
-    return whole
+            own_names, own_constants = _known(part)
+            names |= {columns[k]: name for k, name in own_names.items()}
+            constants |= own_constants
+    return names, constants
