@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
+from coupling.disk import CacheError
 from coupling.limit_state import COSTLY_SOLVE, BoundFELimitState
 from coupling.memory_cache import MemoryCache
 from coupling.wrapper import Wrapper
@@ -56,6 +57,8 @@ class Comparison:
         started = time.perf_counter()
         try:
             result = method(self._problem, **settings)
+        except CacheError:
+            raise
         except Exception as error:  # one method's failure must not cost the others' results
             result = Result(
                 method=method.__name__,

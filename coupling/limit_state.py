@@ -189,7 +189,8 @@ class BoundFELimitState(BoundLimitState):
         def solve(chunk: slice) -> tuple[slice, Evaluations]:
             return chunk, self.evaluate(x[chunk], gradient=gradient)
 
-        yield from self.map(solve, split_batch(len(x), self.cost, self.workers))
+        chunks = split_batch(len(x), self.cost, self.workers)
+        yield from map_in_threads(solve, chunks, self.workers, ordered=False)
 
     def map(self, task: Callable[[T], R], items: Sequence[T]) -> Iterable[R]:
         return map_in_threads(task, items, self.workers)

@@ -4,7 +4,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from functools import cache
 from math import ceil
 from typing import Any, TypeVar
@@ -46,9 +46,14 @@ def split_batch(samples: int, cost: float, workers: int) -> list[slice]:
 
 
 def map_in_threads(
-    task: Callable[[T], R], items: Sequence[T], workers: int, *, detached: bool = False
+    task: Callable[[T], R],
+    items: Sequence[T],
+    workers: int,
+    *,
+    detached: bool = False,
+    ordered: bool = True,
 ) -> Iterator[R]:
-    """`map`, in order. A call from inside a task stays on its thread, as does a single item.
+    """`map` in threads. A call from inside a task stays on its thread, as does a single item.
 
     With `detached` the caller never runs a task itself, and so can always be interrupted.
     """
@@ -64,9 +69,9 @@ def map_in_threads(
             # The caller's context carries settings such as np.errstate.
             pending.append(_pool(workers).submit(interrupt.context_for(stop).run, task, item))
             if len(pending) > CHUNKS_PER_WORKER * workers:
-                yield _take(pending)
+                yield _take(pending, ordered)
         while pending:
-            yield _take(pending)
+            yield _take(pending, ordered)
     finally:
         stop.set()
         # Running tasks get a moment to store what they have finished.
@@ -79,9 +84,10 @@ def is_busy() -> bool:
     return not all(future.done() for future in _abandoned)
 
 
-def _take(pending: deque[Future[R]]) -> R:
-    result = pending[0].result()
-    pending.popleft()
+def _take(pending: deque[Future[R]], ordered: bool) -> R:
+    future = pending[0] if ordered else wait(pending, return_when=FIRST_COMPLETED).done.pop()
+    result = future.result()
+    pending.remove(future)
     return result
 
 

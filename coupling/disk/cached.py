@@ -63,6 +63,8 @@ class CachedLimitState(Wrapper):
         self._store = store
         self._section: Section | None = None
         self._core = innermost(inner)
+        # A vectorised function has no known cost, and may hide a solver: its samples are kept.
+        self._is_cheap = 0 < inner.cost < COSTLY_SOLVE
         # A model solved in this process can explain a failure afresh at any time.
         self._reasons_left = 0 if isinstance(inner, BoundFELimitState) else REASONS_STORED
 
@@ -71,7 +73,7 @@ class CachedLimitState(Wrapper):
 
     def evaluate(self, x: Array, *, gradient: bool = False, bulk: bool = False) -> Evaluations:
         x = np.asarray(x, dtype=np.float64)
-        if not len(x) or ((bulk or len(x) > BULK_SAMPLES) and self.cost < COSTLY_SOLVE):
+        if not len(x) or ((bulk or len(x) > BULK_SAMPLES) and self._is_cheap):
             return self.inner.evaluate(x, gradient=gradient, bulk=bulk)
         section = self._section_for(x)
         outputs = np.empty((len(x), 1 + gradient * x.shape[1]))
@@ -89,7 +91,7 @@ class CachedLimitState(Wrapper):
         return BoundLimitState.evaluate_as_completed(self, x, gradient=gradient)
 
     def map(self, task: Callable[[T], R], items: Sequence[T]) -> Iterable[R]:
-        run = self.inner.map if self.cost < COSTLY_SOLVE else self.inner.map_locally
+        run = self.inner.map if self._is_cheap else self.inner.map_locally
         return run(task, items)
 
     def explain(self, x: Array) -> str | None:

@@ -30,7 +30,7 @@ def _known(bound: BoundLimitState) -> tuple[dict[int, str], dict[str, float]]:
     if isinstance(bound, _BoundFunction):
         return dict(enumerate(bound._names)), bound._keywords.constants
     if isinstance(bound, BoundFELimitState):
-        return dict(enumerate(bound.function.inputs)), dict(getattr(bound, "constants", {}))
+        return dict(enumerate(bound.function.inputs)), bound.function.constants
     names: dict[int, str] = {}
     constants: dict[str, float] = {}
     if isinstance(bound, BoundSystem):

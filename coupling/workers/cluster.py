@@ -28,7 +28,7 @@ def cluster_workers(
         import distributed  # noqa: F401
     except ImportError as error:
         raise ClusterError(
-            "Running on a cluster needs Dask. Install it with: pip install 'ferel[cluster]'"
+            "A cluster needs Dask. Install ferel's `cluster` extra, or: pip install distributed"
         ) from error
     from coupling.workers.cluster_dispatch import Dispatcher
     from coupling.workers.cluster_limit_state import OnCluster

@@ -18,8 +18,8 @@ from distributed import KilledWorker
 
 from coupling import interrupt
 from coupling.workers import cluster_tasks
-from coupling.workers.cluster_parcels import Parcel
 from coupling.workers.cluster_tasks import ClusterError, Reply
+from coupling.workers.parcel import Parcel
 
 FIRST_WORKER_SECONDS = 20.0
 REPLACEMENT_SECONDS = 300.0  # how long a run waits once all its workers have gone

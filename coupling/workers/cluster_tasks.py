@@ -10,7 +10,6 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
-from types import CodeType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,10 +44,6 @@ def release() -> str:
     """Equal on two machines only if their ferel gives the same numbers."""
     python = f"{sys.version_info.major}.{sys.version_info.minor}"
     return f"{__version__} (solver {solver_digest()[:16]}, Python {python})"
-
-
-def code_from_file(file: str, build: Callable[..., CodeType], parts: Sequence[Any]) -> CodeType:
-    return build(*parts).replace(co_filename=file)
 
 
 def run(

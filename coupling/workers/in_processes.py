@@ -24,8 +24,6 @@ from reliability.limit_state import BoundLimitState, Evaluations
 T = TypeVar("T")
 R = TypeVar("R")
 
-START_SECONDS = 1.0  # about what it takes to start the workers
-CHEAP_SOLVE = 1e-4  # seconds: less does not repay the trip to a worker
 CHUNK_SECONDS = 0.05
 REASONS_KEPT = 4096
 
@@ -37,15 +35,11 @@ class _Chunk(NamedTuple):
 
 
 class InProcesses(Wrapper):
-    """Unless `at_once`, the function runs in this process until it has proved slow.
+    """The clock decides in which chunks samples are solved, but never a value."""
 
-    The clock decides where and in which chunks samples are solved, but never a value.
-    """
-
-    def __init__(self, inner: BoundLimitState, pool: ProcessPool, *, at_once: bool) -> None:
+    def __init__(self, inner: BoundLimitState, pool: ProcessPool) -> None:
         super().__init__(inner)
         self._pool = pool
-        self._at_once = at_once
         self._parcel: Parcel | None = None
         self._unsendable = False
         self._lock = threading.RLock()
@@ -76,11 +70,7 @@ class InProcesses(Wrapper):
             done = rows.stop
 
     def map(self, task: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
-        for index, item in enumerate(items):
-            if self._sent():
-                yield from map_in_threads(task, items[index:], self._pool.size)
-                return
-            yield task(item)
+        return map_in_threads(task, items, self._pool.size if self._sent() else 1)
 
     def map_locally(self, task: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
         return self.map(task, items)
@@ -89,12 +79,11 @@ class InProcesses(Wrapper):
         return self._reasons.get(x.tobytes()) or self.inner.explain(x)
 
     def _sent(self) -> Parcel | None:
-        """The function as the workers have it, or None while it is to run in this process."""
+        """The function as the workers have it, or None if it must run in this process."""
         if self._pool.closed:
             return None
         with self._lock:
-            slow = self._seconds > max(START_SECONDS, CHEAP_SOLVE * self._solves)
-            if self._parcel is None and not self._unsendable and (self._at_once or slow):
+            if self._parcel is None and not self._unsendable:
                 self._send()
             return self._parcel
 

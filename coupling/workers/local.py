@@ -23,8 +23,7 @@ def local_workers(
     """Give a function that puts a limit state on workers, which last as long as the block.
 
     Args:
-        count: Threads or processes. By default one for each available core, and a scalar
-            function then stays in this process until it has proved slow.
+        count: Threads or processes. By default one for each available core.
         time_limit: Seconds that one call of a scalar function may take.
     """
     if count is not None and check_count("workers", count, 1) > MOST_WORKERS:
@@ -67,9 +66,8 @@ class _Placement:
         elif isinstance(bound, _BoundFunction) and bound.cost > 0:
             self._limit_blas()
             self._has_scalar_function = True
-            limited = self._pool.time_limit is not None
-            if limited or self._pool.size > 1:
-                return InProcesses(bound, self._pool, at_once=limited or self._count is not None)
+            if self._pool.time_limit is not None or self._pool.size > 1:
+                return InProcesses(bound, self._pool)
         return bound
 
     def _limit_blas(self) -> None:

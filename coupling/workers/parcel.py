@@ -4,8 +4,10 @@ import io
 import marshal
 import pickle
 import sys
+import threading
 import traceback
 import uuid
+from collections.abc import Callable
 from pathlib import Path
 from types import CodeType, ModuleType, TracebackType
 from typing import Any, NamedTuple
@@ -14,6 +16,7 @@ from coupling.model_file import MODULE_NAME
 from reliability.limit_state import BoundLimitState
 
 _LIBRARIES = ("coupling", "femcore", "reliability")
+_registry = threading.Lock()  # cloudpickle's list of modules is global
 
 
 class CannotSend(Exception):
@@ -26,40 +29,41 @@ class Parcel(NamedTuple):
 
 
 def pack(bound: BoundLimitState) -> Parcel:
-    """The user's own modules go by value: importing them afresh would lose what was set in them."""
-    import cloudpickle
-
-    registered = cloudpickle.list_registry_pickle_by_value()
-    modules = [module for module in _own_modules() if module.__name__ not in registered]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return Parcel(uuid.uuid4().hex, _dumps(bound))
-    except Exception as error:
-        raise CannotSend(f"{type(error).__name__}: {error}") from error
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
+    return Parcel(uuid.uuid4().hex, dumps(bound))
 
 
-def _dumps(bound: BoundLimitState) -> bytes:
+def dumps(value: object, reduce: Callable[[object], Any] = lambda _: None) -> bytes:
+    """Pickle with the user's own modules by value, since a worker may lack them or their state.
+
+    `reduce` may give an object's replacement, as `__reduce__` does.
+    """
     import cloudpickle
 
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-        def reducer_override(self, value: object) -> Any:
-            if isinstance(value, CodeType):  # cloudpickle drops the file name, which errors need
-                return marshal.loads, (marshal.dumps(value),)
-            return super().reducer_override(value)
+        def reducer_override(self, item: object) -> Any:
+            if isinstance(item, CodeType):  # cloudpickle drops the file name, which errors need
+                return marshal.loads, (marshal.dumps(item),)
+            return reduce(item) or super().reducer_override(item)
 
-    file = io.BytesIO()
-    Pickler(file).dump(bound)
+    with _registry:
+        registered, file = cloudpickle.list_registry_pickle_by_value(), io.BytesIO()
+        modules = [module for module in _own_modules() if module.__name__ not in registered]
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            Pickler(file).dump(value)
+        except Exception as error:
+            raise CannotSend(f"{type(error).__name__}: {error}") from error
+        finally:
+            for module in modules:
+                cloudpickle.unregister_pickle_by_value(module)
     return file.getvalue()
 
 
 def _own_modules() -> list[ModuleType]:
-    """The model file, and the Python modules beside it or beside the running script."""
+    """The model file, and the Python modules beside it or beside the running script or notebook."""
     scripts = (_file(sys.modules.get(name)) for name in (MODULE_NAME, "__main__"))
-    folders = [script.resolve().parent for script in scripts if script]
+    folders = [script.resolve().parent for script in scripts if script] or [Path.cwd()]
 
     def is_own(name: str, module: ModuleType) -> bool:
         package, file = name.partition(".")[0], _file(module)

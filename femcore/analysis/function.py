@@ -44,6 +44,7 @@ class ResponseFunction(ABC):
         needed = dict.fromkeys((*structure.parameters, *own))
         require_values(needed, [*inputs, *constants])
         self.inputs = tuple(inputs)
+        self.constants = dict(constants)
         self.used = frozenset(needed)
         self._structure = structure
         self._parameters = [make(Op.PARAMETER, (), name) for name in inputs]

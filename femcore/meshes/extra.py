@@ -8,6 +8,6 @@ def load_meshio(user: str) -> Any:
         import meshio
     except ImportError as error:
         raise ImportError(
-            f"{user} needs meshio. Install the `mesh` extra: pip install 'ferel[mesh]'."
+            f"{user} needs meshio. Install ferel's `mesh` extra, or: pip install meshio"
         ) from error
     return meshio

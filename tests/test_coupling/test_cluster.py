@@ -239,5 +239,5 @@ def test_a_time_limit_is_refused(client):
 
 def test_the_extra_is_named(client, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(ClusterError, match=r"ferel\[cluster\]"), cluster_workers(client):
+    with pytest.raises(ClusterError, match="`cluster` extra"), cluster_workers(client):
         pass

@@ -13,7 +13,6 @@ import pytest
 from threadpoolctl import threadpool_info
 
 from coupling.model_file import ModelFileError, open_model
-from coupling.workers import in_processes
 from coupling.workers.local import local_workers
 from models.truss23 import problem as truss
 from reliability import LimitState, Normal, Problem, ProblemError, Series, monte_carlo
@@ -56,19 +55,17 @@ def test_processes_give_the_result_of_one_worker():
     np.testing.assert_array_equal(gradients, ROWS / 10)
 
 
-@pytest.mark.parametrize(("count", "vectorized"), [(1, False), (None, False), (2, True)])
+@pytest.mark.parametrize(("count", "vectorized"), [(1, False), (2, True)])
 def test_what_stays_in_this_process(count, vectorized):
     function = LimitState(lambda a: 0 * a + os.getpid(), vectorized=vectorized)
     with on_workers(Problem({"a": Normal(mean=1, std=1)}, function), count) as problem:
         assert set(problem.evaluate(ROWS)) == {os.getpid()}
 
 
-def test_by_default_a_slow_function_moves_to_workers(monkeypatch):
+def test_by_default_a_scalar_function_never_runs_here(monkeypatch):
     monkeypatch.setattr("coupling.workers.local.available_cores", lambda: 2)
-    monkeypatch.setattr(in_processes, "START_SECONDS", 0.001)
     with on_workers(scalar(lambda a: time.sleep(0.002) or os.getpid()), None) as problem:
-        first, second = problem.evaluate(ROWS[:2])
-    assert first == os.getpid() != second
+        assert os.getpid() not in problem.evaluate(ROWS[:2])
 
 
 def test_compiled_parts_get_threads_on_a_copy_and_one_blas_thread():

@@ -126,5 +126,5 @@ def test_missing_and_oversized_files(tmp_path, monkeypatch):
 
 def test_without_meshio_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "meshio", None)
-    with pytest.raises(ImportError, match=r"ferel\[mesh\]"):
+    with pytest.raises(ImportError, match="`mesh` extra"):
         fe.read_gmsh(DATA / "41_text.msh")

@@ -55,7 +55,8 @@ def check_tangent(model, geometric, turn):
     analysis = fe.Nonlinear(model, geometric=geometric)
     function = analysis.compile(analysis.load_factor)
     inputs = function._inputs(np.zeros((1, 0)))[0]
-    path = new_path(function._layout, inputs[:-1], inputs[-1])
+    path = new_path(function._layout)
+    path.state.inputs[:] = inputs[:-1]
     visit_at = path.vectors[p.POINT]
     path.state.scalars[GROWING_RATE] = 1.0
     noise = np.random.default_rng(0).normal(0, 0.03, len(visit_at))

@@ -1,4 +1,4 @@
-"""A whole nonlinear analysis of one sample, compiled."""
+"""Whole nonlinear analyses, compiled."""
 
 import math
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 from femcore.analysis.nonlinear import path as p
 from femcore.analysis.nonlinear.following import measure_displacement
 from femcore.analysis.nonlinear.loading import begin_loading
-from femcore.analysis.nonlinear.path import Path
+from femcore.analysis.nonlinear.path import Path, copy
 from femcore.analysis.nonlinear.sensitivity import Sensitivity
 from femcore.analysis.nonlinear.state import CONSTANT_RATE, GROWING_RATE
 from femcore.analysis.nonlinear.stepping import first_stride, record, restart
@@ -53,8 +53,8 @@ def _visit_goals(path: Path, rates: Sensitivity, programme: Programme, rows: Arr
     return p.REACHED
 
 
-@kernel
-def analyse(path: Path, rates: Sensitivity, programme: Programme, rows: Array) -> int:
+@inner_kernel
+def _analyse(path: Path, rates: Sensitivity, programme: Programme, rows: Array) -> int:
     """Follow the path from the unloaded state, recording results in `rows`. Returns the outcome."""
     scalars = path.state.scalars
     scalars[CONSTANT_RATE], scalars[GROWING_RATE] = 1.0, 0.0
@@ -72,3 +72,32 @@ def analyse(path: Path, rates: Sensitivity, programme: Programme, rows: Array) -
     goal = programme.goals[0] if len(programme.goals) else math.nan
     arguments = (path, rates, programme.arc, programme.arcs, programme.unknown, goal, rows)
     return call_at(path.calls[p.FOLLOW_ARC], arguments)
+
+
+@inner_kernel
+def _unload(path: Path, inputs: Array, weights: Array) -> None:
+    copy(inputs, path.state.inputs)
+    for cleared in (path.numbers, path.state.committed, path.vectors[p.BASE]):
+        for i in range(len(cleared)):
+            cleared[i] = 0.0
+    copy(weights, path.vectors[p.WEIGHT])
+
+
+@kernel
+def analyse_each(
+    path: Path,
+    rates: Sensitivity,
+    programme: Programme,
+    inputs: Array,
+    weights: Array,
+    rows: Array,
+    ends: Array,
+) -> None:
+    """One call for many samples, so that threads seldom wait for the GIL. `rates` serve one only.
+
+    Each row of `ends` gets the outcome, the points recorded, and the last load factor reached.
+    """
+    for k in range(len(inputs)):
+        _unload(path, inputs[k], weights[k])
+        ends[k, 0] = _analyse(path, rates, programme, rows[k])
+        ends[k, 1], ends[k, 2] = path.numbers[p.RECORDED], path.vectors[p.BASE, -1]

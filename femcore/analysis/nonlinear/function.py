@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from femcore.analysis.function import ResponseFunction
 from femcore.analysis.nonlinear import path as p
 from femcore.analysis.nonlinear.caveats import coarseness, late_collapse
-from femcore.analysis.nonlinear.driver import BY_ARC, BY_DISPLACEMENT, Programme, analyse
+from femcore.analysis.nonlinear.driver import BY_ARC, BY_DISPLACEMENT, Programme, analyse_each
 from femcore.analysis.nonlinear.layout import Layout
 from femcore.analysis.nonlinear.loading import MOST_STEPS
 from femcore.analysis.nonlinear.plane_caveats import plane_caveats, why_no_collapse
 from femcore.analysis.nonlinear.responses import Responses
 from femcore.analysis.nonlinear.results import KIND, LOAD_FACTOR
-from femcore.analysis.nonlinear.workspace import link, new_path, new_sensitivity
+from femcore.analysis.nonlinear.workspace import link, new_path, new_sensitivity, weights_for
 from femcore.arrays import Array
 from femcore.compiled.lanes import WIDTH
 from femcore.errors import ModelError
@@ -58,7 +58,6 @@ class PathFunction(ResponseFunction):
     ) -> None:
         super().__init__(layout.structure, expressions, inputs, constants, requirements)
         self._layout, self._responses, self._programme = layout, responses, programme
-        self._constants = dict(constants)
         self._seeks_collapse = bool(np.isinf(programme.goals).any())
         self.has_gradient = programme.control != BY_ARC or programme.unknown >= 0
         self._symbols = with_constants([*layout.tables.inputs, layout.extent], constants)
@@ -96,7 +95,7 @@ class PathFunction(ResponseFunction):
         return late + coarseness(*arguments) + plane_caveats(*arguments)
 
     def _evaluate(self, expressions: Sequence[Scalar], sample: Array, rows: Array) -> Array:
-        outputs = with_constants(self._responses.resolve(expressions), self._constants)
+        outputs = with_constants(self._responses.resolve(expressions), self.constants)
         return Program(self._leaves, outputs)(np.tile(sample, (len(rows), 1)), rows)
 
     def _content(self) -> object:
@@ -108,9 +107,9 @@ class PathFunction(ResponseFunction):
         for first in range(0, len(x), WIDTH):
             block = x[first : first + WIDTH]
             rows = np.full((len(block), len(self._layout.slots)), np.nan)
-            numbers = self._inputs(block)
-            for row in np.flatnonzero(self._checks.met(block)):
-                if self._succeeded(run := self._follow(numbers[row])):
+            valid = np.flatnonzero(self._checks.met(block))
+            for row, run in zip(valid, self._follow(block[valid])):
+                if self._succeeded(run):
                     rows[row] = run.rows[0]
             values[first : first + WIDTH] = self._program(block, rows) + 0.0 * rows[:, :1]
         return values
@@ -146,21 +145,25 @@ class PathFunction(ResponseFunction):
         slopes = None
         if differentiate:
             slopes = np.pad(self._input_slopes(sample), ((0, 1), (0, 0)))
-        return self._follow(self._inputs(sample[None])[0], slopes, whole_path=whole_path)
+        return self._follow(sample[None], slopes, whole_path=whole_path)[0]
 
     def _follow(
-        self, numbers: Array, slopes: Array | None = None, *, whole_path: bool = False
-    ) -> Run:
-        layout, programme = self._layout, self._programme
+        self, x: Array, slopes: Array | None = None, *, whole_path: bool = False
+    ) -> list[Run]:
+        layout, programme, numbers = self._layout, self._programme, self._inputs(x)
         points = MOST_STEPS if self._seeks_collapse else len(programme.goals) + programme.arcs
-        rows = np.empty((points + 2 if whole_path else 1, len(layout.slots)))
-        path, rates = new_path(layout, numbers[:-1], numbers[-1]), new_sensitivity(layout, slopes)
+        rows = np.empty((len(x), points + 2 if whole_path else 1, len(layout.slots)))
+        path, rates, ends = new_path(layout), new_sensitivity(layout, slopes), np.empty((len(x), 3))
         link(path, rates, programme.control)
-        outcome = analyse(path, rates, programme, rows)
-        rows = rows[: int(path.numbers[p.RECORDED])]
-        rows[:, KIND] = outcome
-        reached = rows[-1, LOAD_FACTOR] if outcome in KINDS else path.vectors[p.BASE, -1]
-        return Run(outcome, rows, rates.results[:-1, :-1], float(reached))
+        inputs, weights = numbers[:, :-1].copy(), weights_for(layout, numbers[:, -1])
+        analyse_each(path, rates, programme, inputs, weights, rows, ends)
+        rows[:, :, KIND] = ends[:, :1]
+        runs = []
+        for own, (outcome, count, last) in zip(rows, ends.tolist()):
+            kept = own[: int(count)]
+            reached = float(kept[-1, LOAD_FACTOR]) if outcome in KINDS else last
+            runs.append(Run(int(outcome), kept, rates.results[:-1, :-1], reached))
+        return runs
 
     def _reason(self, sample: Array) -> str:
         run = self._run(sample)

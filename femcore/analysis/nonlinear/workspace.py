@@ -59,12 +59,12 @@ def link(path: p.Path, rates: Sensitivity, control: int) -> None:
         path.calls[call] = _address(function, float, *arguments)
 
 
-def new_state(layout: Layout, inputs: Array, dtype: Any) -> State:
+def new_state(layout: Layout, dtype: Any) -> State:
     tables, mesh = layout.tables, layout.mesh
     width = max(group.dofs.shape[1] for group in mesh.groups)
     state = State(
         np.zeros(len(FAMILIES), np.int64),
-        np.array(inputs, dtype),
+        np.zeros(len(tables.inputs), dtype),
         np.zeros(SCALARS, dtype),
         np.zeros((NODAL_ROWS, len(mesh.unknown)), dtype),
         np.zeros((TANGENT + width + SCRATCH_ROWS, width), dtype),
@@ -80,10 +80,15 @@ def new_state(layout: Layout, inputs: Array, dtype: Any) -> State:
     return state
 
 
-def new_path(layout: Layout, inputs: Array, extent: float) -> p.Path:
-    state = new_state(layout, inputs, float)
+def weights_for(layout: Layout, extents: Array) -> Array:
+    """A path's WEIGHT for structures of these sizes."""
+    weights = np.where(layout.is_rotation, 1.0, 1.0 / np.where(extents > 0, extents, 1.0)[:, None])
+    return np.pad(weights, ((0, 0), (0, 1)))
+
+
+def new_path(layout: Layout) -> p.Path:
+    state = new_state(layout, float)
     vectors = np.zeros((p.VECTORS, len(layout.is_rotation) + 1))
-    vectors[p.WEIGHT, :-1] = np.where(layout.is_rotation, 1.0, 1.0 / (extent or 1.0))
     factor, beyond = np.zeros_like(state.tangent), np.zeros_like(state.overstress)
     calls, numbers = np.zeros(p.CALLS, np.int64), np.zeros(p.NUMBERS)
     return p.Path(
@@ -99,7 +104,7 @@ def new_sensitivity(layout: Layout, slopes: Array | None) -> Sensitivity:
         np.ascontiguousarray(slopes),
         np.zeros((len(slopes), layout.tables.history)),
         np.zeros((len(slopes), len(layout.slots) + 1)),
-        new_state(layout, np.zeros(slopes.shape[1]), complex),
+        new_state(layout, complex),
         np.zeros((2, len(layout.is_rotation) + 1), complex),
         np.zeros(len(layout.slots), complex),
     )
