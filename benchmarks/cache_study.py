@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.report import microseconds, print_header, print_machine, print_row, verdict
-from benchmarks.timing import Effort, best_of_turns, effort_from_command_line, elapsed
+from benchmarks.timing import Effort, effort_from_command_line, elapsed
 from coupling.disk import open_cache
 from coupling.disk.contents import read_cache
 from coupling.disk.store import Section, Store
@@ -123,13 +123,16 @@ def overhead(folder: Path, effort: Effort) -> None:
     calls = 500 if effort.quick else 4000
     arch_seconds(None, 32, time.perf_counter)
     title = f"{calls:,} samples of the arch in {available_cores()} threads"
-    print_header(title, "Clock", "No cache", "New cache", "Added", "Target")
-    for name, clock in (("Wall", time.perf_counter), ("Processor", time.process_time)):
-        runs = (partial(arch_seconds, cache, calls, clock) for cache in (None, folder / "arch"))
-        plain, cached = best_of_turns(*runs, repeats=effort.repeats)
-        added = cached / plain - 1
-        times = f"{plain:.2f} s", f"{cached:.2f} s", f"{100 * added:.1f} %"
-        print_row(name, *times, verdict("under 5 %", added < 0.05))
+    print_header(title, "No cache", "New cache", "Added", "Target")
+    pairs = []
+    for turn in range(effort.repeats):
+        order = (None, folder / "arch")[:: 1 if turn % 2 else -1]
+        seconds = {cache: arch_seconds(cache, calls, time.perf_counter) for cache in order}
+        pairs.append((seconds[None], seconds[folder / "arch"]))
+    # The machine's speed drifts by more than the effect, so compare neighbouring runs.
+    added = float(np.median([cached / plain - 1 for plain, cached in pairs]))
+    times = (f"{seconds:.2f} s" for seconds in np.median(pairs, axis=0))
+    print_row(*times, f"{100 * added:.1f} %", verdict("under 5 %", added < 0.05))
 
 
 def add(section: Section, x: Any) -> None:

@@ -186,8 +186,10 @@ class BoundFELimitState(BoundLimitState):
     def evaluate_as_completed(
         self, x: Array, *, gradient: bool = False
     ) -> Iterator[tuple[slice, Evaluations]]:
+        self._check_unchanged()
+
         def solve(chunk: slice) -> tuple[slice, Evaluations]:
-            return chunk, self.evaluate(x[chunk], gradient=gradient)
+            return chunk, self._solve(x[chunk], gradient)  # the caller is a cache itself
 
         chunks = split_batch(len(x), self.cost, self.workers)
         yield from map_in_threads(solve, chunks, self.workers, ordered=False)
