@@ -16,6 +16,7 @@ from coupling.version import __version__
 
 COMMANDS = {
     "list": ("coupling.cli.list_models", "List the bundled example models"),
+    "new": ("coupling.cli.new", "Copy a bundled model, as a starting point"),
     "solve": ("coupling.cli.solve", "Analyse a model once, with every variable at its mean"),
     "run": ("coupling.cli.run", "Estimate a model's probability of failure"),
     "compare": ("coupling.cli.compare", "Run several methods on a model, beside a reference"),
