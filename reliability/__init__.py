@@ -3,6 +3,7 @@
 from reliability.approximation.form import form
 from reliability.approximation.sorm import sorm
 from reliability.automatic.auto import auto
+from reliability.design import Sensitivities, sensitivities
 from reliability.distributions.base import Distribution
 from reliability.distributions.beta import Beta
 from reliability.distributions.extreme import Exponential, Frechet, Gumbel, GumbelMin, Weibull
@@ -50,6 +51,7 @@ __all__ = [
     "ProblemError",
     "Progress",
     "Result",
+    "Sensitivities",
     "Series",
     "Uniform",
     "Weibull",
@@ -64,6 +66,7 @@ __all__ = [
     "improved_rsm",
     "monte_carlo",
     "polyhedral_rsm",
+    "sensitivities",
     "sorm",
     "subregion_rsm",
     "subset_simulation",

@@ -29,6 +29,7 @@ class Distribution(ABC):
     mean: float
     std: float
     support: tuple[float, float] = (-math.inf, math.inf)
+    _given_cov = False  # whether the CoV, not the deviation, stays when a study moves the mean
 
     @property
     def cov(self) -> float:
@@ -144,7 +145,8 @@ class Distribution(ABC):
         raise AttributeError("A distribution cannot be changed. Make a new one.")
 
     def __eq__(self, other: object) -> bool:
-        return type(self) is type(other) and vars(self) == vars(other)
+        wording = {"_given_cov": None}
+        return type(self) is type(other) and vars(self) | wording == vars(other) | wording
 
     def __hash__(self) -> int:
         return hash((type(self), self.support, *(v for v in (self.mean, self.std) if v == v)))
@@ -165,7 +167,7 @@ class MomentFamily(Distribution):
                 f"{family}: mean must be positive, not {mean:g}. For a negative quantity, "
                 "change the sign in the limit state."
             )
-        self._set(mean=mean, std=std)
+        self._set(mean=mean, std=std, _given_cov=cov is not None)
         try:
             self._fit()
         except (OverflowError, ZeroDivisionError):

@@ -42,6 +42,7 @@ class Beta(Distribution):
         density = ((widest / std) ** 2 - 1) / (upper - lower)
         self._set(mean=mean, std=std, lower=lower, upper=upper, support=(lower, upper))
         self._set(a=density * (mean - lower), b=density * (upper - mean))
+        self._set(_given_cov=cov is not None)
 
     @classmethod
     @checked_keywords

@@ -138,7 +138,7 @@ class _Power(_FromExponential, MomentFamily):
         power = cls._sign / shape
         mean = scale * math.gamma(1 + power) if power > -1 else math.inf
         std = mean * math.sqrt(math.expm1(_log_moment_ratio(power))) if power > -0.5 else math.inf
-        return cls.__new__(cls)._set(mean=mean, std=std, shape=shape, scale=scale)
+        return cls.__new__(cls)._set(mean=mean, std=std, shape=shape, scale=scale, _given_cov=True)
 
     def _fit(self) -> None:
         target = math.log1p(self.cov**2)

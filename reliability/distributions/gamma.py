@@ -25,7 +25,7 @@ class Gamma(MomentFamily):
     @checked_keywords
     def from_shape_scale(cls, *, shape: float, scale: float) -> Self:
         shape, scale = check_positive("shape", shape), check_positive("scale", scale)
-        return cls(mean=shape * scale, std=math.sqrt(shape) * scale)._set(shape=shape, scale=scale)
+        return cls(mean=shape * scale, cov=shape**-0.5)._set(shape=shape, scale=scale)
 
     def fill(self, out: Array, rng: np.random.Generator) -> None:
         rng.standard_gamma(self.shape, out=out)

@@ -28,7 +28,8 @@ class Uniform(Distribution):
         cls, *, mean: float, std: float | None = None, cov: float | None = None
     ) -> Self:
         mean, std = read_moments("Uniform", mean, std, cov)
-        return cls(lower=mean - math.sqrt(3) * std, upper=mean + math.sqrt(3) * std)
+        half = math.sqrt(3) * std
+        return cls(lower=mean - half, upper=mean + half)._set(_given_cov=cov is not None)
 
     def fill(self, out: Array, rng: np.random.Generator) -> None:
         rng.random(out=out)

@@ -1,0 +1,136 @@
+"""What moves beta, and the design values and partial factors that go with it."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from reliability.approximation.form import form
+from reliability.checks import checked_keywords
+from reliability.design.constant_slopes import constant_slopes
+from reliability.design.moment_slopes import moment_slopes
+from reliability.design.moments import only_scales, stated
+from reliability.design.names import check_problem
+from reliability.design.partial_factors import Role, characteristic_values, partial_factor, role
+from reliability.errors import ProblemError, listing
+from reliability.problem import Problem
+from reliability.result import Result, _plain
+from reliability.vectors import group_names
+
+_NOTABLE_GAP = 0.05  # of beta, as in FORM's own check
+_ROWS_SHOWN = 10
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Sensitivities:
+    """First-order figures at FORM's design point, each a dict by name. NaN means undefined."""
+
+    beta: float  # FORM's
+    mean: dict[str, float]  # d(beta)/d(mean), with the standard deviation held
+    std: dict[str, float]  # d(beta)/d(std), with the mean held
+    constants: dict[str, float]  # d(beta)/d(constant)
+    importance: dict[str, float]
+    design_values: dict[str, float]
+    characteristic: dict[str, float]
+    partial_factors: dict[str, float]  # design / characteristic for a load, else the inverse
+    roles: dict[str, Role]
+    converged: bool
+    notes: tuple[str, ...]  # how to read the figures
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as strict JSON values: None stands for a number that is not finite."""
+        return {item.name: _plain(getattr(self, item.name)) for item in fields(self)}
+
+    def __repr__(self) -> str:
+        lines = [f"first-order sensitivities at beta = {self.beta:.4f}"]
+        for name in sorted(self.mean, key=lambda name: -self.importance[name])[:_ROWS_SHOWN]:
+            lines.append(f"{name}: {self.mean[name]:.4g} by mean, {self.std[name]:.4g} by std")
+        lines += [f"{name}: {slope:.4g}" for name, slope in self.constants.items()][:_ROWS_SHOWN]
+        factors = self.partial_factors.items()
+        lines += [f"partial factor of {name}: {value:.3f}" for name, value in factors][:_ROWS_SHOWN]
+        return "\n  ".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
+
+
+@checked_keywords
+def sensitivities(
+    problem: Problem,
+    result: Result | None = None,
+    characteristic: Mapping[str, float | str] | None = None,
+) -> Sensitivities:
+    """The derivatives of beta by each mean, standard deviation and constant, to first order.
+
+    A `result` of `form` on this problem is used as it is. Otherwise FORM is run, and compared
+    with `result`. `characteristic` asks for partial factors: it gives each variable or vector a
+    value, or a fractile such as "5%". Correlations are held as they were given.
+    """
+    check_problem("sensitivities", problem)
+    reference = characteristic_values(problem, {} if characteristic is None else characteristic)
+    first = _first_order(problem, result)
+    u, alpha = (np.asarray(first.details[key]) for key in ("design_point_u", "alpha"))
+    point = problem.named(problem.to_physical(u))
+    influence = problem.named(problem._nataf.influence(alpha))
+    roles = {name: role(influence[name], value) for name, value in reference.items()}
+    factors = {name: partial_factor(roles[name], point[name], reference[name]) for name in roles}
+    by_constant = constant_slopes(problem, u, alpha, first.details.get("difference_step"))
+    constants = dict(zip(problem.constants, by_constant.tolist()))
+    return Sensitivities(
+        beta=first.beta,
+        mean=problem.named(moment_slopes(problem, u, alpha, "mean")),
+        std=problem.named(moment_slopes(problem, u, alpha, "std")),
+        constants=constants,
+        importance=problem.importance(alpha),
+        design_values=point,
+        characteristic=reference,
+        partial_factors=factors,
+        roles=roles,
+        converged=first.status != "not_converged",
+        notes=tuple(_notes(problem)),
+        warnings=(*first.warnings, *_doubts(first, result), *_gaps(constants, factors)),
+    )
+
+
+def _first_order(problem: Problem, result: Result | None) -> Result:
+    if result is not None and not isinstance(result, Result):
+        raise ProblemError(f"result must be a method's Result, not a {type(result).__name__}.")
+    if result is None or result.method != "form":
+        result = form(problem, seed=0 if result is None else result.seed)
+    if result.design_point is None or result.details.get("alpha") is None:
+        reasons = ["FORM found no design point, so there are no sensitivities.", *result.warnings]
+        raise ProblemError(" ".join(reasons))
+    u = result.details["design_point_u"]
+    if len(u) != problem.dimension or problem.named(problem.to_physical(u)) != result.design_point:
+        raise ProblemError("This result is of another problem: its variables differ.")
+    return result
+
+
+def _notes(problem: Problem) -> Iterator[str]:
+    yield "These figures are first order: they hold for small changes, at FORM's design point."
+    laws = list(zip(problem.names, problem.distributions))
+    if cut := group_names(name for name, law in laws if stated(law) is not law):
+        yield f"For {listing(cut)}, the moments are those before truncation, and the bounds stay."
+    if tied := group_names(name for name, law in laws if only_scales(law)):
+        yield f"For {listing(tied)}, the scatter is not free: it grows with the mean."
+
+
+def _doubts(first: Result, given: Result | None) -> Iterator[str]:
+    if len(first.details.get("design_points", ())) > 1:
+        yield "There are several design points. The sensitivities are those of the nearest alone."
+    if given is not None and given.status == "sampled":
+        if abs(given.beta - first.beta) > _NOTABLE_GAP * max(abs(given.beta), 1):
+            yield (
+                f"FORM's beta is {first.beta:.3f}, but sampling gives {given.beta:.3f}. Take the "
+                "sensitivities and partial factors as a guide only."
+            )
+
+
+def _gaps(constants: dict[str, float], factors: dict[str, float]) -> Iterator[str]:
+    if names := [name for name, slope in constants.items() if math.isnan(slope)]:
+        yield f"No sensitivity to {listing(names)}: g has no slope or value near the design point."
+    if names := [name for name, factor in factors.items() if math.isnan(factor)]:
+        yield (
+            f"No partial factor for {listing(names)}: the design and characteristic values differ "
+            "in sign, or one is zero. Use the design value itself."
+        )
