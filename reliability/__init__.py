@@ -1,5 +1,6 @@
 """Distributions, and methods that estimate a probability of failure."""
 
+from reliability import plot
 from reliability.approximation.form import form
 from reliability.approximation.sorm import sorm
 from reliability.automatic.auto import auto
@@ -65,6 +66,7 @@ __all__ = [
     "importance_sampling",
     "improved_rsm",
     "monte_carlo",
+    "plot",
     "polyhedral_rsm",
     "sensitivities",
     "sorm",

@@ -1,0 +1,106 @@
+"""How an estimate settled as a method went on."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from reliability.checks import checked_keywords
+from reliability.errors import ProblemError
+from reliability.plot.canvas import (
+    BLUE,
+    ORANGE,
+    PALE,
+    add_legend,
+    add_title,
+    axes_or_new,
+    check_result,
+    scale_probability,
+)
+from reliability.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Step = Mapping[str, Any]
+
+
+@checked_keywords
+def convergence(result: Result, *, ax: "Axes | None" = None) -> "Axes":
+    """The estimate, and its interval if it has one, against calls of the limit state.
+
+    FORM and SORM record iterations, not calls: for them it is beta against the iteration.
+    """
+    history = check_result(result).details.get("history")
+    if not history:
+        raise ProblemError(
+            f"This result of {result.method} has no history of estimates to draw. monte_carlo, "
+            "importance_sampling, active_learning and form are among the methods that keep one."
+        )
+    ax = axes_or_new(ax)
+    if isinstance(history[0], Mapping):
+        _draw_estimates(ax, history, result)
+    else:
+        _draw_iterations(ax, history, result)
+    doubt = " (see its warnings)" if result.warnings else ""
+    add_title(ax, f"Convergence of {result.method}{doubt}")
+    add_legend(ax)
+    return ax
+
+
+def _draw_estimates(ax: "Axes", history: Sequence[Step], result: Result) -> None:
+    calls = np.array([step["calls"] for step in history])
+    pf = np.array([step["pf"] if "pf" in step else ndtr(-step["beta"]) for step in history])
+    low, high = np.array([_band(step) for step in history]).T
+    if result.interval is None and "error" not in history[0]:
+        low = high = np.full(len(history), np.nan)  # the method withdrew its intervals
+    scale_probability(ax, "y", [*pf, *low, *high, result.pf])
+    if np.isfinite(high).any():
+        label = "surrogate's own error estimate" if "error" in history[0] else "95 % interval"
+        low = np.maximum(low, ax.get_ylim()[0])
+        ax.fill_between(calls, low, high, color=PALE, label=label)
+        ax.vlines(calls, low, high, color=BLUE, linewidth=0.6)
+    if (pf > 0).any():
+        ax.plot(calls, np.where(pf > 0, pf, np.nan), "o-", color=BLUE, ms=4, label="estimate")
+    if result.pf > 0:
+        ax.axhline(result.pf, color=ORANGE, linestyle="--", label=f"result: {result.pf:.3g}")
+    elif result.status == "bound":
+        ax.plot(calls, high, "v-", color=BLUE, label="upper bound: no failure seen")
+    _scale_calls(ax, calls.min(), calls.max())
+
+
+def _band(step: Step) -> tuple[float, float]:
+    if step.get("interval") is not None:
+        return step["interval"][0], step["interval"][1]
+    error = step.get("error", math.nan)  # relative; past 100 % it bounds nothing
+    return (step["pf"] * (1 - error), step["pf"] * (1 + error)) if error < 1 else (math.nan,) * 2
+
+
+def _scale_calls(ax: "Axes", first: int, last: int) -> None:
+    from matplotlib.ticker import MaxNLocator, NullFormatter
+
+    if last > 30 * first > 0:
+        ax.set_xscale("log")
+        ax.xaxis.set_minor_formatter(NullFormatter())
+    else:
+        ax.set_xlim(0, 1.05 * max(last, 1))
+        ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.set_xlabel("calls of the limit state")
+
+
+def _draw_iterations(ax: "Axes", betas: Sequence[float], result: Result) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    ax.plot(range(len(betas)), betas, "o-", color=BLUE, ms=4, label="design-point search")
+    shown = [beta for beta in (*betas, result.beta) if math.isfinite(beta)]
+    if math.isfinite(result.beta):
+        ax.axhline(result.beta, color=ORANGE, linestyle="--", label=f"result: {result.beta:.4f}")
+    if shown:
+        margin = max(0.1 * (max(shown) - min(shown)), 0.01)  # rounding must not fill the picture
+        ax.set_ylim(min(shown) - margin, max(shown) + margin)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set(xlabel=f"iteration ({result.calls:,} calls in all)", ylabel="reliability index β")
+    ax.grid(axis="y", color="0.9")
