@@ -1,7 +1,8 @@
 """What every method returns."""
 
+import html
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
@@ -13,6 +14,7 @@ Status = Literal["sampled", "approximate", "bound", "not_converged"]
 
 _VARIABLES_SHOWN = 5
 _COMPONENTS_SHOWN = 30
+_CELL = 'style="text-align: left; vertical-align: top"'
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -47,20 +49,36 @@ class Result:
         return {name: _plain(getattr(self, name)) for name in names}
 
     def __repr__(self) -> str:
-        lines = [f"{self.method}: {self._headline()} ({self.status})"]
+        warnings = [f"warning: {warning}" for warning in self.warnings]
+        rows = [f"{label}: {text}" for label, text in self._rows()]
+        return "\n  ".join([self._title(), *rows, *warnings])
+
+    def _repr_html_(self) -> str:
+        """The summary for notebooks, with the warnings straight under the answer."""
+        rows = [*(("warning", warning) for warning in self.warnings), *self._rows()]
+        body = "".join(
+            f"<tr><th {_CELL}>{html.escape(label)}</th><td {_CELL}>{html.escape(text)}</td></tr>"
+            for label, text in rows
+        )
+        title = f'<tr><th colspan="2" {_CELL}>{html.escape(self._title())}</th></tr>'
+        # The classes keep MathJax from reading dollar signs in names.
+        return f'<table class="tex2jax_ignore mathjax_ignore">{title}{body}</table>'
+
+    def _title(self) -> str:
+        return f"{self.method}: {self._headline()} ({self.status})"
+
+    def _rows(self) -> Iterator[tuple[str, str]]:
         if self.interval is not None:
-            lines.append(f"95 % interval: {self.interval[0]:.4g} to {self.interval[1]:.4g}")
-        lines.append(self._counts())
+            yield "95 % interval", f"{self.interval[0]:.4g} to {self.interval[1]:.4g}"
+        yield "calls", self._counts()
         if self.importance:
-            lines.append(f"most important: {_largest(self.importance)}")
+            yield "most important", _largest(self.importance)
             groups = sum_by_group(self.importance)
             if len(groups) < len(self.importance):
-                lines.append(f"by group: {_largest(groups)}")
+                yield "by group", _largest(groups)
         for name, each in list((self.components or {}).items())[:_COMPONENTS_SHOWN]:
             doubt = "; see its warnings" if each.warnings else ""
-            lines.append(f"{name}: beta = {each.beta:.4f} by FORM{doubt}")
-        lines.extend(f"warning: {warning}" for warning in self.warnings)
-        return "\n  ".join(lines)
+            yield name, f"beta = {each.beta:.4f} by FORM{doubt}"
 
     def _headline(self) -> str:
         if self.status == "bound" and self.interval is not None:
@@ -74,7 +92,7 @@ class Result:
             "failed": self.failed_calls,
         }
         counts = [f"{name}: {count:,}" for name, count in others.items() if count]
-        return "; ".join([f"calls: {self.calls:,}", *counts])
+        return "; ".join([f"{self.calls:,}", *counts])
 
 
 def _largest(shares: Mapping[str, float]) -> str:

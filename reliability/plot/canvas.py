@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 # Each colour also differs in lightness or has its own marker, so that it survives grey print.
 BLUE, PALE, ORANGE, GREY = "#1f4e79", "#c9dcee", "#c8500a", "#666666"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # for names that users chose
-PF_LABEL = "probability of failure"
 _LONGEST_NAME = 28
 
 
@@ -41,6 +40,16 @@ def check_result(result: object) -> Result:
             f"Expected the result of a method, such as form(problem), not {result!r:.60}."
         )
     return result
+
+
+def method_text(result: Result) -> str:
+    return f"{result.method} (has warnings)" if result.warnings else result.method
+
+
+def calls_text(result: Result) -> str:
+    """With cache hits, or a method that ran second would look free."""
+    cached = f" + {result.cache_hits:,} cached" if result.cache_hits else ""
+    return f"{result.calls:,}{cached}"
 
 
 def shortened(name: str) -> str:
@@ -89,12 +98,12 @@ def scale_probability(ax: "Axes", which: str, values: Sequence[float]) -> None:
     ax.set(**{f"{which}scale": "log" if wide else "linear", f"{which}lim": limits})
     axis = ax.xaxis if which == "x" else ax.yaxis
     if not wide:
-        axis.set_major_locator(MaxNLocator(4 if which == "x" else 6))
+        axis.set_major_locator(MaxNLocator(5 if which == "x" else 7, steps=[1, 2, 5, 10]))
     elif high < 50 * low:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value)))
     axis.set_minor_formatter(NullFormatter())
-    axis.set_label_text(PF_LABEL)
+    axis.set_label_text("probability of failure")
     axis.grid(color="0.9")
     ax.set_axisbelow(True)
 

@@ -19,6 +19,7 @@ from reliability.plot.canvas import (
     add_title,
     axes_or_new,
     check_result,
+    method_text,
     shortened,
 )
 from reliability.plot.section import Section
@@ -128,13 +129,15 @@ def _draw_zero(
 
 
 def _draw_points(ax: "Axes", result: Result, problem: Problem, section: Section) -> None:
+    projected = ", projected" if problem.dimension > 2 else ""
     if "support_points" in result.details:
         x, y = np.asarray(result.details["support_points"])[:, section.columns].T
-        label = "support points" if problem.dimension == 2 else "support points, projected"
         size = 4.5 if len(x) < 60 else 2.5
-        ax.plot(x, y, "o", color=BLUE, mfc="none", mew=0.8, ms=size, label=label)
+        ax.plot(
+            x, y, "o", color=BLUE, mfc="none", mew=0.8, ms=size, label=f"support points{projected}"
+        )
     x, y = problem.to_physical(np.zeros(problem.dimension))[section.columns]
-    ax.plot(x, y, "+", color="black", ms=11, label="median")
+    ax.plot(x, y, "+", color="black", ms=11, label=f"median{projected}")
     if result.design_point is not None:
         x, y = section.anchor[section.columns]
         ax.plot(x, y, "*", color=ORANGE, mec="black", mew=0.6, ms=12, label="design point")
@@ -148,5 +151,5 @@ def _label(ax: "Axes", result: Result, problem: Problem, section: Section, side:
     ax.locator_params(nbins=6)
     where = f": slice through the {section.anchor_name}" if problem.dimension > 2 else ""
     cost = f"from {side**2:,} further calls" if side else "not drawn: it needs max_calls"
-    add_title(ax, f"{result.method}{where}\ntrue limit state {cost}")
+    add_title(ax, f"{method_text(result)}{where}\ntrue limit state {cost}")
     add_legend(ax)

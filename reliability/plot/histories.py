@@ -16,7 +16,9 @@ from reliability.plot.canvas import (
     add_legend,
     add_title,
     axes_or_new,
+    calls_text,
     check_result,
+    method_text,
     scale_probability,
 )
 from reliability.result import Result
@@ -44,8 +46,7 @@ def convergence(result: Result, *, ax: "Axes | None" = None) -> "Axes":
         _draw_estimates(ax, history, result)
     else:
         _draw_iterations(ax, history, result)
-    doubt = " (see its warnings)" if result.warnings else ""
-    add_title(ax, f"Convergence of {result.method}{doubt}")
+    add_title(ax, f"Convergence of {method_text(result)}")
     add_legend(ax)
     return ax
 
@@ -53,29 +54,22 @@ def convergence(result: Result, *, ax: "Axes | None" = None) -> "Axes":
 def _draw_estimates(ax: "Axes", history: Sequence[Step], result: Result) -> None:
     calls = np.array([step["calls"] for step in history])
     pf = np.array([step["pf"] if "pf" in step else ndtr(-step["beta"]) for step in history])
-    low, high = np.array([_band(step) for step in history]).T
-    if result.interval is None and "error" not in history[0]:
-        low = high = np.full(len(history), np.nan)  # the method withdrew its intervals
+    # A method that ends without an interval has withdrawn the earlier ones too.
+    intervals = [result.interval and step.get("interval") for step in history]
+    low, high = np.array([each or (np.nan, np.nan) for each in intervals]).T
     scale_probability(ax, "y", [*pf, *low, *high, result.pf])
     if np.isfinite(high).any():
-        label = "surrogate's own error estimate" if "error" in history[0] else "95 % interval"
         low = np.maximum(low, ax.get_ylim()[0])
-        ax.fill_between(calls, low, high, color=PALE, label=label)
+        ax.fill_between(calls, low, high, color=PALE, label="95 % interval")
         ax.vlines(calls, low, high, color=BLUE, linewidth=0.6)
     if (pf > 0).any():
-        ax.plot(calls, np.where(pf > 0, pf, np.nan), "o-", color=BLUE, ms=4, label="estimate")
+        label = "estimate" if result.interval else "interim estimate: no interval"
+        ax.plot(calls, np.where(pf > 0, pf, np.nan), "o-", color=BLUE, ms=4, label=label)
     if result.pf > 0:
         ax.axhline(result.pf, color=ORANGE, linestyle="--", label=f"result: {result.pf:.3g}")
     elif result.status == "bound":
         ax.plot(calls, high, "v-", color=BLUE, label="upper bound: no failure seen")
     _scale_calls(ax, calls.min(), calls.max())
-
-
-def _band(step: Step) -> tuple[float, float]:
-    if step.get("interval") is not None:
-        return step["interval"][0], step["interval"][1]
-    error = step.get("error", math.nan)  # relative; past 100 % it bounds nothing
-    return (step["pf"] * (1 - error), step["pf"] * (1 + error)) if error < 1 else (math.nan,) * 2
 
 
 def _scale_calls(ax: "Axes", first: int, last: int) -> None:
@@ -86,7 +80,7 @@ def _scale_calls(ax: "Axes", first: int, last: int) -> None:
         ax.xaxis.set_minor_formatter(NullFormatter())
     else:
         ax.set_xlim(0, 1.05 * max(last, 1))
-        ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter("{x:,.0f}")
     ax.set_xlabel("calls of the limit state")
 
@@ -102,5 +96,5 @@ def _draw_iterations(ax: "Axes", betas: Sequence[float], result: Result) -> None
         margin = max(0.1 * (max(shown) - min(shown)), 0.01)  # rounding must not fill the picture
         ax.set_ylim(min(shown) - margin, max(shown) + margin)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    ax.set(xlabel=f"iteration ({result.calls:,} calls in all)", ylabel="reliability index β")
+    ax.set(xlabel=f"iteration (calls in all: {calls_text(result)})", ylabel="reliability index β")
     ax.grid(axis="y", color="0.9")

@@ -10,6 +10,7 @@ from reliability.plot.canvas import (
     GREY,
     add_legend,
     axes_or_new,
+    calls_text,
     check_result,
     label_rows,
     scale_probability,
@@ -66,7 +67,7 @@ def _write_rows(ax: "Axes", rows: list[Result]) -> None:
     """A column of calls to the right, and a word in each row that has no point."""
     in_row = ax.get_yaxis_transform()
     for row, result in enumerate(rows):
-        ax.text(1.02, row, f"{result.calls:,}", transform=in_row, va="center", size="small")
+        ax.text(1.02, row, calls_text(result), transform=in_row, va="center", size="small")
         if math.isnan(marked_probability(result)):
             note = "pf = 0" if result.pf == 0 else "no estimate"
             note += ", has warnings" if result.warnings else ""

@@ -32,6 +32,7 @@ class Section:
             each = problem.distributions[column]
             z = np.asarray(each.to_standard(shown[:, column]))
             z = z[np.isfinite(z) & (np.abs(z) <= max(_FARTHEST, abs(z[0])))]
+            z = np.append(z, z[:1] + np.array([[-0.8], [0.8]]))  # room around the anchor
             reach = 2.0 if len(shown) > 2 else 4.0
             ends = [min(z.min(initial=0) - 0.7, -reach), max(z.max(initial=0) + 0.7, reach)]
             window.append(each.from_standard(np.array(ends)))

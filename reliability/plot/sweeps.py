@@ -66,11 +66,10 @@ def _add_beta_scale(ax: "Axes") -> None:
 
     low, high = ax.get_ylim()
     ends = -ndtri([min(high, 0.999), min(low, 0.99)])
-    betas = []
-    last = np.inf
-    for beta in MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(*ends):
+    betas, last = [], -np.inf
+    for beta in MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(*ends)[::-1]:
         height = (ax.transScale + ax.transLimits).transform((1, ndtr(-beta)))[1]
-        if 0 <= height <= 1 and last - height > 0.07:  # they crowd as pf nears 1
+        if 0 <= height <= 1 and height - last > 0.07:  # they crowd as pf nears 1
             betas.append(beta)
             last = height
     right = ax.secondary_yaxis("right")
