@@ -1,5 +1,6 @@
 """Two-dimensional finite elements, built once and solved for many values of their parameters."""
 
+from femcore import plot
 from femcore.analysis.analysis import Analysis
 from femcore.analysis.buckling.buckling import Buckling
 from femcore.analysis.function import ResponseFunction
@@ -100,6 +101,7 @@ __all__ = [
     "minimum",
     "parameter",
     "parameters",
+    "plot",
     "read_gmsh",
     "read_record",
     "sin",

@@ -1,0 +1,128 @@
+"""Axes, and the marks that pictures of a structure are made of. matplotlib is imported on use."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from femcore.arrays import Array
+from femcore.errors import ModelError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+INK, FAINT, BLUE, RED = "#1a1a1a", "#a6a6a6", "#1f5fa8", "#b3261e"
+# The size of a symbol as a share of the picture's width, and of a letter as a share of that.
+_SYMBOL, _LETTER = 0.028, np.array([0.62, 1.15])
+
+
+def axes_for(ax: Axes | None) -> Axes:
+    try:
+        from matplotlib.axes import Axes
+    except ImportError as error:
+        raise ImportError(
+            "Pictures need matplotlib. Install ferel's `plot` extra, or: pip install matplotlib"
+        ) from error
+    if ax is None:
+        from matplotlib import pyplot
+
+        return pyplot.subplots(figsize=(6, 4), layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise ModelError(f"ax must be one matplotlib Axes, not {ax!r:.80}.")
+    return ax
+
+
+def caption(ax: Axes, title: str, x: str, y: str) -> Axes:
+    ax.set_title(title, fontsize=10, parse_math=False)
+    ax.set_xlabel(x, parse_math=False)
+    ax.set_ylabel(y, parse_math=False)
+    ax.tick_params(labelsize=8)
+    return ax
+
+
+def figure_text(value: float) -> str:
+    """Four significant figures, with a short exponent."""
+    rounded = float(f"{value:.4g}") + 0.0
+    text = f"{rounded:.5g}"
+    return re.sub(r"e\+?(-?)0*", r"e\1", text).replace("-", "\N{MINUS SIGN}")
+
+
+def left_of(vectors: Array) -> Array:
+    """Vectors turned by 90 degrees anticlockwise."""
+    return np.asarray(vectors[..., ::-1] * [-1.0, 1.0])
+
+
+def unit(vectors: Array) -> Array:
+    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return np.asarray(vectors / np.where(lengths > 0, lengths, 1.0))
+
+
+def spaced(points: Array, gap: float) -> list[int]:
+    """The indices of points that are at least `gap` apart, earlier ones first."""
+    kept, free = [], np.ones(len(points), dtype=bool)
+    while free.any():
+        kept.append(int(free.argmax()))
+        free &= np.linalg.norm(points - points[kept[-1]], axis=1) > gap
+    return kept
+
+
+class Canvas:
+    """Equal axes round some points. Every mark has a name, which becomes its artist's `gid`."""
+
+    def __init__(self, ax: Axes | None, points: Array) -> None:
+        self.ax = axes_for(ax)
+        width, height = np.ptp(points, axis=0)
+        self.extent = float(max(width, 1.6 * height)) or 1.0
+        self.symbol = _SYMBOL * self.extent
+        self.ax.update_datalim(points)
+        self._taken = np.empty((0, 2, 2))  # the centre and half-size of each label
+
+    def lines(self, name: str, lines: Sequence[Array] | Array, **style: Any) -> Any:
+        from matplotlib.collections import LineCollection
+
+        return self.ax.add_collection(LineCollection(list(lines), gid=name, **style))
+
+    def areas(self, name: str, outlines: Sequence[Array] | Array, **style: Any) -> Any:
+        from matplotlib.collections import PolyCollection
+
+        return self.ax.add_collection(PolyCollection(list(outlines), gid=name, **style))
+
+    def dots(self, name: str, points: Sequence[Array] | Array, **style: Any) -> None:
+        if len(points):
+            x, y = np.transpose(points)
+            self.ax.plot(x, y, "o", gid=name, zorder=5, markeredgecolor=INK, **style)
+
+    def arrows(self, name: str, tips: Array, vectors: Array, colour: str, width: float) -> None:
+        """Arrows that end at `tips`. Their `width` is in inches."""
+        if len(tips):
+            tails = tips - vectors
+            style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "units": "inches"}
+            style |= {"headwidth": 4.5, "width": width, "color": colour, "zorder": 4}
+            self.ax.quiver(*tails.T, *vectors.T, scale=1, gid=name, **style)
+            self.ax.update_datalim(tails)
+
+    def label(self, text: str, point: Array, away: Array, colour: str = INK) -> bool:
+        """Write beside a point, unless that would cover an earlier label."""
+        half = 0.5 * self.symbol * _LETTER * [len(text) + 0.6, 1.0]
+        centre = point + unit(away) * (half + 0.25 * self.symbol)
+        if (np.abs(self._taken[:, 0] - centre) < self._taken[:, 1] + half).all(axis=1).any():
+            return False
+        self._taken = np.append(self._taken, [[centre, half]], axis=0)
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.5}
+        style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 7.5, "bbox": box}
+        self.ax.text(centre[0], centre[1], text, color=colour, zorder=6, parse_math=False, **style)
+        self.ax.update_datalim([centre - half, centre + half])
+        return True
+
+    def finish(self, title: str) -> Axes:
+        low, high = self.ax.dataLim.get_points()
+        middle = (low + high) / 2.0
+        # A straight beam or column still needs room for its ticks.
+        half = np.maximum((high - low) / 2.0 + 0.7 * self.symbol, 0.1 * self.extent)
+        self.ax.set_xlim(middle[0] - half[0], middle[0] + half[0])
+        self.ax.set_ylim(middle[1] - half[1], middle[1] + half[1])
+        self.ax.set_aspect("equal")
+        return caption(self.ax, title, "x", "y")

@@ -1,0 +1,180 @@
+"""Diagrams of axial force, shear force and bending moment."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from femcore.analysis.solution import Solution
+from femcore.arrays import Array
+from femcore.elements.beam import Beam
+from femcore.elements.member import Member
+from femcore.elements.span import combined
+from femcore.errors import ModelError, check_choice, checked_keywords
+from femcore.plot.canvas import BLUE, RED, Canvas, figure_text, left_of, unit
+from femcore.plot.geometry import Geometry, by_member
+from femcore.plot.sample import state_of
+from femcore.plot.supports import draw_supports
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# The response, the title, the convention, and the side of local y that a positive value goes to.
+_KINDS = {
+    "axial": ("axial_force_at", "Axial force", "tension positive, compression hatched", 1.0),
+    "shear": ("shear", "Shear force", "negative values hatched", 1.0),
+    "moment": ("moment", "Bending moment", "drawn on the tension side", -1.0),
+}
+_JUST_BEFORE = 1e-9
+_MOST_LABELS = 30
+
+
+@checked_keywords
+def diagram(
+    solution: Solution,
+    kind: Literal["axial", "shear", "moment"] = "moment",
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """A force along every member, with its peak values. Moments lie on the tension side."""
+    check_choice("diagram", kind, _KINDS)
+    response, title, convention, side = _KINDS[kind]
+    state, when = state_of(solution, "diagram")
+    whole = Geometry.of(state)
+    members = [member for member in whole.members if kind == "axial" or isinstance(member, Beam)]
+    if not members:
+        other = 'diagram(solution, "axial")' if whole.members else "stress(solution)"
+        raise ModelError(f"No element of this model has a {kind} diagram. Use plot.{other}.")
+    geometry = Geometry(whole.nodes, members, whole.sample)
+    stations = _stations(state, geometry)
+    if kind == "moment":
+        shears = _values(state, members, "shear", stations)
+        stations = [_with_zeros(at, shear) for at, shear in zip(stations, shears)]
+    values = _without_noise(state, geometry, kind, _values(state, members, response, stations))
+    canvas = Canvas(ax, whole.points)
+    _draw(canvas, geometry, stations, values, side, hatched=kind != "moment")
+    whole.draw_outline(canvas, width=1.3)
+    draw_supports(canvas, whole, state._structure._holds)
+    low, high = (figure_text(end(np.concatenate(values))) for end in (np.min, np.max))
+    return canvas.finish(f"{title}{when}\n{low} to {high}; {convention}")
+
+
+def _stations(state: Solution, geometry: Geometry) -> list[Array]:
+    """Even steps, and both sides of every point where a load starts or stops."""
+    stations = []
+    for member, even in zip(geometry.members, geometry.stations()):
+        load = combined(state._structure.carried.get(member, ()))
+        breaks = geometry.sample(v for t in load.along + load.across for v in (t.at, t.until))
+        breaks = breaks[(breaks > _JUST_BEFORE) & (breaks < 1.0)]
+        stations.append(np.unique(np.concatenate([even, breaks, breaks - _JUST_BEFORE])))
+    return stations
+
+
+def _values(
+    state: Solution, members: Sequence[Member], response: str, stations: Sequence[Array]
+) -> list[Array]:
+    asked = [getattr(m, response)(at) for m, each in zip(members, stations) for at in each.tolist()]
+    return by_member(state[asked], stations)
+
+
+def _with_zeros(at: Array, shear: Array) -> Array:
+    """The stations, and the points between them where the moment peaks."""
+    i = np.flatnonzero(shear[:-1] * shear[1:] < 0)
+    return np.union1d(at, at[i] + (at[i + 1] - at[i]) * shear[i] / (shear[i] - shear[i + 1]))
+
+
+def _without_noise(
+    state: Solution, geometry: Geometry, kind: str, values: list[Array]
+) -> list[Array]:
+    """Rounding error becomes zero, lest it be blown up to a diagram."""
+    forces = [member.axial_force for member in geometry.members]
+    forces += [m.moment(0.25) / m.length for m in geometry.members if isinstance(m, Beam)]
+    lever = np.ptp(geometry.points, axis=0).max() if kind == "moment" else 1.0
+    noise = 1e-10 * max(lever * np.abs(state[forces]).max(), np.abs(np.concatenate(values)).max())
+    return [np.where(np.abs(each) > noise, each, 0.0) for each in values]
+
+
+def _draw(
+    canvas: Canvas,
+    geometry: Geometry,
+    stations: Sequence[Array],
+    values: Sequence[Array],
+    side: float,
+    *,
+    hatched: bool,
+) -> None:
+    chords = np.diff(geometry.points[geometry.ends], axis=1)[:, 0]
+    normals = side * left_of(unit(chords))
+    scale = _height(canvas, geometry, chords) / (np.abs(np.concatenate(values)).max() or 1.0)
+    axes = [geometry.along(member, at) for member, at in zip(geometry.members, stations)]
+    curves = [a + scale * np.outer(v, n) for a, v, n in zip(axes, values, normals)]
+    for sign, colour in ((1.0, BLUE), (-1.0, RED if hatched else BLUE)):
+        parts = [_part(a, v, scale * n, sign) for a, v, n in zip(axes, values, normals)]
+        hatch = "/////" if hatched and sign < 0 else None
+        style = {"facecolors": (colour, 0.2), "edgecolors": (colour, 0.5), "linewidths": 0.0}
+        canvas.areas("positive" if sign > 0 else "negative", parts, hatch=hatch, **style)
+    closed = [np.vstack([axis[0], curve, axis[-1]]) for axis, curve in zip(axes, curves)]
+    canvas.lines("diagram", closed, colors="#44546a", linewidths=0.7)
+    _label_peaks(canvas, geometry, curves, values, normals)
+
+
+def _height(canvas: Canvas, geometry: Geometry, chords: Array) -> float:
+    """The length of the largest ordinate. Where members branch, neighbours leave less room."""
+    if np.bincount(geometry.ends.ravel()).max() < 3:
+        return 0.11 * canvas.extent
+    return min(0.11 * canvas.extent, 0.3 * float(np.median(np.linalg.norm(chords, axis=1))))
+
+
+def _part(axis: Array, values: Array, ordinate: Array, sign: float) -> Array:
+    """The outline of the part of a member's diagram that has one sign."""
+    steps = np.arange(len(values), dtype=float)
+    places = _with_zeros(steps, values)
+    x, y, sizes = (np.interp(places, steps, column) for column in (*axis.T, sign * values))
+    curve = np.column_stack([x, y]) + np.outer(sign * np.maximum(sizes, 0.0), ordinate)
+    return np.vstack([axis[0], curve, axis[-1]])
+
+
+def _label_peaks(
+    canvas: Canvas,
+    geometry: Geometry,
+    curves: Sequence[Array],
+    values: Sequence[Array],
+    normals: Array,
+) -> None:
+    marks = [
+        (values[m][i], (curves[m][i] + curves[m][j]) / 2.0, normals[m])
+        for m, i, j in _peaks(geometry, values)
+    ]
+    marks.sort(key=lambda mark: -abs(mark[0]))
+    written = 0
+    for value, point, normal in marks:
+        if written < _MOST_LABELS and abs(value) > 0.02 * abs(marks[0][0]):
+            written += canvas.label(figure_text(value), point, np.sign(value) * normal)
+
+
+def _peaks(geometry: Geometry, values: Sequence[Array]) -> list[tuple[int, int, int]]:
+    """The member, and the first and last station, of each local peak or plateau."""
+    beyond, peaks = _past_the_ends(geometry, values), []
+    for m, each in enumerate(values):
+        tie = 1e-7 * np.abs(each).max()
+        firsts = np.flatnonzero(np.abs(np.diff(each, prepend=np.inf)) > tie)
+        lasts = np.append(firsts[1:], len(each)) - 1
+        levels = np.concatenate([[beyond[m, 0]], each[firsts], [beyond[m, 1]]])
+        signs, sizes = np.sign(levels[1:-1]), np.abs(levels[1:-1]) + tie
+        high = (signs != 0) & (sizes >= signs * levels[:-2]) & (sizes >= signs * levels[2:])
+        peaks += [(m, i, j) for i, j in zip(firsts[high].tolist(), lasts[high].tolist())]
+    return peaks
+
+
+def _past_the_ends(geometry: Geometry, values: Sequence[Array]) -> Array:
+    """The value a little way into the next member, where just one carries on; else zero."""
+    ends, beyond = geometry.ends, np.zeros((len(values), 2))
+    headings = unit(np.diff(geometry.points[ends], axis=1)[:, 0])
+    counts = np.bincount(ends.ravel())
+    starting = {node: m for m, node in enumerate(ends[:, 0].tolist()) if counts[node] == 2}
+    for m, node in enumerate(ends[:, 1].tolist()):
+        if (after := starting.get(node)) is not None and headings[m] @ headings[after] > 0.9:
+            beyond[m, 1], beyond[after, 0] = values[after][1], values[m][-2]
+    return beyond

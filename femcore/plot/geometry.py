@@ -1,0 +1,89 @@
+"""Where the nodes, members and plane elements of a model lie, as arrays."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from femcore.analysis.solution import Solution
+from femcore.arrays import Array, Integers
+from femcore.elements.element import Element
+from femcore.elements.member import Member
+from femcore.elements.plane import PlaneElement
+from femcore.elements.shapes import Shape
+from femcore.modelling.node import Node
+from femcore.plot.canvas import FAINT, INK, Canvas
+from femcore.plot.sample import Sample
+
+_STEPS_ACROSS, _MOST_STEPS = 80, 32
+
+
+class Geometry:
+    """Rows of `points`, and of any array drawn in their place, follow the nodes' indices."""
+
+    def __init__(self, nodes: Iterable[Node], elements: Sequence[Element], sample: Sample) -> None:
+        self.nodes, self.elements, self.sample = list(nodes), elements, sample
+        self.used = [node.index for node in self.nodes]
+        self.points = np.zeros((max(self.used) + 1, 2))
+        self.points[self.used] = sample(v for n in self.nodes for v in (n.x, n.y)).reshape(-1, 2)
+        self.members = [element for element in elements if isinstance(element, Member)]
+        self.ends = numbers_of(self.members).reshape(-1, 2)
+        self.planes: dict[Shape, list[PlaneElement]] = defaultdict(list)
+        for element in elements:
+            if isinstance(element, PlaneElement):
+                self.planes[element.shape].append(element)
+        self.cells = {shape: numbers_of(group) for shape, group in self.planes.items()}
+
+    @classmethod
+    def of(cls, solution: Solution) -> "Geometry":
+        return cls(solution._structure.nodes, solution._structure.elements, Sample.of(solution))
+
+    def outlines(self, points: Array) -> list[Array]:
+        """The nodes round each plane element, in the order of `planes`."""
+        rings = (cells[:, _ring(shape)] for shape, cells in self.cells.items())
+        return [outline for ring in rings for outline in points[ring]]
+
+    @cached_property
+    def boundary(self) -> Integers:
+        """The pairs of nodes along the outline of the plane elements."""
+        rings = [cells[:, _ring(shape)] for shape, cells in self.cells.items()]
+        steps = [np.stack([ring, np.roll(ring, -1, axis=1)], -1).reshape(-1, 2) for ring in rings]
+        pairs = np.vstack([np.empty((0, 2), dtype=np.int64), *steps])
+        keys = pairs.min(axis=1) * len(self.points) + pairs.max(axis=1)
+        _, first, counts = np.unique(keys, return_index=True, return_counts=True)
+        return pairs[first[counts == 1]]
+
+    def stations(self) -> list[Array]:
+        """Fractions along each member, close enough for a smooth curve. They include the middle."""
+        lengths = np.linalg.norm(np.diff(self.points[self.ends], axis=1)[:, 0], axis=1)
+        shares = lengths / np.ptp(self.points[self.used], axis=0).max()
+        steps = (min(4 * math.ceil(share * _STEPS_ACROSS / 4), _MOST_STEPS) for share in shares)
+        return [np.linspace(0.0, 1.0, count + 1) for count in steps]
+
+    def along(self, member: Member, fractions: Array) -> Array:
+        start, end = (self.points[node.index] for node in member.nodes)
+        return np.asarray(start + np.multiply.outer(fractions, end - start))
+
+    def draw_mesh(self, canvas: Canvas, points: Array, fill: str) -> None:
+        if self.cells:
+            outlines = self.outlines(points)
+            width = 0.5 if len(outlines) < 500 else 0.2
+            canvas.areas("mesh", outlines, facecolors=fill, edgecolors=FAINT, linewidths=width)
+
+    def draw_outline(self, canvas: Canvas, colour: str = INK, width: float = 1.0) -> None:
+        lines = self.points[np.vstack([self.ends, self.boundary])]
+        canvas.lines("outline", lines, colors=colour, linewidths=width, capstyle="round")
+
+
+def numbers_of(elements: Sequence[Element]) -> Integers:
+    return np.array([[node.index for node in e.nodes] for e in elements], dtype=np.int64)
+
+
+def by_member(values: Array, stations: Sequence[Array]) -> list[Array]:
+    return np.split(values, np.cumsum([len(each) for each in stations]))[:-1]
+
+
+def _ring(shape: Shape) -> list[int]:
+    return [node for side in shape.sides for node in side[:-1]]
