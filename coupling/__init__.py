@@ -9,9 +9,10 @@ if TYPE_CHECKING:
     from coupling.disk import CacheError
     from coupling.limit_state import FELimitState
     from coupling.random_field import RandomField
+    from coupling.report.page import write_report
     from coupling.running import configured
 
-__all__ = ["CacheError", "FELimitState", "RandomField", "__version__", "configured"]
+__all__ = ["CacheError", "FELimitState", "RandomField", "__version__", "configured", "write_report"]
 
 # Imported on use, so that commands such as `ferel list` start without NumPy and numba.
 _HOMES = {
@@ -19,6 +20,7 @@ _HOMES = {
     "FELimitState": "coupling.limit_state",
     "RandomField": "coupling.random_field",
     "configured": "coupling.running",
+    "write_report": "coupling.report.page",
 }
 
 

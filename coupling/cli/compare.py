@@ -11,6 +11,7 @@ import reliability
 from coupling.cli.feedback import progress_bar
 from coupling.cli.method_flags import add_method_flags, find_method, method_settings
 from coupling.cli.outcome import ExitStatus, Outcome
+from coupling.cli.reporting import Reporter, add_report_flags
 from coupling.cli.study import add_model_argument, open_run
 from coupling.cli.tables import Cell, facts, table
 from coupling.comparison import Comparison, Entry, relative_error
@@ -28,12 +29,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="a method to include; may be repeated (default: all)",
     )
     add_method_flags(parser)
+    add_report_flags(parser)
 
 
 def execute(arguments: argparse.Namespace) -> Outcome:
     chosen = [find_method(name).__name__ for name in arguments.method or reliability.METHODS]
     names, settings = list(dict.fromkeys(chosen)), method_settings(arguments)
-    entries = []
+    reporter, entries = Reporter("compare", arguments), []
     with open_run(arguments) as problem:
         comparison = Comparison(problem, names, settings)
         for name in names:
@@ -41,20 +43,25 @@ def execute(arguments: argparse.Namespace) -> Outcome:
                 entries.append(comparison.run(name))
         with progress_bar("reference"):
             reference = comparison.reference(arguments.max_calls).result
+        reporter.write(problem, reference, [entry.result for entry in entries])
     answered = any(entry.result.status != "not_converged" for entry in entries)
-    return Outcome(
-        [_record(entry, reference) for entry in entries],
-        _display(arguments.model, entries, reference),
+    heading, *rest = _display(arguments.model, entries, reference)
+    outcome = Outcome(
+        [_record(entry, reference, reporter) for entry in entries],
+        [heading, *reporter.target_lines(reference), *rest],
         ExitStatus.SUCCESS if answered else ExitStatus.NOT_CONVERGED,
     )
+    return reporter.finish(outcome)
 
 
-def _record(entry: Entry, reference: Result) -> dict[str, Any]:
+def _record(entry: Entry, reference: Result, reporter: Reporter) -> dict[str, Any]:
     error, plain = relative_error(entry.result, reference), reference.to_dict()
+    summary = {key: plain[key] for key in ("pf", "interval", "status", "warnings", "calls")}
     return entry.result.to_dict() | {
         "seconds": entry.seconds,
         "relative_error": error if math.isfinite(error) else None,
-        "reference": {key: plain[key] for key in ("pf", "interval", "status", "warnings", "calls")},
+        "reference": summary | reporter.target_fields(reference),
+        **reporter.target_fields(entry.result),
     }
 
 

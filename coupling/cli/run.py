@@ -13,6 +13,7 @@ from rich.text import Text
 from coupling.cli.feedback import progress_bar
 from coupling.cli.method_flags import add_method_flags, find_method, method_names, method_settings
 from coupling.cli.outcome import ExitStatus, Outcome
+from coupling.cli.reporting import Reporter, add_report_flags
 from coupling.cli.study import add_model_argument, open_run
 from coupling.cli.tables import MOST_ROWS, Cell, facts, omission, table
 from reliability import Problem, Result
@@ -38,21 +39,28 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help=f"one of {', '.join(method_names())} (default: {DEFAULT_METHOD})",
     )
     add_method_flags(parser)
+    add_report_flags(parser)
 
 
 def execute(arguments: argparse.Namespace) -> Outcome:
     method, settings = find_method(arguments.method), method_settings(arguments)
-    with open_run(arguments) as problem, progress_bar(arguments.method):
-        started = time.perf_counter()
-        result = method(problem, **settings)
-        seconds = time.perf_counter() - started
+    reporter = Reporter("run", arguments)
+    with open_run(arguments) as problem:
+        with progress_bar(arguments.method):
+            started = time.perf_counter()
+            result = method(problem, **settings)
+            seconds = time.perf_counter() - started
+        reporter.write(problem, result)
     display: list[RenderableType] = [facts(_summary(arguments.model, result, seconds))]
+    display += reporter.target_lines(result)
     display += [Text.assemble(("Warning: ", "bold yellow"), text) for text in result.warnings]
     display += _groups(problem, result)
     display += _components(result)
     display += _design_point(problem, result)
     status = ExitStatus.NOT_CONVERGED if result.status == "not_converged" else ExitStatus.SUCCESS
-    return Outcome(result.to_dict(), display, status)
+    return reporter.finish(
+        Outcome(result.to_dict() | reporter.target_fields(result), display, status)
+    )
 
 
 def _summary(model: str, result: Result, seconds: float) -> Iterator[tuple[str, Cell]]:

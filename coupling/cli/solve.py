@@ -7,6 +7,7 @@ import numpy as np
 from rich.console import RenderableType
 
 from coupling.cli.outcome import Outcome
+from coupling.cli.reporting import Reporter, add_report_flags
 from coupling.cli.study import add_model_argument, mean_point, open_study
 from coupling.cli.tables import MOST_ROWS, Cell, cell_text, facts, omission, table
 from coupling.limit_state import finite_element_parts
@@ -25,9 +26,11 @@ ROUNDING_NOISE = 1e-12  # of the largest value in a table
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_model_argument(parser)
+    add_report_flags(parser)
 
 
 def execute(arguments: argparse.Namespace) -> Outcome:
+    reporter = Reporter("solve", arguments)
     with open_study(arguments.model) as problem:
         mean = mean_point(problem)
         g = float(problem.evaluate(mean[np.newaxis])[0])
@@ -38,16 +41,19 @@ def execute(arguments: argparse.Namespace) -> Outcome:
         responses = {}
         if parts := finite_element_parts(problem.limit_state):
             responses = tabulate_responses(parts[0].analysis, inputs)
+        reporter.write(problem)
     values = _input_rows(inputs)
     verdict = "safe" if g > 0 else "fails"
     display: list[RenderableType] = [
         facts([("Model", arguments.model), ("g at the mean", f"{g:.10g} ({verdict})")]),
+        *reporter.target_lines(None),
         table(["Variable", "Value"], values[:MOST_ROWS]),
         *omission(len(values), "first"),
     ]
     for key, rows in responses.items():
         display += _response_table(HEADINGS[key], rows)
-    return Outcome({"model": arguments.model, "g": g, "inputs": inputs, **responses}, display)
+    data = {"model": arguments.model, "g": g, "inputs": inputs, **responses}
+    return reporter.finish(Outcome(data | reporter.target_fields(None), display))
 
 
 def _input_rows(inputs: Mapping[str, float]) -> list[tuple[str, Cell]]:

@@ -1,0 +1,104 @@
+"""The flags --report and --target-beta."""
+
+import argparse
+import shlex
+from collections.abc import Sequence
+from typing import Any
+
+from rich.console import RenderableType
+from rich.text import Text
+
+from coupling.cli.method_flags import method_settings
+from coupling.cli.outcome import ExitStatus, Outcome, UsageError
+from coupling.cli.streams import notify
+from coupling.model_file import find_model
+from coupling.report.destination import check_destination, save
+from coupling.report.study import Source, Study
+from coupling.report.verdict import check_target, judge
+from reliability import Problem, ProblemError, Result
+
+# Those that can change a result. The cache, the workers and the scheduler cannot.
+REPEATED_FLAGS = ("method", "seed", "max_calls", "option", "time_limit", "target_beta", "report")
+STYLES = {"met": "bold green", "missed": "bold red", "undecided": "bold yellow"}
+
+
+def add_report_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--report", metavar="FILE.html", help="write a self-contained page")
+    parser.add_argument(
+        "--target-beta",
+        type=float,
+        metavar="BETA",
+        help="say whether this reliability index is met, missed or undecided",
+    )
+
+
+class Reporter:
+    """Made before the analysis, so that bad flags cost no solves."""
+
+    def __init__(self, command: str, arguments: argparse.Namespace) -> None:
+        self._command, self._arguments = command, arguments
+        self._target, self._path = arguments.target_beta, arguments.report
+        self._source: Source | None = None
+        self._trouble: ExitStatus | None = None
+        try:
+            if self._target is not None:
+                check_target(self._target)
+            if self._path is not None:
+                model, cache = find_model(arguments.model), getattr(arguments, "cache", None)
+                check_destination(self._path, {"model file": model, "cache": cache})
+                self._source = Source.read(model, arguments.model)
+        except ProblemError as error:
+            raise UsageError(str(error)) from error
+
+    def target_fields(self, result: Result | None) -> dict[str, Any]:
+        return {} if self._target is None else {"target": judge(result, self._target).to_dict()}
+
+    def target_lines(self, result: Result | None) -> list[RenderableType]:
+        if self._target is None:
+            return []
+        found = judge(result, self._target)
+        headline = f"The target {found.headline}. "
+        return [Text.assemble((headline, STYLES[found.verdict]), found.reason)]
+
+    def write(
+        self, problem: Problem, result: Result | None = None, compared: Sequence[Result] = ()
+    ) -> None:
+        """Write the page, if one was asked for. Whatever goes wrong, the result is printed."""
+        if self._path is None:
+            return
+        from coupling.report.page import render
+        from coupling.report.pictures import NO_MATPLOTLIB, can_draw
+
+        settings = {} if result is None else method_settings(self._arguments)
+        study = Study(
+            problem=problem,
+            result=result,
+            compared=compared,
+            target_beta=self._target,
+            source=self._source,
+            command=shlex.join(self._words()),
+            options={key: value for key, value in settings.items() if key != "seed"},
+        )
+        try:
+            save(self._path, render(study))
+        except KeyboardInterrupt:
+            notify("interrupted; the report was not written")
+            self._trouble = ExitStatus.INTERRUPTED
+        except Exception as error:
+            notify(f"error: the report was not written: {getattr(error, 'strerror', error)}")
+            self._trouble = ExitStatus.BAD_INPUT
+        else:
+            notify(f"wrote {self._path}" + ("" if can_draw() else f". {NO_MATPLOTLIB}"))
+
+    def finish(self, outcome: Outcome) -> Outcome:
+        return outcome._replace(status=self._trouble or outcome.status)
+
+    def _words(self) -> list[str]:
+        words = ["ferel", self._command, self._arguments.model]
+        for name in REPEATED_FLAGS:
+            given = getattr(self._arguments, name, None)
+            for value in given if isinstance(given, list) else [given]:
+                if value is not None:
+                    text = f"{value[0]}={value[1]!r}" if name == "option" else str(value)
+                    words += [f"--{name.replace('_', '-')}", text]
+        return words

@@ -1,0 +1,119 @@
+"""The answer in words, and the table of a comparison."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtri
+
+from coupling.comparison import relative_error
+from coupling.report.markup import Blocks, Cell, note, number, table, tag
+from coupling.report.pictures import picture
+from coupling.report.study import Study, method_name
+from coupling.report.verdict import judge
+from reliability import Result
+
+
+def answer(study: Study) -> Blocks:
+    result = study.result
+    lead, *rest = _at_the_mean(study) if result is None else _in_words(result)
+    if study.compared:
+        rest.append("This is the reference, with which the methods below are compared.")
+    blocks = [tag("p", lead, kind="lead"), tag("p", " ".join(rest))]
+    if study.target_beta is not None:
+        verdict = judge(result, study.target_beta)
+        headline = tag("strong", f"The target {verdict.headline}.")
+        blocks.append(tag("p", headline, f" {verdict.reason}", kind=f"box {verdict.verdict}"))
+    if result is not None:
+        blocks += _warnings(list(result.warnings)) or [note("The method gave no warnings.")]
+    else:
+        x = np.array(list(study.mean.values()))
+        blocks += _warnings(list(study.problem.bound.caveats(x)))
+    return blocks
+
+
+def _at_the_mean(study: Study) -> list[str]:
+    g = float(study.problem.evaluate(list(study.mean.values()))[0])
+    state = f"the structure {'is safe' if g > 0 else 'fails'}: g = {number(g, 6)}"
+    return [
+        f"With every variable at its mean, {'g is undefined' if math.isnan(g) else state}.",
+        "Failure is g ≤ 0. This is one analysis, and says nothing of the probability of failure.",
+    ]
+
+
+def _in_words(result: Result) -> list[str]:
+    cost = f"Method: {method_name(result)}, with {result.calls:,} evaluations of the limit state"
+    cost += f" and {result.cache_hits:,} more from the cache." if result.cache_hits else "."
+    figures = f"{number(result.pf, 3)}{_odds(result.pf)}"
+    if math.isfinite(result.beta):
+        figures += f", a reliability index beta of {result.beta:.2f}"
+    if result.status == "not_converged":
+        last = f"Do not rely on its last estimate of Pf, {figures}."
+        lead = "There is no answer: the method did not converge."
+        return [lead, "It gave no estimate." if math.isnan(result.pf) else last, cost]
+    if result.status == "bound" and result.interval and result.pf == 0:
+        upper = result.interval[1]
+        lead = f"No failure was seen: the probability of failure is below {number(upper, 3)}."
+        return [lead, f"That is a 95 % bound, and puts beta above {_beta(upper)}.", cost]
+    if result.status == "approximate":
+        doubt = "This is an approximation that sampling has not confirmed."
+        return [f"The probability of failure is roughly {figures}.", doubt, *_range(result), cost]
+    return [f"The probability of failure is {figures}.", *_range(result), cost]
+
+
+def _range(result: Result) -> list[str]:
+    if result.interval is None:
+        return ["It has no interval."]
+    lower, upper = result.interval
+    return [
+        f"The 95 % interval is {number(lower, 3)} to {number(upper, 3)} "
+        f"(beta {_beta(upper)} to {_beta(lower)})."
+    ]
+
+
+def _beta(pf: float) -> str:
+    return f"{-ndtri(pf):.2f}".replace("inf", "∞")
+
+
+def _odds(pf: float) -> str:
+    return f" (about 1 in {float(f'{1 / pf:.2g}'):,.0f})" if 1e-12 < pf < 0.2 else ""
+
+
+def _warnings(texts: list[str]) -> Blocks:
+    items = tag("ul", *(tag("li", text) for text in texts))
+    return [tag("div", tag("strong", "Warnings"), items, kind="box warnings")] if texts else []
+
+
+def comparison(study: Study) -> Blocks:
+    reference, results = study.result, study.compared
+    if not results or reference is None:
+        return []
+    headers = ["Method", "Status", "Beta", "Pf", "95 % interval", "Error in Pf", "Calls"]
+    rows = [_compared(each, reference) for each in results]
+    if study.target_beta is not None:
+        headers.append("Target")
+        for row, each in zip(rows, results):
+            row.append(judge(each, study.target_beta).verdict)
+
+    def draw(ax: object) -> None:
+        from reliability import plot
+
+        plot.comparison(results, reference if reference.status == "sampled" else None, ax=ax)
+
+    return [
+        *table(headers, rows, labels=2),
+        *_warnings([f"{method_name(each)}: {text}" for each in results for text in each.warnings]),
+        *picture("The methods beside the reference", draw, wide=True),
+    ]
+
+
+def _compared(result: Result, reference: Result) -> list[Cell]:
+    error = relative_error(result, reference)
+    return [
+        method_name(result),
+        result.status.replace("_", " ") + (", warns" if result.warnings else ""),
+        f"{result.beta:.3f}" if math.isfinite(result.beta) else None,
+        f"{result.pf:.2e}" if math.isfinite(result.pf) else None,
+        " to ".join(f"{end:.2e}" for end in result.interval) if result.interval else None,
+        f"{100 * error:+.1f} %" if math.isfinite(error) else None,
+        f"{result.calls:,}",
+    ]

@@ -1,0 +1,57 @@
+"""What a report is about."""
+
+import ast
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from coupling.model_file import read_source
+from reliability import Problem, Result
+
+
+class Source(NamedTuple):
+    """A model file as it was when the study began."""
+
+    name: str
+    docstring: str
+    sha256: str
+
+    @classmethod
+    def read(cls, path: Path, name: str) -> "Source":
+        text = read_source(path)
+        try:
+            docstring = ast.get_docstring(ast.parse(text)) or ""
+        except SyntaxError:  # running the file will say where
+            docstring = ""
+        return cls(name, docstring, hashlib.sha256(path.read_bytes()).hexdigest())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    problem: Problem
+    result: Result | None = None  # of a comparison, its reference
+    compared: Sequence[Result] = ()
+    target_beta: float | None = None
+    title: str | None = None
+    source: Source | None = None
+    command: str | None = None
+    options: Mapping[str, object] = field(default_factory=dict)
+
+    @property
+    def located(self) -> Result | None:
+        """The result whose design point is shown."""
+        results = [each for each in (self.result, *self.compared) if each is not None]
+        usable = (each for each in results if each.design_point and each.status != "not_converged")
+        return next(usable, None)
+
+    @property
+    def mean(self) -> dict[str, float]:
+        from coupling.cli.study import mean_point
+
+        return self.problem.named(mean_point(self.problem))
+
+
+def method_name(result: Result) -> str:
+    return result.method.replace("_", "-")

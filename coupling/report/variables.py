@@ -1,0 +1,86 @@
+"""The inputs: random variables, their correlations, and constants."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from coupling.report.markup import Blocks, Cell, note, number, span, table, tag
+from reliability import Problem
+from reliability.distributions.base import Distribution
+from reliability.distributions.from_scipy import FromScipy
+from reliability.distributions.truncated import Truncated
+from reliability.errors import listing
+from reliability.vectors import group_places, split_entry
+
+DIGITS = 6  # inputs are shown as they were given
+MOST_INPUTS = 200
+
+
+def groups(names: Sequence[str]) -> Iterator[tuple[str, list[str]]]:
+    """The label and the members of each single variable and of each vector."""
+    for name, places in group_places(names).items():
+        if isinstance(places, int):
+            yield name, [name]
+        else:
+            yield f"{name} ({len(places):,} entries)", [names[place] for place in places]
+
+
+def variables(problem: Problem) -> Blocks:
+    known = dict(zip(problem.names, problem.distributions))
+    rows = [_row(label, [known[n] for n in names]) for label, names in groups(problem.names)]
+    headers = ["Variable", "Distribution", "Mean", "Standard deviation", "CoV"]
+    blocks = table(headers, rows, labels=2, most=MOST_INPUTS)
+    blocks += _correlations(problem)
+    if constants := problem.constants:
+        values = [
+            (label, span((constants[name] for name in names), DIGITS))
+            for label, names in groups(list(constants))
+        ]
+        blocks += [tag("h3", "Constants"), *table(["Constant", "Value"], values, most=MOST_INPUTS)]
+    return blocks
+
+
+def _row(label: str, entries: list[Distribution]) -> list[Cell]:
+    distinct = list({id(each): each for each in entries}.values())
+    families = list(dict.fromkeys(map(_family, distinct)))
+    covs = [each.cov for each in distinct if math.isfinite(each.cov)]
+    return [
+        label,
+        "; ".join(families) if len(families) <= 3 else "various",
+        span((each.mean for each in distinct), DIGITS),
+        span((each.std for each in distinct), DIGITS),
+        span(covs, 3) if covs else None,
+    ]
+
+
+def _family(distribution: Distribution) -> str:
+    lower, upper = (number(end, DIGITS) for end in distribution.support)
+    if isinstance(distribution, Truncated):
+        parent = distribution.parent
+        moments = f"mean {number(parent.mean, DIGITS)}, std {number(parent.std, DIGITS)}"
+        ends = [f"{side} {end}" for side, end in (("below", lower), ("above", upper)) if end != "-"]
+        return f"{_family(parent)} ({moments}), cut off {' and '.join(ends)}"
+    name = type(distribution).__name__
+    if isinstance(distribution, FromScipy):
+        name = repr(distribution).removeprefix("<").partition(" with ")[0]
+    return name if "-" in (lower, upper) else f"{name}, {lower} to {upper}"
+
+
+def _correlations(problem: Problem) -> Blocks:
+    if not problem.correlated:
+        return [note("The variables are independent.")] if problem.dimension > 1 else []
+    kind = "Pearson's" if problem._space == "pearson" else "in normal space"
+    between: dict[tuple[str, str], list[float]] = defaultdict(list)
+    many = len(problem._pairs) > MOST_INPUTS
+    for (a, b), rho in problem._pairs.items():
+        between[(split_entry(a)[0], split_entry(b)[0]) if many else (a, b)].append(rho)
+    alike: dict[str, list[str]] = defaultdict(list)
+    for (a, b), values in between.items():
+        count = f" ({len(values):,} pairs)" if len(values) > 1 else ""
+        alike[span(values, DIGITS)].append(f"({a},\N{NO-BREAK SPACE}{b}){count}")
+    rows = [(rho, listing(pairs, MOST_INPUTS)) for rho, pairs in alike.items()]
+    return [
+        tag("h3", "Correlations"),
+        *table(["Coefficient", "Pairs"], rows, labels=2, most=MOST_INPUTS),
+        note(f"The coefficients are {kind}. All other pairs are independent."),
+    ]

@@ -1,0 +1,77 @@
+"""Whether a result meets a target reliability index."""
+
+import math
+from typing import Any, Literal, NamedTuple
+
+from scipy.special import ndtr
+
+from reliability import ProblemError, Result
+from reliability.checks import check_number
+
+LARGEST_BETA = 37.0  # beyond it the probability underflows
+Side = Literal["met", "missed"]
+
+
+class Verdict(NamedTuple):
+    beta: float
+    pf: float
+    verdict: Side | Literal["undecided"]
+    leans: Side | None  # of an undecided one: where its estimate lies
+    reason: str
+
+    @property
+    def headline(self) -> str:
+        leaning = f", leaning towards {self.leans}" if self.leans else ""
+        return f"beta {self.beta:g} is {self.verdict}{leaning}"
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._asdict()
+
+
+def check_target(beta: object) -> float:
+    value = check_number("The target beta", beta)
+    if not 0 < value <= LARGEST_BETA:
+        raise ProblemError(
+            f"The target beta must be above 0 and at most {LARGEST_BETA:g}, such as 3.8, "
+            f"not {value:g}."
+        )
+    return value
+
+
+def judge(result: Result | None, target_beta: float) -> Verdict:
+    """Met or missed only on a sampled interval or bound that nothing casts doubt on."""
+    beta = check_target(target_beta)
+    pf = float(ndtr(-beta))
+
+    def undecided(reason: str) -> Verdict:
+        return Verdict(beta, pf, "undecided", _leaning(result, pf), reason)
+
+    if result is None:
+        return undecided("One analysis at the mean gives no probability.")
+    if result.status == "not_converged":
+        return undecided("The method did not converge.")
+    if result.status == "approximate" or result.interval is None:
+        return undecided("The estimate is an approximation that sampling has not confirmed.")
+    lower, upper = result.interval
+    allowed = f"the Pf of {pf:.3g} that the target allows"
+    if not (upper <= pf or lower > pf):
+        return undecided(f"The 95 % interval includes {allowed}. More calls may decide it.")
+    if _is_doubtful(result):
+        return undecided("The result has warnings, so its interval may not hold.")
+    if upper <= pf:
+        return Verdict(beta, pf, "met", None, f"The whole 95 % interval lies below {allowed}.")
+    return Verdict(beta, pf, "missed", None, f"The whole 95 % interval lies above {allowed}.")
+
+
+def _is_doubtful(result: Result) -> bool:
+    # A bound always carries one warning, which says that it is a bound.
+    expected = 1 if result.status == "bound" else 0
+    return len(result.warnings) > expected or result.failed_calls > 0
+
+
+def _leaning(result: Result | None, allowed: float) -> Side | None:
+    if result is None or result.status == "not_converged" or math.isnan(result.pf):
+        return None
+    if result.status == "bound" and result.pf == 0:  # no estimate: only the bound can lean
+        return "met" if result.interval and result.interval[1] <= allowed else None
+    return "met" if result.pf <= allowed else "missed"
