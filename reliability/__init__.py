@@ -4,7 +4,7 @@ from reliability import plot
 from reliability.approximation.form import form
 from reliability.approximation.sorm import sorm
 from reliability.automatic.auto import auto
-from reliability.design import Sensitivities, sensitivities
+from reliability.design import Design, Sensitivities, Sweep, design, sensitivities, sweep
 from reliability.distributions.base import Distribution
 from reliability.distributions.beta import Beta
 from reliability.distributions.extreme import Exponential, Frechet, Gumbel, GumbelMin, Weibull
@@ -36,6 +36,7 @@ from reliability.systems import Parallel, Series
 __all__ = [
     "METHODS",
     "Beta",
+    "Design",
     "Distribution",
     "Exponential",
     "Frechet",
@@ -54,12 +55,14 @@ __all__ = [
     "Result",
     "Sensitivities",
     "Series",
+    "Sweep",
     "Uniform",
     "Weibull",
     "active_learning",
     "adaptive_sampling",
     "auto",
     "classical_rsm",
+    "design",
     "directional_sampling",
     "form",
     "hermite_rsm",
@@ -72,6 +75,7 @@ __all__ = [
     "sorm",
     "subregion_rsm",
     "subset_simulation",
+    "sweep",
     "watch_progress",
     "weighted_radii_rsm",
     "weighted_rsm",

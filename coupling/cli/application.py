@@ -20,6 +20,9 @@ COMMANDS = {
     "solve": ("coupling.cli.solve", "Analyse a model once, with every variable at its mean"),
     "run": ("coupling.cli.run", "Estimate a model's probability of failure"),
     "compare": ("coupling.cli.compare", "Run several methods on a model, beside a reference"),
+    "sensitivities": ("coupling.cli.sensitivities", "Show what moves beta, and partial factors"),
+    "sweep": ("coupling.cli.sweep", "Tabulate beta and Pf against a constant or a mean"),
+    "design": ("coupling.cli.design", "Find the constant or mean that meets a target beta"),
     "cache": ("coupling.cli.cache", "Summarise a cache file, or export its evaluations"),
 }
 

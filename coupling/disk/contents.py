@@ -45,7 +45,7 @@ class Contents:
         """Write the evaluations as CSV. The target is replaced only once that has succeeded."""
         try:
             self._check_target(target)
-            with _replacing(target) as file:
+            with replacing(target) as file:
                 self._write(file, chosen)
         except OSError as error:
             raise CacheError(f"Cannot write {target}: {error.strerror}.") from None
@@ -82,7 +82,7 @@ class Contents:
         names = list(dict.fromkeys(n for each in chosen for n in (*each.names, *each.constants)))
         sloped = list(dict.fromkeys(n for each in chosen if each.gradients for n in each.names))
         own = ["limit_state", "g", "failed", "reason", *(f"dg/d({name})" for name in sloped)]
-        headers = _distinct([*own, *map(as_text, names)])
+        headers = distinct([*own, *map(as_text, names)])
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
         writer.writerow([headers[0], *headers[len(own) :], *headers[1 : len(own)]])
         for each in chosen:
@@ -121,7 +121,7 @@ def as_text(text: str) -> str:
     return text if plain and text.lower() not in ("true", "false") else f"'{text}"
 
 
-def _distinct(headers: Sequence[str]) -> list[str]:
+def distinct(headers: Sequence[str]) -> list[str]:
     """The headers, with underscores after any that repeats an earlier one."""
     taken: dict[str, None] = {}
     for header in headers:
@@ -132,7 +132,7 @@ def _distinct(headers: Sequence[str]) -> list[str]:
 
 
 @contextmanager
-def _replacing(target: Path) -> Iterator[TextIO]:
+def replacing(target: Path) -> Iterator[TextIO]:
     final = Path(os.path.realpath(target))
     partial = final.with_name(f".{final.name}.{os.getpid()}.partial")
     try:

@@ -44,7 +44,7 @@ def moment_slopes(problem: Problem, u: Array, alpha: Array, moment: Moment) -> A
                 slopes[rows] = -gamma[rows] * shift / distribution.slope(z)
     if problem._space == "pearson":
         slopes -= float(alpha @ u) * _correlation_terms(problem, gamma, nudge)
-    return slopes + 0.0
+    return np.asarray(slopes + 0.0)
 
 
 def _nudge(distribution: Distribution, moment: Moment) -> _Nudge | None:

@@ -16,7 +16,8 @@ def characteristic_values(problem: Problem, given: Mapping[str, float | str]) ->
     """Numbers for values and fractiles such as "5%". A vector's name covers its random entries."""
     if not isinstance(given, Mapping):
         raise ProblemError('characteristic must be a dict, such as {"R": "5%", "S": 120.0}.')
-    laws, values = dict(zip(problem.names, problem.distributions)), {}
+    laws = dict(zip(problem.names, problem.distributions))
+    values: dict[str, float] = {}
     # An entry's own value wins over its vector's, in whichever order they come.
     for name in sorted(given, key=lambda name: name in laws):
         entries = [entry for entry in entries_of(problem, name) if entry in laws]

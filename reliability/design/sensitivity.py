@@ -118,12 +118,13 @@ def _notes(problem: Problem) -> Iterator[str]:
 def _doubts(first: Result, given: Result | None) -> Iterator[str]:
     if len(first.details.get("design_points", ())) > 1:
         yield "There are several design points. The sensitivities are those of the nearest alone."
-    if given is not None and given.status == "sampled":
-        if abs(given.beta - first.beta) > _NOTABLE_GAP * max(abs(given.beta), 1):
-            yield (
-                f"FORM's beta is {first.beta:.3f}, but sampling gives {given.beta:.3f}. Take the "
-                "sensitivities and partial factors as a guide only."
-            )
+    if given is None or given.status != "sampled":
+        return
+    if abs(given.beta - first.beta) > _NOTABLE_GAP * max(abs(given.beta), 1):
+        yield (
+            f"FORM's beta is {first.beta:.3f}, but sampling gives {given.beta:.3f}. Take the "
+            "sensitivities and partial factors as a guide only."
+        )
 
 
 def _gaps(constants: dict[str, float], factors: dict[str, float]) -> Iterator[str]:

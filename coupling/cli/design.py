@@ -1,0 +1,52 @@
+"""`ferel design`: the value of a constant or a mean that meets a target beta."""
+
+import argparse
+
+from rich.text import Text
+
+from coupling.cli.feedback import progress_bar
+from coupling.cli.method_flags import find_method
+from coupling.cli.outcome import ExitStatus, Outcome
+from coupling.cli.study import open_run
+from coupling.cli.tables import facts
+from coupling.cli.varying import (
+    add_varying_flags,
+    read_vary,
+    run_settings,
+    runs_table,
+    warning_lines,
+)
+from reliability import design
+
+FORM = "NAME=LOW:HIGH"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_varying_flags(parser, FORM)
+    parser.add_argument(
+        "--target-beta", required=True, type=float, metavar="BETA", help="such as 3.8"
+    )
+
+
+def execute(arguments: argparse.Namespace) -> Outcome:
+    name, (low, high) = read_vary(arguments.vary, FORM)
+    method, settings = find_method(arguments.method), run_settings(arguments)
+    target, hold = arguments.target_beta, arguments.hold
+    with open_run(arguments) as problem, progress_bar(arguments.method):
+        found = design(problem, name, low, high, target, method, hold=hold, **settings)
+    cached = f" ({found.cache_hits:,} more from the cache)" if found.cache_hits else ""
+    about = [
+        ("Model", arguments.model),
+        ("Varied", found.varied),
+        ("Method", f"{arguments.method}, steered by FORM, seed {arguments.seed}"),
+        ("Status", found.status.replace("_", " ")),
+        ("Calls", f"{found.calls:,}{cached}"),
+    ]
+    display = [
+        Text(found.message, style="bold"),
+        *warning_lines(found.warnings),
+        facts(about),
+        runs_table(name, found.values, found.results),
+    ]
+    status = ExitStatus.NOT_CONVERGED if found.value is None else ExitStatus.SUCCESS
+    return Outcome(found.to_dict(), display, status)

@@ -1,0 +1,108 @@
+"""`ferel sensitivities`: what moves beta, design values and partial factors."""
+
+import argparse
+import math
+from collections.abc import Sequence
+
+from rich.console import RenderableType
+from rich.text import Text
+
+from coupling.cli.feedback import progress_bar
+from coupling.cli.method_flags import add_method_flags, method_settings
+from coupling.cli.outcome import ExitStatus, Outcome, UsageError
+from coupling.cli.study import add_model_argument, open_run
+from coupling.cli.tables import MOST_ROWS, Cell, facts, omission, table
+from coupling.cli.varying import warning_lines
+from reliability import METHODS, Sensitivities, sensitivities
+from reliability.design.partial_factors import characteristic_values
+from reliability.result import percentage
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_model_argument(parser)
+    parser.add_argument(
+        "--characteristic",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a value, or a fractile such as R=5%%, for a partial factor; may be repeated",
+    )
+    add_method_flags(parser)
+
+
+def execute(arguments: argparse.Namespace) -> Outcome:
+    given, settings = _characteristic(arguments.characteristic), method_settings(arguments)
+    with open_run(arguments) as problem, progress_bar("form"):
+        characteristic_values(problem, given)  # refuse a bad name before spending anything
+        result = METHODS["form"](problem, **settings)
+        if result.design_point is None or result.details["alpha"] is None:
+            reasons = ["FORM found no design point, so there are no sensitivities."]
+            reasons += result.warnings
+            data = {"converged": False, "warnings": reasons}
+            return Outcome(data, warning_lines(reasons), ExitStatus.NOT_CONVERGED)
+        found = sensitivities(problem, result, given)
+    beta = f"{found.beta:.4f}" + ("" if found.converged else " (NOT CONVERGED)")
+    display: list[RenderableType] = [facts([("Model", arguments.model), ("Beta by FORM", beta)])]
+    display += [*warning_lines(found.warnings), *_variables(found), *_constants(found)]
+    display += [*_factors(found), *map(Text, found.notes)]
+    status = ExitStatus.SUCCESS if found.converged else ExitStatus.NOT_CONVERGED
+    return Outcome(found.to_dict(), display, status)
+
+
+def _characteristic(texts: Sequence[str]) -> dict[str, float | str]:
+    given: dict[str, float | str] = {}
+    for text in texts:
+        name, _, value = (part.strip() for part in text.rpartition("="))
+        if not name:
+            raise UsageError(f"--characteristic takes NAME=VALUE or NAME=5%, not {text!r}.")
+        if name in given:
+            raise UsageError(f"The characteristic value of {name!r} is given twice.")
+        try:
+            given[name] = float(value)
+        except ValueError:
+            given[name] = value
+    return given
+
+
+def _variables(found: Sensitivities) -> list[RenderableType]:
+    rows = [
+        (
+            name,
+            f"{percentage(found.importance[name])} %",
+            found.design_values[name],
+            _figure(found.mean[name]),
+            _figure(found.std[name]),
+        )
+        for name in _ranked(found, list(found.mean))
+    ]
+    headers = ["Variable", "Importance", "Design value", "dBeta/dMean", "dBeta/dStd"]
+    return [table(headers, rows), *omission(len(found.mean), "most important")]
+
+
+def _constants(found: Sensitivities) -> list[RenderableType]:
+    rows = [(name, _figure(slope)) for name, slope in found.constants.items()]
+    shown = table(["Constant", "dBeta/dValue"], rows[:MOST_ROWS])
+    return [shown, *omission(len(rows), "first")] if rows else []
+
+
+def _factors(found: Sensitivities) -> list[RenderableType]:
+    rows = [
+        (
+            name,
+            found.roles[name],
+            found.characteristic[name],
+            found.design_values[name],
+            _figure(found.partial_factors[name], ".3f"),
+        )
+        for name in _ranked(found, list(found.roles))
+    ]
+    headers = ["Variable", "Acts as", "Characteristic", "Design value", "Partial factor"]
+    return [table(headers, rows), *omission(len(found.roles), "most important")] if rows else []
+
+
+def _ranked(found: Sensitivities, names: list[str]) -> list[str]:
+    return sorted(names, key=lambda name: -round(found.importance[name], 9))[:MOST_ROWS]
+
+
+def _figure(number: float, style: str = ".4g") -> Cell:
+    return format(number + 0.0, style) if math.isfinite(number) else None

@@ -1,0 +1,84 @@
+"""What `sweep` and `design` share: the flags that say what varies, and the table of runs."""
+
+import argparse
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rich.console import RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from coupling.cli.method_flags import add_method_flags, method_names, method_settings
+from coupling.cli.outcome import UsageError
+from coupling.cli.study import add_model_argument
+from coupling.cli.tables import Cell, table
+from reliability import Result
+
+_NOT_OPTIONS = ("problem", "name", "values", "low", "high", "target_beta", "method", "hold")
+
+
+def add_varying_flags(parser: argparse.ArgumentParser, form: str) -> None:
+    add_model_argument(parser)
+    parser.add_argument(
+        "--vary",
+        required=True,
+        action="append",
+        metavar=form,
+        help="a constant, a variable (its mean moves) or a vector (every entry moves)",
+    )
+    parser.add_argument(
+        "--hold",
+        choices=("cov", "std"),
+        help="what stays as a mean moves (default: whichever the model file gives)",
+    )
+    parser.add_argument(
+        "--method",
+        default="auto",
+        metavar="NAME",
+        help=f"one of {', '.join(method_names())} (default: auto)",
+    )
+    add_method_flags(parser)
+
+
+def read_vary(given: Sequence[str], form: str) -> tuple[str, list[float]]:
+    """The name and the numbers of a --vary that has the given form."""
+    if len(given) > 1:
+        raise UsageError("Give --vary once: one name varies at a time.")
+    name, _, numbers = given[0].rpartition("=")
+    try:
+        values = [float(part) for part in numbers.split(":")]
+    except ValueError:
+        values = []
+    if not name.strip() or len(values) != form.count(":") + 1:
+        raise UsageError(f"--vary takes {form}, not {given[0]!r}.")
+    if not 0 < values[1] - values[0] < math.inf:
+        raise UsageError(f"--vary needs finite numbers with LOW below HIGH, not {given[0]!r}.")
+    return name.strip(), values
+
+
+def run_settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    settings = method_settings(arguments)
+    if taken := [key for key in settings if key in _NOT_OPTIONS]:
+        raise UsageError(f"{taken[0]} is not an option of a method. See --help for its flag.")
+    return settings
+
+
+def runs_table(name: str, values: Iterable[float], results: Iterable[Result]) -> Table:
+    headers = [name, "Beta", "Pf", "95 % interval", "Calls", "Status"]
+    return table(headers, map(_row, values, results), labels=0)
+
+
+def warning_lines(warnings: Iterable[str]) -> list[RenderableType]:
+    return [Text.assemble(("Warning: ", "bold yellow"), text) for text in warnings]
+
+
+def _row(value: float, result: Result) -> list[Cell]:
+    return [
+        value,
+        f"{result.beta:.4f}" if math.isfinite(result.beta) else None,
+        None if math.isnan(result.pf) else f"{result.pf:.3e}",
+        None if result.interval is None else "{:.2e} to {:.2e}".format(*result.interval),
+        f"{result.calls:,}",
+        result.status.replace("_", " ") + (" *" if result.warnings else ""),
+    ]

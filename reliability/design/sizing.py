@@ -1,0 +1,163 @@
+"""The value of a constant or a mean at which beta meets a target."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from typing import Any, Literal
+
+from scipy.special import ndtri
+
+from reliability.automatic.auto import auto
+from reliability.checks import check_count, check_number
+from reliability.design.names import check_problem
+from reliability.design.search import Search
+from reliability.design.sweeping import located_warnings
+from reliability.design.variation import Hold, Method, Variation, find_method
+from reliability.errors import ProblemError, listing
+from reliability.problem import Problem
+from reliability.result import Result, _plain
+
+DesignStatus = Literal["confirmed", "approximate", "out_of_range", "not_converged"]
+_LARGEST_TARGET = 30  # Pf underflows not far beyond
+_WIDE_INTERVAL = 0.2  # of beta, from end to end
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Design:
+    """The answer to a design question. `value` is None unless the target was met."""
+
+    name: str
+    varied: str  # what moved and what was held, in words
+    target_beta: float
+    status: DesignStatus
+    message: str
+    value: float | None
+    result: Result | None  # of the method, at `value`
+    values: tuple[float, ...]  # every value at which the method ran, ascending
+    results: tuple[Result, ...]
+    calls: int  # of all runs, FORM's included
+    cache_hits: int
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as strict JSON values."""
+        return {item.name: _plain(getattr(self, item.name)) for item in fields(self)}
+
+    def __repr__(self) -> str:
+        lines = [self.message, f"varied: {self.varied}", f"calls: {self.calls:,}"]
+        return "\n  ".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
+
+
+def design(
+    problem: Problem,
+    name: str,
+    low: float,
+    high: float,
+    target_beta: float,
+    method: Method | str = auto,
+    *,
+    hold: Hold | None = None,
+    **options: Any,
+) -> Design:
+    """Find the value of `name` between `low` and `high` at which beta is `target_beta`.
+
+    FORM steers; `method` corrects it, and then confirms the value with a fresh seed. `name` and
+    `hold` are as for `sweep`. `options`, `max_calls` among them, go to each run of the method.
+    """
+    check_problem("design", problem)
+    variation, (low, high) = Variation(problem, name, hold), _range(low, high)
+    if abs(target := check_number("target_beta", target_beta)) > _LARGEST_TARGET:
+        raise ProblemError(f"target_beta is a reliability index, such as 3.8, not {target:g}.")
+    for end in (low, high):  # refuse a bad range before spending anything
+        variation.at(end)
+    options["seed"] = check_count("seed", options.get("seed", 0), 0)
+    search = Search(variation, find_method(method), options, target)
+    last = search.find(low, high)
+    status, message = _no_answer(search, name) if last is None else _answer(search, name, last)
+    value = last if status in ("confirmed", "approximate") else None
+    values, results = zip(*sorted(search.runs.items()))
+    relevant = zip(values, results) if last is None else [(last, search.runs[last])]
+    return Design(
+        name=name,
+        varied=variation.description,
+        target_beta=target,
+        status=status,
+        message=message,
+        value=value,
+        result=None if value is None else search.runs[value],
+        values=values,
+        results=results,
+        calls=sum(run.calls for run in search.spent),
+        cache_hits=sum(run.cache_hits for run in search.spent),
+        warnings=(*variation.warnings, *_doubts(search, value), *located_warnings(name, relevant)),
+    )
+
+
+def beta_interval(result: Result) -> tuple[float, float] | None:
+    if result.interval is None:
+        return None
+    return 0.0 - float(ndtri(result.interval[1])), 0.0 - float(ndtri(result.interval[0]))
+
+
+def _range(low: float, high: float) -> tuple[float, float]:
+    low, high = check_number("low", low), check_number("high", high)
+    if not 0 < high - low < math.inf:
+        raise ProblemError(f"The range must run from low to high, not from {low:g} to {high:g}.")
+    return low, high
+
+
+def _answer(search: Search, name: str, value: float) -> tuple[DesignStatus, str]:
+    result, target = search.runs[value], search.target
+    place, interval = f"{name} = {value:.6g}", beta_interval(result)
+    if not math.isfinite(search.beta(value)):
+        return "not_converged", (
+            f"No answer: at {place}, {result.method} gave no usable beta ({result.status}). "
+            "Raise max_calls, or choose another method."
+        )
+    found, met = f"{place} gives beta {result.beta:.3f}", search.meets(result)
+    if interval is not None:
+        found += f". Its 95 % interval, {interval[0]:.3f} to {interval[1]:.3f}, "
+        found += f"{'contains' if met else 'does not contain'} the target {target:g}"
+    if not met:
+        return "not_converged", (
+            f"No answer: the search did not settle on beta {target:g}, which may jump there. "
+            f"The last try, {found}."
+        )
+    if result.status == "sampled":
+        return "confirmed", f"{found}."
+    return "approximate", f"{found} by {result.method}. This is not confirmed by sampling."
+
+
+def _no_answer(search: Search, name: str) -> tuple[DesignStatus, str]:
+    low, high, target = search.guide.grid[0], search.guide.grid[-1], search.target
+    betas = {value: search.beta(value) for value in search.runs}
+    if unknown := [value for value, beta in betas.items() if math.isnan(beta)]:
+        return "not_converged", (
+            f"No answer: no value was found to give beta {target:g}, but the method gave no usable "
+            f"beta at {name} = {listing(f'{value:.6g}' for value in unknown)}. Narrow the range, "
+            "raise max_calls, or choose another method."
+        )
+    best = min(betas, key=lambda value: abs(betas[value] - target))
+    side = "above" if betas[best] > target else "below"
+    advice = {low: " Try lower values.", high: " Try higher values."}.get(best, "")
+    if max(betas.values()) - min(betas.values()) < 0.01:
+        advice = f" {name} has next to no effect here."
+    return "out_of_range", (
+        f"No value of {name} from {low:g} to {high:g} gives beta {target:g}: it stays {side} the "
+        f"target, and comes closest at {best:.6g}, with {betas[best]:.3f}.{advice}"
+    )
+
+
+def _doubts(search: Search, value: float | None) -> Iterator[str]:
+    if search.guide.turns():
+        near = [(a, b) for a, b in search.guide.crossings() if value is not None]
+        cells = {sum(point <= a for point in search.guide.grid) for a, _ in near}
+        places = listing(
+            f"between {search.guide.grid[cell - 1]:.4g} and {search.guide.grid[cell]:.4g}"
+            for cell in sorted(cells)
+        )
+        where = f" It passes the target {places}." if len(cells) > 1 else ""
+        yield f"Beta is not monotonic in this range.{where} Sweep it to see which values are safe."
+    interval = None if value is None else beta_interval(search.runs[value])
+    if interval is not None and interval[1] - interval[0] > _WIDE_INTERVAL:
+        yield "The confirming interval is wide, so the value is rough. Raise max_calls."

@@ -1,0 +1,89 @@
+"""A problem as a function of one number: a constant, or a variable's mean."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Literal
+
+from reliability.checks import check_choice
+from reliability.design.moments import only_scales, stated, with_moments
+from reliability.design.names import entries_of
+from reliability.distributions.base import Distribution
+from reliability.errors import ProblemError, suggestion
+from reliability.method import METHODS
+from reliability.problem import Problem
+from reliability.result import Result
+
+Hold = Literal["cov", "std"]
+Method = Callable[..., Result]
+_HELD = {"cov": "CoV", "std": "standard deviation"}
+
+
+class Variation:
+    """Sets `name`, or each entry of the vector `name`, to a value."""
+
+    def __init__(self, problem: Problem, name: str, hold: Hold | None) -> None:
+        check_choice("hold", hold, (None, "cov", "std"))
+        self._problem, self.name = problem, name
+        self._entries = entries_of(problem, name)
+        laws = dict(zip(problem.names, problem.distributions))
+        self._laws = {entry: laws[entry] for entry in self._entries if entry in laws}
+        if hold is not None and not self._laws:
+            raise ProblemError(f"{name!r} is a constant, so it has no {_HELD[hold]} to hold.")
+        self._holds = {entry: _held(entry, law, hold) for entry, law in self._laws.items()}
+
+    @property
+    def description(self) -> str:
+        """What moves and what stays, as a phrase."""
+        single = self._entries == [self.name]
+        subject = self.name if single else f"every entry of {self.name}"
+        if not self._laws:
+            return f"the constant {subject}" if single else subject
+        held = " or ".join(_HELD[hold] for hold in sorted(set(self._holds.values())))
+        cut = any(stated(law) is not law for law in self._laws.values())
+        return f"the mean of {subject}{' before truncation' if cut else ''}, with its {held} held"
+
+    @property
+    def warnings(self) -> list[str]:
+        means = {stated(law).mean for law in self._laws.values()}
+        means |= {self._problem.constants[e] for e in self._entries if e not in self._laws}
+        if len(means) == 1:
+            return []
+        return [f"The entries of {self.name} differ in the model, but here all take one value."]
+
+    def at(self, value: float) -> Problem:
+        moved = functools.cache(functools.partial(_moved, mean=value))
+        try:
+            changes: dict[str, object] = dict.fromkeys(self._entries, value)
+            changes |= {entry: moved(law, self._holds[entry]) for entry, law in self._laws.items()}
+            return self._problem.replace(variables=changes)
+        except ProblemError as error:
+            raise ProblemError(f"With {self.name} at {value:g}: {error}") from None
+
+
+def find_method(method: Method | str) -> Method:
+    if callable(method):
+        return method
+    if isinstance(method, str) and method.replace("-", "_") in METHODS:
+        return METHODS[method.replace("-", "_")]
+    raise ProblemError(f"There is no method {method!r}.{suggestion(method, METHODS)}")
+
+
+def _held(name: str, law: Distribution, hold: Hold | None) -> Hold:
+    base = stated(law)
+    if not math.isfinite(base.mean):
+        raise ProblemError(f"{name!r} has no finite mean to vary.")
+    if only_scales(base):
+        if hold == "std":
+            raise ProblemError(f"The scatter of {name!r} follows its mean: only its CoV can stay.")
+        return "cov"
+    if hold == "cov" and not math.isfinite(base.cov):
+        raise ProblemError(f"{name!r} has no finite CoV to hold. Hold its std.")
+    return hold or ("cov" if base._given_cov else "std")
+
+
+def _moved(law: Distribution, hold: Hold, mean: float) -> Distribution:
+    base = stated(law)
+    if hold == "cov" and mean == 0:
+        raise ProblemError("a CoV cannot be held at a mean of 0. Change the range, or hold std.")
+    return with_moments(law, mean, base.cov * abs(mean) if hold == "cov" else base.std)
