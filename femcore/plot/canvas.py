@@ -106,14 +106,37 @@ class Canvas:
 
     def label(self, text: str, point: Array, away: Array, colour: str = INK) -> bool:
         """Write beside a point, unless that would cover an earlier label."""
-        half = 0.5 * self.symbol * _LETTER * [len(text) + 0.6, 1.0]
+        half = self.half_size(text)
         centre = point + unit(away) * (half + 0.25 * self.symbol)
+        return self._write(text, centre, half, color=colour)
+
+    def label_aside(self, text: str, point: Array, away: Array, aside: Array) -> bool:
+        """Write beside a point and moved `aside`, with a line that leads back to the point."""
+        start = point + aside * (self.half_size(text) + 0.2 * self.symbol)
+        if written := self.label(text, start, away):
+            leader = np.array([point, self._taken[-1, 0]])
+            self.lines("leader", [leader], colors=INK, linewidths=0.4, zorder=5)
+        return written
+
+    def label_line(self, text: str, start: Array, end: Array) -> bool:
+        """Write along a line, on its middle, if there is room."""
+        heading, (long, high) = unit(end - start), 0.85 * self.half_size(text)
+        angle = 90.0 - (90.0 - np.degrees(np.arctan2(heading[1], heading[0]))) % 180.0
+        half = np.maximum(0.6 * long * np.abs(heading), 0.8 * high)
+        return bool(1.6 * long < np.linalg.norm(end - start)) and self._write(
+            text, (start + end) / 2.0, half, rotation=angle, rotation_mode="anchor", fontsize=6.5
+        )
+
+    def half_size(self, text: str) -> Array:
+        return np.asarray(0.5 * self.symbol * _LETTER * [len(text) + 0.6, 1.0])
+
+    def _write(self, text: str, centre: Array, half: Array, **style: Any) -> bool:
         if (np.abs(self._taken[:, 0] - centre) < self._taken[:, 1] + half).all(axis=1).any():
             return False
         self._taken = np.append(self._taken, [[centre, half]], axis=0)
-        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.5}
-        style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 7.5, "bbox": box}
-        self.ax.text(centre[0], centre[1], text, color=colour, zorder=6, parse_math=False, **style)
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.9, "pad": 0.7}
+        style = {"ha": "center", "va": "center", "fontsize": 7.5, "bbox": box, **style}
+        self.ax.text(centre[0], centre[1], text, zorder=6, parse_math=False, **style)
         self.ax.update_datalim([centre - half, centre + half])
         return True
 

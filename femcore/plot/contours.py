@@ -145,6 +145,7 @@ def _elastic(geometry: Geometry, shape: Shape, moves: Array) -> Array:
 
 def _fill_contours(canvas: Canvas, geometry: Geometry, values: Array) -> Any:
     from matplotlib.ticker import MaxNLocator
+    from matplotlib.tri import Triangulation
 
     triangles, first = [], 0
     for cells in geometry.cells.values():
@@ -156,7 +157,8 @@ def _fill_contours(canvas: Canvas, geometry: Geometry, values: Array) -> Any:
     # Rounding error must neither speckle a stress that equals a level, nor leave it unfilled.
     nudge = 1e-6 * (levels[1] - levels[0])
     inside = np.clip(values + nudge, levels[0] + nudge, levels[-1] - nudge)
-    return canvas.ax.tricontourf(x, y, np.vstack(triangles), inside, levels=levels, cmap=_COLOURS)
+    mesh = Triangulation(x, y, np.vstack(triangles))
+    return canvas.ax.tricontourf(mesh, inside, levels=levels, cmap=_COLOURS)
 
 
 def _limits(values: Array) -> Sequence[float]:

@@ -13,10 +13,11 @@ from femcore.elements.beam import Beam
 from femcore.elements.member import Member
 from femcore.elements.span import combined
 from femcore.errors import ModelError, check_choice, checked_keywords
+from femcore.expressions.expression import Scalar
 from femcore.plot.canvas import BLUE, RED, Canvas, figure_text, left_of, unit
 from femcore.plot.geometry import Geometry, by_member
 from femcore.plot.sample import state_of
-from femcore.plot.supports import draw_supports
+from femcore.plot.supports import draw_hinges, draw_supports
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +29,7 @@ _KINDS = {
     "moment": ("moment", "Bending moment", "drawn on the tension side", -1.0),
 }
 _JUST_BEFORE = 1e-9
-_MOST_LABELS = 30
+_MOST_LABELS = 14
 
 
 @checked_keywords
@@ -54,9 +55,14 @@ def diagram(
         stations = [_with_zeros(at, shear) for at, shear in zip(stations, shears)]
     values = _without_noise(state, geometry, kind, _values(state, members, response, stations))
     canvas = Canvas(ax, whole.points)
-    _draw(canvas, geometry, stations, values, side, hatched=kind != "moment")
-    whole.draw_outline(canvas, width=1.3)
+    if any(isinstance(member, Beam) for member in members):
+        _draw(canvas, geometry, stations, values, side, hatched=kind != "moment")
+        whole.draw_outline(canvas, width=1.3)
+    else:
+        _draw_truss(canvas, geometry, stations, values)
+        whole.draw_outline(canvas, width=0.6)
     draw_supports(canvas, whole, state._structure._holds)
+    draw_hinges(canvas, whole)
     low, high = (figure_text(end(np.concatenate(values))) for end in (np.min, np.max))
     return canvas.finish(f"{title}{when}\n{low} to {high}; {convention}")
 
@@ -89,7 +95,7 @@ def _without_noise(
     state: Solution, geometry: Geometry, kind: str, values: list[Array]
 ) -> list[Array]:
     """Rounding error becomes zero, lest it be blown up to a diagram."""
-    forces = [member.axial_force for member in geometry.members]
+    forces: list[Scalar] = [member.axial_force for member in geometry.members]
     forces += [m.moment(0.25) / m.length for m in geometry.members if isinstance(m, Beam)]
     lever = np.ptp(geometry.points, axis=0).max() if kind == "moment" else 1.0
     noise = 1e-10 * max(lever * np.abs(state[forces]).max(), np.abs(np.concatenate(values)).max())
@@ -110,14 +116,39 @@ def _draw(
     scale = _height(canvas, geometry, chords) / (np.abs(np.concatenate(values)).max() or 1.0)
     axes = [geometry.along(member, at) for member, at in zip(geometry.members, stations)]
     curves = [a + scale * np.outer(v, n) for a, v, n in zip(axes, values, normals)]
-    for sign, colour in ((1.0, BLUE), (-1.0, RED if hatched else BLUE)):
+    for sign in (1.0, -1.0):
         parts = [_part(a, v, scale * n, sign) for a, v, n in zip(axes, values, normals)]
-        hatch = "/////" if hatched and sign < 0 else None
-        style = {"facecolors": (colour, 0.2), "edgecolors": (colour, 0.5), "linewidths": 0.0}
-        canvas.areas("positive" if sign > 0 else "negative", parts, hatch=hatch, **style)
+        _fill(canvas, parts, sign, hatched=hatched)
     closed = [np.vstack([axis[0], curve, axis[-1]]) for axis, curve in zip(axes, curves)]
     canvas.lines("diagram", closed, colors="#44546a", linewidths=0.7)
     _label_peaks(canvas, geometry, curves, values, normals)
+
+
+def _draw_truss(
+    canvas: Canvas, geometry: Geometry, stations: Sequence[Array], values: Sequence[Array]
+) -> None:
+    """Bands and labels lie on the bars. To one side they would seem to belong to a neighbour."""
+    ends = geometry.points[geometry.ends]
+    peaks = np.array([each[np.abs(each).argmax()] for each in values])
+    chords = ends[:, 1] - ends[:, 0]
+    half = min(0.9 * canvas.symbol, 0.45 * _height(canvas, geometry, chords))
+    normals = left_of(unit(chords)) * half / (np.abs(peaks).max() or 1.0)
+    axes = [geometry.along(member, at) for member, at in zip(geometry.members, stations)]
+    for sign in (1.0, -1.0):
+        bands = [
+            np.vstack([_part(a, v, n, sign), _part(a, v, -n, sign)[::-1]])
+            for a, v, n in zip(axes, values, normals)
+        ]
+        _fill(canvas, bands, sign, hatched=True)
+    for m in np.argsort(-np.abs(peaks), kind="stable"):
+        plus = "+" if peaks[m] > 0 else ""  # or the bar itself reads as a minus
+        canvas.label_line(plus + figure_text(peaks[m]), ends[m, 0], ends[m, 1])
+
+
+def _fill(canvas: Canvas, outlines: Sequence[Array], sign: float, *, hatched: bool) -> None:
+    colour, hatch = (RED, "/////") if hatched and sign < 0 else (BLUE, None)
+    style = {"facecolors": (colour, 0.25), "edgecolors": (colour, 0.5), "linewidths": 0.0}
+    canvas.areas("positive" if sign > 0 else "negative", outlines, hatch=hatch, **style)
 
 
 def _height(canvas: Canvas, geometry: Geometry, chords: Array) -> float:
@@ -143,15 +174,17 @@ def _label_peaks(
     values: Sequence[Array],
     normals: Array,
 ) -> None:
-    marks = [
-        (values[m][i], (curves[m][i] + curves[m][j]) / 2.0, normals[m])
-        for m, i, j in _peaks(geometry, values)
-    ]
-    marks.sort(key=lambda mark: -abs(mark[0]))
-    written = 0
-    for value, point, normal in marks:
-        if written < _MOST_LABELS and abs(value) > 0.02 * abs(marks[0][0]):
-            written += canvas.label(figure_text(value), point, np.sign(value) * normal)
+    peaks = sorted(_peaks(geometry, values), key=lambda peak: -abs(values[peak[0]][peak[1]]))
+    joints, written = np.bincount(geometry.ends.ravel()) > 2, 0
+    for m, first, last in peaks:
+        value, (start, end) = values[m][first], geometry.ends[m]
+        if written == _MOST_LABELS or abs(value) < 0.02 * abs(values[peaks[0][0]][peaks[0][1]]):
+            break
+        text, point = figure_text(value), (curves[m][first] + curves[m][last]) / 2.0
+        # At a joint the label moves along its own member, clear of the others.
+        inward = int(first == 0 and joints[start]) - int(last == len(values[m]) - 1 and joints[end])
+        heading = unit(geometry.points[end] - geometry.points[start])
+        written += canvas.label_aside(text, point, np.sign(value) * normals[m], inward * heading)
 
 
 def _peaks(geometry: Geometry, values: Sequence[Array]) -> list[tuple[int, int, int]]:

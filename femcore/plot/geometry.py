@@ -53,7 +53,7 @@ class Geometry:
         pairs = np.vstack([np.empty((0, 2), dtype=np.int64), *steps])
         keys = pairs.min(axis=1) * len(self.points) + pairs.max(axis=1)
         _, first, counts = np.unique(keys, return_index=True, return_counts=True)
-        return pairs[first[counts == 1]]
+        return np.asarray(pairs[first[counts == 1]])
 
     def stations(self) -> list[Array]:
         """Fractions along each member, close enough for a smooth curve. They include the middle."""

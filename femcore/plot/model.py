@@ -19,7 +19,7 @@ from femcore.plot.geometry import Geometry
 from femcore.plot.loads import Loads, draw_spreads
 from femcore.plot.pressures import plane_loads
 from femcore.plot.sample import Sample
-from femcore.plot.supports import draw_supports, label_settlements
+from femcore.plot.supports import draw_hinges, draw_supports, label_settlements
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,6 +45,7 @@ def structure(
     notes = _draw_weight(canvas, geometry, model) + _draw_masses(canvas, geometry, model)
     geometry.draw_outline(canvas, width=0.9 if geometry.cells else 1.5)
     draw_supports(canvas, geometry, model._supports.holds)
+    draw_hinges(canvas, geometry)
     loads.draw(canvas)
     draw_spreads(canvas, "pressures", pressures, 3.0)
     notes += _draw_body_forces(canvas, geometry, body_forces)

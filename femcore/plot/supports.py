@@ -45,21 +45,22 @@ _SPIRAL = (_TURNS / _TURNS[-1] * 0.8 * np.array([np.sin(_TURNS), np.cos(_TURNS)]
 
 
 def draw_supports(canvas: Canvas, geometry: Geometry, holds: Mapping[int, Hold]) -> None:
-    """Supports, springs and hinges."""
-    outward = _outward(geometry)
+    """Supports and springs."""
+    supported = sorted({number // 3 for number in holds})
+    outward = _outward(geometry, supported)
     turning = {n // 3 for e in geometry.elements if len(e.nodes) < 3 for n in e.dofs if n % 3 == RZ}
+    on_mesh = set(geometry.boundary.ravel().tolist())
     groups: dict[str, list[tuple[Array, Array]]] = defaultdict(list)
-    for node in sorted({number // 3 for number in holds}):
+    for node in supported:
         held = {way: holds[3 * node + way] for way in (UX, UY, RZ) if 3 * node + way in holds}
         if node not in turning:
             held.pop(RZ, None)
         if held:
-            kind, towards = _support(geometry, held, outward[node], node in geometry.boundary)
+            kind, towards = _support(geometry, held, outward[node], node in on_mesh)
             groups[kind].append((geometry.points[node], towards))
     for kind, group in groups.items():
         _draw_group(canvas, kind, np.array(group))
     _draw_springs(canvas, geometry, outward)
-    _draw_hinges(canvas, geometry)
 
 
 def label_settlements(canvas: Canvas, geometry: Geometry, holds: Mapping[int, Hold]) -> None:
@@ -73,13 +74,15 @@ def label_settlements(canvas: Canvas, geometry: Geometry, holds: Mapping[int, Ho
                 break
 
 
-def _outward(geometry: Geometry) -> Array:
+def _outward(geometry: Geometry, supported: list[int]) -> Array:
     """At each node, the direction that leads away from its elements."""
     points, away = geometry.points, np.zeros_like(geometry.points)
     for pairs in (geometry.ends, geometry.ends[:, ::-1]):
         np.add.at(away, pairs[:, 0], unit(points[pairs[:, 0]] - points[pairs[:, 1]]))
     normals = -left_of(unit(np.diff(points[geometry.boundary], axis=1)))
-    np.add.at(away, geometry.boundary, normals)
+    # At a corner, the side that is supported decides.
+    along = np.isin(geometry.boundary, supported).all(axis=1)
+    np.add.at(away, geometry.boundary, normals * np.where(along, 10.0, 1.0)[:, None, None])
     return unit(np.round(away, 9))
 
 
@@ -137,7 +140,7 @@ def _draw_springs(canvas: Canvas, geometry: Geometry, outward: Array) -> None:
         canvas.lines("springs", lines, colors=INK, linewidths=0.8, zorder=3)
 
 
-def _draw_hinges(canvas: Canvas, geometry: Geometry) -> None:
+def draw_hinges(canvas: Canvas, geometry: Geometry) -> None:
     """A hinge is drawn just inside its member, unless nothing at the node is rigid."""
     beams = [member for member in geometry.members if isinstance(member, Beam)]
     rigid = {beam.nodes[end].index for beam in beams for end in beam.rigid_ends}
