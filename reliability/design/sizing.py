@@ -93,7 +93,7 @@ def design(
     )
 
 
-def beta_interval(result: Result) -> tuple[float, float] | None:
+def _beta_interval(result: Result) -> tuple[float, float] | None:
     if result.interval is None:
         return None
     return 0.0 - float(ndtri(result.interval[1])), 0.0 - float(ndtri(result.interval[0]))
@@ -108,7 +108,7 @@ def _range(low: float, high: float) -> tuple[float, float]:
 
 def _answer(search: Search, name: str, value: float) -> tuple[DesignStatus, str]:
     result, target = search.runs[value], search.target
-    place, interval = f"{name} = {value:.6g}", beta_interval(result)
+    place, interval = f"{name} = {value:.6g}", _beta_interval(result)
     if not math.isfinite(search.beta(value)):
         return "not_converged", (
             f"No answer: at {place}, {result.method} gave no usable beta ({result.status}). "
@@ -139,12 +139,10 @@ def _no_answer(search: Search, name: str) -> tuple[DesignStatus, str]:
         )
     best = min(betas, key=lambda value: abs(betas[value] - target))
     side = "above" if betas[best] > target else "below"
-    advice = {low: " Try lower values.", high: " Try higher values."}.get(best, "")
-    if max(betas.values()) - min(betas.values()) < 0.01:
-        advice = f" {name} has next to no effect here."
+    closest = f", and comes closest at {best:.6g}, with {betas[best]:.3f}"
     return "out_of_range", (
         f"No value of {name} from {low:g} to {high:g} gives beta {target:g}: it stays {side} the "
-        f"target, and comes closest at {best:.6g}, with {betas[best]:.3f}.{advice}"
+        f"target{closest if math.isfinite(search.runs[best].beta) else ''}."
     )
 
 
@@ -158,6 +156,6 @@ def _doubts(search: Search, value: float | None) -> Iterator[str]:
         )
         where = f" It passes the target {places}." if len(cells) > 1 else ""
         yield f"Beta is not monotonic in this range.{where} Sweep it to see which values are safe."
-    interval = None if value is None else beta_interval(search.runs[value])
+    interval = None if value is None else _beta_interval(search.runs[value])
     if interval is not None and interval[1] - interval[0] > _WIDE_INTERVAL:
         yield "The confirming interval is wide, so the value is rough. Raise max_calls."
