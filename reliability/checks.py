@@ -32,6 +32,14 @@ def check_positive(name: str, value: Any) -> float:
     return number
 
 
+def check_fraction(name: str, value: Any) -> float:
+    """A relative precision, between 0 and 1."""
+    number = check_positive(name, value)
+    if number >= 1:
+        raise ProblemError(f"{name} is a fraction, such as 0.05 for 5 %, not {number:g}.")
+    return number
+
+
 def check_count(name: str, value: Any, minimum: int = 1) -> int:
     """A whole number as an int. Floats such as 1e6 are welcome."""
     whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())

@@ -4,14 +4,12 @@ import functools
 from collections.abc import Callable
 from typing import ParamSpec
 
-from reliability.checks import check_choice, check_count, check_positive, checked_keywords
+from reliability.checks import check_count, checked_keywords
 from reliability.errors import ProblemError
 from reliability.problem import Problem
 from reliability.result import Result
 from reliability.system_study import study_system
 from reliability.systems import System
-
-__all__ = ["METHODS", "check_choice", "check_count", "check_positive", "method"]
 
 P = ParamSpec("P")
 

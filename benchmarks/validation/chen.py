@@ -30,7 +30,7 @@ _AS_PRINTED = {
     "regression": "printed",
     "centre_rule": "printed",
     "spread_rule": "ratio",
-    "max_cycles": 8,
+    "max_iterations": 8,
 }
 
 

@@ -44,7 +44,7 @@ def section() -> str:
         _row(
             "dam_stiffness",
             "`weighted_rsm`, ten points, four cycles",
-            lambda: weighted_rsm(stiff, points=10, max_cycles=4),
+            lambda: weighted_rsm(stiff, points=10, max_iterations=4),
             "the same",
         ),
         _row(

@@ -9,8 +9,9 @@ from reliability.approximation.check import Verdict, check_estimate, check_switc
 from reliability.approximation.design_point import DesignPoint, find_design_point
 from reliability.approximation.half_spaces import union_probability
 from reliability.approximation.regions import Regions
+from reliability.checks import check_count, check_positive
 from reliability.evaluator import Evaluator
-from reliability.method import check_count, check_positive, method
+from reliability.method import method
 from reliability.problem import Problem
 from reliability.result import Result
 

@@ -10,9 +10,10 @@ from reliability.approximation.curvatures import curvature_calls, principal_curv
 from reliability.approximation.design_point import DesignPoint, find_design_point
 from reliability.approximation.second_order import FORMULAS, hazard, second_order_beta
 from reliability.arrays import Array
+from reliability.checks import check_choice, check_count, check_positive
 from reliability.errors import ProblemError
 from reliability.evaluator import Evaluator
-from reliability.method import check_choice, check_count, check_positive, method
+from reliability.method import method
 from reliability.problem import Problem
 from reliability.result import Result
 

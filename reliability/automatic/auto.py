@@ -8,9 +8,9 @@ from reliability.automatic.budget import default_calls, exploring_calls
 from reliability.automatic.frugal import learn_and_sample, learn_only, sample_at_design_points
 from reliability.automatic.study import Answer, Study
 from reliability.automatic.thorough import explore_and_sample
-from reliability.errors import ProblemError
+from reliability.checks import check_fraction
 from reliability.learning.learner import MOST_VARIABLES
-from reliability.method import check_positive, method
+from reliability.method import method
 from reliability.problem import Problem
 from reliability.result import Result
 
@@ -35,9 +35,7 @@ def auto(
     `max_calls` the budget suits the cost of a call. `details` has the `budget`, the `route`, and
     the `steps` taken with their reasons.
     """
-    target = None if target_cov is None else check_positive("target_cov", target_cov)
-    if target is not None and target >= 1:
-        raise ProblemError(f"target_cov is a fraction, such as 0.05 for 5 %, not {target:g}.")
+    target = None if target_cov is None else check_fraction("target_cov", target_cov)
     budget = default_calls(problem) if max_calls is None else max_calls
     study = Study(problem, seed=seed, budget=budget, target_cov=target, gradient=gradient)
     route, answer = _solve(study)

@@ -7,6 +7,7 @@ import numpy as np
 
 from reliability.arrays import Array
 from reliability.problem import Problem
+from reliability.sampling.mixture import log_sum
 from reliability.sampling.stream import Draw
 
 
@@ -80,10 +81,7 @@ class Blend:
 
     def log_weights(self, u: Array) -> Array:
         """log(standard normal density / this density)."""
-        terms = self.log_ratios(u)
-        largest = terms.max(axis=0)
-        weights: Array = -largest - np.log(np.exp(terms - largest).sum(axis=0))
-        return weights
+        return -log_sum(self.log_ratios(u))
 
     def draw(self, problem: Problem, rng: np.random.Generator, size: int) -> Draw:
         u = self.sample(rng, size)

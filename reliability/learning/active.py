@@ -2,10 +2,10 @@
 
 from typing import Literal
 
-from reliability.errors import ProblemError
+from reliability.checks import check_count, check_fraction
 from reliability.evaluator import Evaluator
 from reliability.learning.learner import learn
-from reliability.method import check_count, check_positive, method
+from reliability.method import method
 from reliability.problem import Problem
 from reliability.result import Result
 
@@ -28,8 +28,7 @@ def active_learning(
     (by default 300, at most 600). `batch` points are evaluated together: by default about a tenth
     of those so far. Exact gradients are used where offered; `gradient="differences"` uses none.
     """
-    if check_positive("tolerance", tolerance) >= 1:
-        raise ProblemError(f"tolerance is a fraction, such as 0.02, not {tolerance:g}.")
+    check_fraction("tolerance", tolerance)
     if batch is not None:
         batch = check_count("batch", batch)
     evaluator = Evaluator(problem, max_calls=max_calls, gradient=gradient)

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reliability.arrays import Array
+from reliability.checks import check_count, check_fraction
 from reliability.evaluator import Evaluator
-from reliability.method import check_count, check_positive, method
+from reliability.method import method
 from reliability.problem import Problem
 from reliability.result import Result
 from reliability.sampling.blocks import Plain
@@ -43,7 +44,7 @@ def adaptive_sampling(
     Runs of `pilot_samples` are added while the fit rests on too few failures. To integrate a
     response surface, pass `surface.as_problem()`.
     """
-    target = None if target_cov is None else check_positive("target_cov", target_cov)
+    target = None if target_cov is None else check_fraction("target_cov", target_cov)
     size = check_count("pilot_samples", pilot_samples, _LEAST_PILOT)
     budget = default_budget(problem) if max_calls is None else max_calls
     evaluator = Evaluator(problem, max_calls=budget, gradient=gradient)

@@ -3,9 +3,9 @@
 import math
 from typing import Any, Literal
 
-from reliability.errors import ProblemError
+from reliability.checks import check_choice, check_count, check_fraction
 from reliability.evaluator import Evaluator
-from reliability.method import check_choice, check_count, check_positive, method
+from reliability.method import method
 from reliability.problem import Problem
 from reliability.progress import Progress
 from reliability.result import Result
@@ -64,10 +64,7 @@ def directional_sampling(
 def _target(target_cov: object, directions: int | None) -> float | None:
     if isinstance(target_cov, str) and target_cov == "auto":
         return _DEFAULT_COV if directions is None else None
-    target = None if target_cov is None else check_positive("target_cov", target_cov)
-    if target is not None and target >= 1:
-        raise ProblemError(f"target_cov is a fraction, such as 0.05 for 5 %, not {target:g}.")
-    return target
+    return None if target_cov is None else check_fraction("target_cov", target_cov)
 
 
 def _pf(rounds: Rounds, tally: Tally) -> float:

@@ -6,8 +6,9 @@ import numpy as np
 
 from reliability.approximation.gradients import length
 from reliability.arrays import Array
+from reliability.checks import check_fraction
 from reliability.evaluator import Evaluator
-from reliability.method import check_positive, method
+from reliability.method import method
 from reliability.problem import Problem
 from reliability.result import Result
 from reliability.sampling.blocks import Plain
@@ -30,7 +31,7 @@ def importance_sampling(
     until `target_cov` or `max_calls`, which covers every stage. Where a design point is of no
     use it samples plainly. When pf is near 1, `target_cov` applies to 1 - pf.
     """
-    target = None if target_cov is None else check_positive("target_cov", target_cov)
+    target = None if target_cov is None else check_fraction("target_cov", target_cov)
     budget = default_budget(problem) if max_calls is None else max_calls
     evaluator = Evaluator(problem, max_calls=budget, gradient=gradient)
     plan = make_plan(evaluator, seed=seed, budget=budget)

@@ -9,10 +9,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincinv, stdtrit
+from scipy.special import stdtrit
 
 from reliability.arrays import Array
 from reliability.sampling.chains import Indices
+from reliability.sampling.tally import binomial_interval
 
 _LARGEST_CONCENTRATION = 0.9  # a single family would give an infinite variance
 _LEAST_FREEDOM = 3.0
@@ -29,7 +30,8 @@ class Lineage:
     @classmethod
     def of(cls, ancestors: Indices, weight: float, samples: int) -> "Lineage":
         """From the ancestor of each hit, in a level whose probability is `weight`."""
-        return cls(weight * np.unique(ancestors, return_counts=True)[1], samples, weight == 1)
+        hits = np.unique(ancestors, return_counts=True)[1].astype(np.float64)
+        return cls(weight * hits, samples, weight == 1)
 
     @classmethod
     def pooled(cls, parts: Sequence["Lineage"]) -> "Lineage":
@@ -62,7 +64,7 @@ class Lineage:
     def interval(self) -> tuple[float, float]:
         """95 %. With no hit it is the bound from the independent samples alone."""
         if self.plain or not self.families:
-            return binomial_interval(len(self.carried), self.samples)
+            return binomial_interval(len(self.carried) / self.samples, self.samples)
         variance = math.log1p(self.cov**2)
         half = float(stdtrit(self._freedom(), 0.975)) * math.sqrt(variance)
         # The estimate is skewed: its median lies below its mean.
@@ -73,9 +75,3 @@ class Lineage:
         """Satterthwaite's degrees of freedom for the sum of squared shares."""
         squares = np.square(self.carried / self.carried.sum())
         return max(float(squares.sum() ** 2 / np.square(squares).sum()), _LEAST_FREEDOM)
-
-
-def binomial_interval(hits: int, samples: int) -> tuple[float, float]:
-    lower = betaincinv(hits, samples - hits + 1, 0.025) if hits else 0.0
-    upper = betaincinv(hits + 1, samples - hits, 0.975) if hits < samples else 1.0
-    return float(lower), float(upper)

@@ -68,11 +68,15 @@ class Mixture:
         distances = ((heights - self.radii[:, None]) / self.along[:, None]) ** 2
         distances += (squares - heights**2) / self.across[:, None] ** 2
         offsets = np.log(self.shares / self.along) - (u.shape[1] - 1) * np.log(self.across)
-        terms = offsets[:, None] + (squares - distances) / 2
-        largest = terms.max(axis=0)
-        weights: Array = -largest - np.log(np.exp(terms - largest).sum(axis=0))
-        return weights
+        return -log_sum(offsets[:, None] + (squares - distances) / 2)
 
     def draw(self, problem: Problem, rng: np.random.Generator, size: int) -> Draw:
         u = self.sample(rng, size)
         return Draw(problem.to_physical(u), self.log_weights(u))
+
+
+def log_sum(terms: Array) -> Array:
+    """log(sum(exp(terms))) down each column, without overflow."""
+    largest = terms.max(axis=0)
+    total: Array = largest + np.log(np.exp(terms - largest).sum(axis=0))
+    return total

@@ -7,9 +7,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from reliability.arrays import Array
+from reliability.checks import check_choice, check_fraction
 from reliability.errors import ProblemError
 from reliability.evaluator import Evaluator
-from reliability.method import check_choice, check_positive, method
+from reliability.method import method
 from reliability.problem import Problem
 from reliability.result import Result
 from reliability.sampling.blocks import Plain
@@ -40,7 +41,7 @@ def monte_carlo(
         raise ProblemError(f'Sobol points have at most {_SOBOL_DIMENSIONS} variables. Use "lhs".')
     if target_cov == "auto":
         target_cov = _DEFAULT_TARGET_COV if max_calls is None else None
-    target = None if target_cov is None else check_positive("target_cov", target_cov)
+    target = None if target_cov is None else check_fraction("target_cov", target_cov)
     evaluator = Evaluator(problem, max_calls=max_calls)
     found = estimate(
         evaluator, _SAMPLERS[sampler], seed=seed, target_cov=target, replicated=sampler != "plain"

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from reliability.errors import ProblemError
 from reliability.evaluator import BudgetExhausted, Evaluator
 from reliability.problem import Problem
 from reliability.progress import Progress
@@ -76,8 +75,6 @@ def estimate(
     so that precision is judged between blocks. `complement` samples the safe event, which is the
     rare one when the mean fails. Raises BudgetExhausted if not one sample can be afforded.
     """
-    if target_cov is not None and target_cov >= 1:
-        raise ProblemError(f"target_cov is a fraction, such as 0.05 for 5 %, not {target_cov:g}.")
     budget = min(evaluator.remaining, math.inf if max_samples is None else max_samples)
     if budget < 1:
         raise BudgetExhausted("No calls are left for sampling.")

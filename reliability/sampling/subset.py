@@ -8,15 +8,17 @@ import numpy as np
 from scipy.special import chdtri, gammaln
 
 from reliability.arrays import Array
+from reliability.checks import check_count, check_fraction, check_positive
 from reliability.errors import ProblemError
 from reliability.evaluator import BudgetExhausted, Evaluator
-from reliability.method import check_count, check_positive, method
+from reliability.method import method
 from reliability.problem import Problem
 from reliability.result import Result, Status
 from reliability.sampling.chains import scores_of
 from reliability.sampling.descent import Descent, descend
-from reliability.sampling.lineage import Lineage, binomial_interval
+from reliability.sampling.lineage import Lineage
 from reliability.sampling.stream import default_budget
+from reliability.sampling.tally import binomial_interval
 
 _FIRST_SAMPLES = 2000
 _LEAST_SAMPLES = 50
@@ -58,9 +60,7 @@ def subset_simulation(
     a level; by default it grows to suit the target. When pf is near 1, `target_cov` applies to
     1 - pf. It needs no gradient, and its calls do not grow with the number of variables.
     """
-    target = None if target_cov is None else check_positive("target_cov", target_cov)
-    if target is not None and target >= 1:
-        raise ProblemError(f"target_cov is a fraction, such as 0.05 for 5 %, not {target:g}.")
+    target = None if target_cov is None else check_fraction("target_cov", target_cov)
     level = _checked_level(level)
     most = min(10_000_000, max(_NUMBERS_PER_RUN // problem.dimension, 20_000))
     budget = default_budget(problem, most) if max_calls is None else max_calls
@@ -166,7 +166,7 @@ def _summary(passes: Sequence[Descent]) -> SubsetRun:
     if first.complement and failed:
         # The chains shunned failed evaluations, so only plain samples can bound their share.
         possible = undefined + sum(one.plain_hits for one in passes)
-        upper = max(upper, binomial_interval(possible, event.samples)[1])
+        upper = max(upper, binomial_interval(possible / event.samples, event.samples)[1])
     status, warnings = _verdict(first, event, upper)
     if undefined == event.samples:
         status, warnings = "not_converged", ["No evaluation gave a number: pf is unknown."]

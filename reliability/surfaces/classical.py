@@ -9,8 +9,9 @@ from scipy.special import log_ndtr
 from reliability.approximation.gradients import length
 from reliability.approximation.second_order import second_order_beta
 from reliability.arrays import Array
+from reliability.checks import check_choice, check_count, check_positive
 from reliability.evaluator import Evaluator
-from reliability.method import check_choice, check_count, check_positive, method
+from reliability.method import method
 from reliability.problem import Problem
 from reliability.result import Result
 from reliability.surfaces.quadratic import Quadratic, Terms, axial_design

@@ -6,9 +6,10 @@ from typing import Any, Literal
 import numpy as np
 
 from reliability.arrays import Array
+from reliability.checks import check_choice, check_count, check_fraction, check_positive
 from reliability.errors import ProblemError
 from reliability.evaluator import BudgetExhausted, Evaluator
-from reliability.method import check_choice, check_count, check_positive, method
+from reliability.method import method
 from reliability.problem import Problem
 from reliability.result import Result, Status
 from reliability.sampling.importance import importance_sampling
@@ -71,8 +72,7 @@ def hermite_rsm(
         points_per_term = check_count("points_per_term", points_per_term)
     if check_positive("variance_share", variance_share) > 1:
         raise ProblemError(f"variance_share is a fraction, such as 0.95, not {variance_share:g}.")
-    if check_positive("target_cov", target_cov) >= 1:
-        raise ProblemError(f"target_cov is a fraction, such as 0.005, not {target_cov:g}.")
+    check_fraction("target_cov", target_cov)
     options = _Options(
         points=int(points),
         variance_share=variance_share,

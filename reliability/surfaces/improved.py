@@ -8,8 +8,9 @@ from scipy.special import log_ndtr
 from reliability.approximation.gradients import length
 from reliability.approximation.second_order import FORMULAS, second_order_beta
 from reliability.arrays import Array
+from reliability.checks import check_choice, check_positive
 from reliability.evaluator import Evaluator
-from reliability.method import check_choice, check_positive, method
+from reliability.method import method
 from reliability.problem import Problem
 from reliability.result import Result
 from reliability.surfaces.crossing import Probe, find_crossing, value_and_slope

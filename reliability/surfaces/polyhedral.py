@@ -5,7 +5,8 @@ from typing import Literal
 import numpy as np
 
 from reliability.arrays import Array
-from reliability.method import check_choice, method
+from reliability.checks import check_choice
+from reliability.method import method
 from reliability.problem import Problem
 from reliability.result import Result
 from reliability.surfaces.radial import RadialSurface

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliability.arrays import Array
+from reliability.checks import check_choice, check_count
 from reliability.errors import ProblemError
 from reliability.evaluator import Evaluator
-from reliability.method import check_choice, check_count
 from reliability.problem import Problem
 from reliability.result import Result
 from reliability.sampling.support import find_supports, search_radius

@@ -9,9 +9,10 @@ from scipy.special import ndtr, ndtri
 from reliability.approximation.descent import MAX_RADIUS, Plane
 from reliability.approximation.design_point import DesignPoint, find_design_point
 from reliability.arrays import Array
+from reliability.checks import check_choice, check_positive
 from reliability.errors import ProblemError
 from reliability.evaluator import Evaluator
-from reliability.method import check_choice, check_positive, method
+from reliability.method import method
 from reliability.problem import Problem
 from reliability.result import Result
 from reliability.surfaces.fitting import least_squares

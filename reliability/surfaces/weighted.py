@@ -9,10 +9,15 @@ import numpy as np
 from reliability.approximation.descent import MAX_RADIUS
 from reliability.approximation.second_order import hazard
 from reliability.arrays import Array
-from reliability.checks import check_number
+from reliability.checks import (
+    check_choice,
+    check_count,
+    check_number,
+    check_positive,
+)
 from reliability.errors import ProblemError
 from reliability.evaluator import BudgetExhausted, Evaluator
-from reliability.method import check_choice, check_count, check_positive, method
+from reliability.method import method
 from reliability.problem import Problem
 from reliability.result import Result
 from reliability.surfaces.quadratic import Quadratic, term_count
@@ -30,7 +35,7 @@ _LARGEST_MATRIX = 2 * 10**7
 _CONFIRM = "Try form or importance_sampling."
 _STOPS = {
     "budget": "max_calls ran out before beta converged. Raise max_calls.",
-    "cycles": f"beta did not converge within max_cycles. Raise it, or points. {_CONFIRM}",
+    "cycles": f"beta did not converge within max_iterations. Raise it, or points. {_CONFIRM}",
     "flat": f"The surface has no root: g has no usable slope at its points. {_CONFIRM}",
     "undefined": f"g is not finite at too many points to go on. {_CONFIRM}",
     "mirror": "The cycles settled on a mirror branch, where g = 0 faces away from the origin, so "
@@ -52,7 +57,7 @@ def weighted_rsm(
     value_weight: float = 0.7,
     memory: bool = True,
     tolerance: float = 1e-3,
-    max_cycles: int = 30,
+    max_iterations: int = 30,
     regression: Literal["least_squares", "printed"] = "least_squares",
     centre_rule: Literal["secant", "printed"] = "secant",
     spread_rule: Literal["halving", "ratio"] = "halving",
@@ -74,7 +79,7 @@ def weighted_rsm(
     plan = _Plan(
         count,
         check_positive("tolerance", tolerance),
-        check_count("max_cycles", max_cycles, 1),
+        check_count("max_iterations", max_iterations, 1),
         centre_rule,
         spread_rule,
     )
@@ -120,7 +125,7 @@ def _model(
 class _Plan:
     points: int
     tolerance: float
-    max_cycles: int
+    max_iterations: int
     centre_rule: str
     spread_rule: str
 
@@ -146,8 +151,8 @@ class _Run:
 
     def finish(self) -> str:
         try:
-            for cycle in range(self.plan.max_cycles):
-                if outcome := self._cycle(last=cycle + 1 == self.plan.max_cycles):
+            for cycle in range(self.plan.max_iterations):
+                if outcome := self._cycle(last=cycle + 1 == self.plan.max_iterations):
                     return outcome
         except BudgetExhausted:
             return "budget"

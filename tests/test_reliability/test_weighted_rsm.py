@@ -49,7 +49,7 @@ def test_every_example_gives_the_first_order_beta(name):
 )
 def test_too_few_points_never_converge_to_a_wrong_beta(name, points):
     for seed in range(15):
-        result = weighted_rsm(example(name), points=points, seed=seed, max_cycles=50)
+        result = weighted_rsm(example(name), points=points, seed=seed, max_iterations=50)
         if result.status == "approximate":
             assert is_right(result, REFERENCES[name].form_beta)
         else:
@@ -60,7 +60,7 @@ def test_too_few_points_never_converge_to_a_wrong_beta(name, points):
 @given(st.integers(1, 30), st.integers(2, 12), st.floats(-4, 6), st.integers(0, 1000))
 def test_a_plane_is_exact_with_any_number_of_points(size, points, beta, seed):
     normal = np.random.default_rng(seed).standard_normal(size)
-    result = weighted_rsm(plane(normal, beta), points=points, seed=seed, max_cycles=150)
+    result = weighted_rsm(plane(normal, beta), points=points, seed=seed, max_iterations=150)
     assert result.status == "approximate"
     assert result.beta == pytest.approx(beta, abs=1e-4)
 
@@ -68,7 +68,7 @@ def test_a_plane_is_exact_with_any_number_of_points(size, points, beta, seed):
 def test_ten_points_in_2432_variables_are_small_and_not_trusted():
     problem = plane(np.random.default_rng(0).standard_normal(2432), 3)
     tracemalloc.start()
-    result = weighted_rsm(problem, points=10, max_cycles=4)
+    result = weighted_rsm(problem, points=10, max_iterations=4)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2432**2  # an eighth of one square matrix
@@ -87,12 +87,12 @@ def test_ten_points_in_2432_variables_are_small_and_not_trusted():
 )
 def test_unsound_settings_are_never_called_converged(options, words):
     for seed in range(3):
-        result = weighted_rsm(example("exponential"), seed=seed, max_cycles=8, **options)
+        result = weighted_rsm(example("exponential"), seed=seed, max_iterations=8, **options)
         assert result.status == "not_converged" and warns(result, words)
 
 
 def test_the_printed_centre_rule_stays_put_on_a_plane():
-    result = weighted_rsm(plane([1, 2], 3), centre_rule="printed", max_cycles=5)
+    result = weighted_rsm(plane([1, 2], 3), centre_rule="printed", max_iterations=5)
     assert result.status == "not_converged"
     assert result.details["support_points"][0] == pytest.approx([0, 0], abs=1e-9)
 
