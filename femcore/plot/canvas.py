@@ -113,7 +113,8 @@ class Canvas:
     def label_aside(self, text: str, point: Array, away: Array, aside: Array) -> bool:
         """Write beside a point and moved `aside`, with a line that leads back to the point."""
         start = point + aside * (self.half_size(text) + 0.2 * self.symbol)
-        if written := self.label(text, start, away):
+        written = self.label(text, start, away)
+        if written and aside.any():  # a level line would read as a minus
             leader = np.array([point, self._taken[-1, 0]])
             self.lines("leader", [leader], colors=INK, linewidths=0.4, zorder=5)
         return written
