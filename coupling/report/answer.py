@@ -1,6 +1,7 @@
 """The answer in words, and the table of a comparison."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -10,7 +11,7 @@ from coupling.report.markup import Blocks, Cell, note, number, table, tag
 from coupling.report.pictures import picture
 from coupling.report.study import Study, method_name
 from coupling.report.verdict import judge
-from reliability import Result
+from reliability import Result, plot
 
 
 def answer(study: Study) -> Blocks:
@@ -45,7 +46,7 @@ def _in_words(result: Result) -> list[str]:
     cost += f" and {result.cache_hits:,} more from the cache." if result.cache_hits else "."
     figures = f"{number(result.pf, 3)}{_odds(result.pf)}"
     if math.isfinite(result.beta):
-        figures += f", a reliability index beta of {result.beta:.2f}"
+        figures += f", a reliability index beta of {result.beta:.3f}"
     if result.status == "not_converged":
         last = f"Do not rely on its last estimate of Pf, {figures}."
         lead = "There is no answer: the method did not converge."
@@ -71,7 +72,7 @@ def _range(result: Result) -> list[str]:
 
 
 def _beta(pf: float) -> str:
-    return f"{-ndtri(pf):.2f}".replace("inf", "∞")
+    return f"{-ndtri(pf):.3f}".replace("inf", "∞")
 
 
 def _odds(pf: float) -> str:
@@ -94,10 +95,8 @@ def comparison(study: Study) -> Blocks:
         for row, each in zip(rows, results):
             row.append(judge(each, study.target_beta).verdict)
 
-    def draw(ax: object) -> None:
-        from reliability import plot
-
-        plot.comparison(results, reference if reference.status == "sampled" else None, ax=ax)
+    def draw(ax: Any) -> None:
+        plot.comparison(results, reference.pf if reference.status == "sampled" else None, ax=ax)
 
     return [
         *table(headers, rows, labels=2),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from coupling.report.markup import Blocks, Cell, note, share, span, table, tag
 from coupling.report.pictures import optional, picture
 from coupling.report.study import Study, method_name
 from coupling.report.variables import groups
-from reliability import Problem, Result, form
+from reliability import Problem, Result, form, plot
 from reliability.design.moments import stated
 from reliability.design.sensitivity import sensitivities
 
@@ -40,13 +41,11 @@ def components(study: Study) -> Blocks:
 def influence(study: Study) -> Blocks:
     result = study.located
     if result is None:
-        advice = "There is no design point to rank the variables by. The method form looks for one."
+        advice = "There is no design point to rank the variables by. --method form looks for one."
         return [note(advice)] if study.result else []
     blocks = [tag("p", _summary(result)), *_design_point(study, result)]
 
-    def draw(ax: object) -> None:
-        from reliability import plot
-
+    def draw(ax: Any) -> None:
         plot.importance(result, ax=ax)
 
     if result.importance:
@@ -95,9 +94,9 @@ def _sensitivities(study: Study, result: Result) -> Blocks:
     stds = {name: law.std for name, law in laws.items()}
 
     def change(slopes: Mapping[str, float], names: list[str], step: Mapping[str, float]) -> Cell:
-        moves = any(step[name] for name in names)  # a tenth of zero is no change
-        total = 0.1 * sum(slopes.get(name, math.nan) * step[name] for name in names)
-        return f"{round(total, 3) + 0.0:+.3f}" if math.isfinite(total) and moves else None
+        moves = any(step[name] for name in names)  # a hundredth of zero is no change
+        total = 0.01 * sum(slopes.get(name, math.nan) * step[name] for name in names)
+        return f"{round(total, 4) + 0.0:+.4f}" if math.isfinite(total) and moves else None
 
     means = {name: abs(law.mean) for name, law in laws.items()}
     values = {name: abs(value) for name, value in problem.constants.items()}
@@ -111,12 +110,16 @@ def _sensitivities(study: Study, result: Result) -> Blocks:
     ]
     return [
         tag("h3", "Change in beta"),
-        *table(["Variable", "Mean + 10 %", "Standard deviation + 10 %"], rows),
+        *table(["Variable", "Mean + 1 %", "Standard deviation + 1 %"], rows),
         note(
-            f"From FORM's beta of {found.beta:.2f}, as one figure rises by a tenth of its size. "
+            f"From FORM's beta of {found.beta:.2f}, as one figure rises by 1 % of its size. "
             f"The entries of a vector change together. {' '.join(found.notes)}"
         ),
-        *(note(f"Warning: {text}") for text in found.warnings if text not in result.warnings),
+        *(
+            note(f"A warning about this table's FORM run, not about the answer: {text}")
+            for text in found.warnings
+            if text not in result.warnings
+        ),
     ]
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 from xml.etree.ElementTree import tostring
 
 from coupling.report.answer import answer, comparison
@@ -14,7 +15,7 @@ from coupling.report.structure import structure
 from coupling.report.study import Source, Study
 from coupling.report.variables import variables
 from coupling.report.verdict import check_target
-from reliability import Problem, ProblemError, Result
+from reliability import Problem, ProblemError, Result, plot
 from reliability.checks import checked_keywords
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -104,9 +105,7 @@ def _convergence(result: Result) -> Blocks:
     if result.method == "auto" and (steps := result.details.get("steps")):
         rows.append(("Steps", ", ".join(dict.fromkeys(step["step"] for step in steps))))
 
-    def draw(ax: object) -> None:
-        from reliability import plot
-
+    def draw(ax: Any) -> None:
         plot.convergence(result, ax=ax)
 
     drawn = picture("How the estimate settled", draw) if result.details.get("history") else []

@@ -54,4 +54,5 @@ class Study:
 
 
 def method_name(result: Result) -> str:
-    return result.method.replace("_", "-")
+    name = result.method
+    return name.upper() if name in ("form", "sorm") else name.replace("_", "-")

@@ -2,7 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
 
 from coupling.report.markup import Blocks, Cell, note, number, span, table, tag
 from reliability import Problem
@@ -14,6 +15,7 @@ from reliability.vectors import group_places, split_entry
 
 DIGITS = 6  # inputs are shown as they were given
 MOST_INPUTS = 200
+FEW_PAIRS = 10
 
 
 def groups(names: Sequence[str]) -> Iterator[tuple[str, list[str]]]:
@@ -74,13 +76,29 @@ def _correlations(problem: Problem) -> Blocks:
     many = len(problem._pairs) > MOST_INPUTS
     for (a, b), rho in problem._pairs.items():
         between[(split_entry(a)[0], split_entry(b)[0]) if many else (a, b)].append(rho)
-    alike: dict[str, list[str]] = defaultdict(list)
-    for (a, b), values in between.items():
-        count = f" ({len(values):,} pairs)" if len(values) > 1 else ""
-        alike[span(values, DIGITS)].append(f"({a},\N{NO-BREAK SPACE}{b}){count}")
-    rows = [(rho, listing(pairs, MOST_INPUTS)) for rho, pairs in alike.items()]
+    rows = list(_by_coefficient(between))
     return [
         tag("h3", "Correlations"),
         *table(["Coefficient", "Pairs"], rows, labels=2, most=MOST_INPUTS),
         note(f"The coefficients are {kind}. All other pairs are independent."),
     ]
+
+
+def _by_coefficient(between: Mapping[tuple[str, str], list[float]]) -> Iterator[tuple[str, str]]:
+    """The pairs that share each coefficient, the strongest first."""
+    alike: dict[str, list[tuple[str, str]]] = defaultdict(list)
+    for pair in sorted(between, key=lambda pair: -max(map(abs, between[pair]))):
+        alike[span(between[pair], DIGITS)].append(pair)
+    listed: set[frozenset[str]] = set()
+    for rho, pairs in alike.items():
+        listed.update(map(frozenset, pairs))
+        names = list(dict.fromkeys(name for pair in pairs for name in pair))
+        complete = all(frozenset(pair) in listed for pair in combinations(names, 2))
+        if complete and len(pairs) > FEW_PAIRS and sum(map(len, between.values())) <= MOST_INPUTS:
+            yield rho, f"Every pair not listed above among {', '.join(names)}"
+        else:
+            yield rho, listing((_pair(*pair, len(between[pair])) for pair in pairs), MOST_INPUTS)
+
+
+def _pair(a: str, b: str, count: int) -> str:
+    return f"({a},\N{NO-BREAK SPACE}{b})" + (f" in {count:,} pairs" if count > 1 else "")

@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 from scipy.special import ndtr
 
+from coupling.report.markup import number
 from reliability import ProblemError, Result
 from reliability.checks import check_number
 
@@ -53,7 +54,7 @@ def judge(result: Result | None, target_beta: float) -> Verdict:
     if result.status == "approximate" or result.interval is None:
         return undecided("The estimate is an approximation that sampling has not confirmed.")
     lower, upper = result.interval
-    allowed = f"the Pf of {pf:.3g} that the target allows"
+    allowed = f"the Pf of {number(pf, 3)} that the target allows"
     if not (upper <= pf or lower > pf):
         return undecided(f"The 95 % interval includes {allowed}. More calls may decide it.")
     if _is_doubtful(result):

@@ -60,12 +60,12 @@ def test_the_page_gives_the_closed_form_and_keeps_text_as_text(ferel, margin, no
     run = ferel("run", margin, "--method", "form", "--report", "r.html", "--target-beta", 2)
     page = Page("r.html")
     assert page.after("Answer").endswith(
-        "0.00135 (about 1 in 740), a reliability index beta of 3.00."
+        "0.00135 (about 1 in 740), a reliability index beta of 3.000."
     )
     assert "The target beta 2 is undecided, leaning towards met." in page.text
     assert "The target beta 2 is undecided, leaning towards met." in run.out
     assert "S|4|5.92|64.0 %|R|7|5.92|36.0 %" in page.text
-    assert "R|+0.700|-0.108|c, constant|-0.592" in page.text
+    assert "R|+0.0700|-0.0108|c, constant|-0.0592" in page.text
     assert "Tie <script>alert(1)</script> & co" in page.pieces
     assert not page.tags & {"script", "b", "link", "img"}
     assert "ferel[plot]" in page.text and "ferel[plot]" in run.err
@@ -87,12 +87,13 @@ def test_the_verdict_needs_no_report(ferel, margin):
     assert ferel("solve", margin, "--target-beta", 1, "--json").data["target"]["leans"] is None
 
 
-def test_a_comparison_is_judged_by_its_reference(ferel, margin, no_matplotlib):
+def test_a_comparison_is_judged_by_its_reference(ferel, margin):
     flags = "--method form --target-beta 2 --report r.html --json"
     (record,) = ferel("compare", margin, *flags.split()).data
     assert record["target"]["verdict"] == "undecided"
     assert record["reference"]["target"]["verdict"] == "met"
-    assert "form|approximate|3.000|1.35e-03" in Page("r.html").text
+    assert "FORM|approximate|3.000|1.35e-03" in Page("r.html").text
+    assert "The methods beside the reference" in Page("r.html").images
 
 
 @pytest.mark.parametrize(
@@ -156,7 +157,8 @@ def test_solve_reports_the_statics_of_the_truss(ferel, no_matplotlib):
     page = Page("r.html")
     assert page.after("Reaction y") == "150000"  # half of six loads of 50 kN
     # The midspan moment over the depth of 2 m.
-    assert (page.after("Tension"), page.after("Compression")) == ("450000", "-450000")
+    assert page.after("Axial force, tension") == "450000"
+    assert page.after("Axial force, compression") == "-450000"
     assert page.after("Model file") == "truss23"
 
 
@@ -177,3 +179,10 @@ def test_a_result_of_another_problem_is_refused(tmp_path):
     other = rel.Problem({"y": rel.Normal(mean=3, std=1)}, lambda y: y)
     with pytest.raises(rel.ProblemError, match="another problem"):
         coupling.write_report(tmp_path / "r.html", one, rel.form(other))
+
+
+def test_a_wall_of_equal_correlations_is_one_sentence(ferel, no_matplotlib):
+    ferel("solve", "frame5_lognormal", "--report", "r.html")
+    page = Page("r.html")
+    assert page.after("0.13").startswith("Every pair not listed above among I1, I2")
+    assert page.after("0.95").count("(") == 8
