@@ -4,7 +4,7 @@ from reliability import plot
 from reliability.approximation.form import form
 from reliability.approximation.sorm import sorm
 from reliability.automatic.auto import auto
-from reliability.design import Design, Sensitivities, Sweep, design, sensitivities, sweep
+from reliability.decisions import Design, Sensitivities, Sweep, design, sensitivities, sweep
 from reliability.distributions.base import Distribution
 from reliability.distributions.beta import Beta
 from reliability.distributions.extreme import Exponential, Frechet, Gumbel, GumbelMin, Weibull

@@ -68,6 +68,12 @@ class Problem:
     def stds(self) -> Array:
         return np.array(self._moments[1])
 
+    @property
+    def _mean_point(self) -> Array:
+        """The means, with the median standing in for a variable that has no finite mean."""
+        medians = self.to_physical(np.zeros(self.dimension))
+        return np.where(np.isfinite(self.means), self.means, medians)
+
     @cached_property
     def _moments(self) -> Array:
         return np.array([(each.mean, each.std) for each in self.distributions]).T

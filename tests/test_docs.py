@@ -63,7 +63,11 @@ def test_the_example_of_a_new_method_works(monkeypatch):
     assert names["mean_value"](problem).beta == pytest.approx(3)
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name
+)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\(([\w./-]+\.(?:md|png|svg))[#)]", page.read_text(encoding="utf-8")):
+    for target in re.findall(
+        r"\]\(([\w./-]+\.(?:md|png|svg))[#)]", page.read_text(encoding="utf-8")
+    ):
         assert (page.parent / target).is_file(), target

@@ -11,8 +11,8 @@ from rich.text import Text
 from coupling.cli.method_flags import method_settings
 from coupling.cli.outcome import ExitStatus, Outcome, UsageError
 from coupling.cli.streams import notify
+from coupling.destination import HTML, check_destination, save
 from coupling.model_file import find_model
-from coupling.report.destination import check_destination, save
 from coupling.report.study import Source, Study
 from coupling.report.verdict import check_target, judge
 from reliability import Problem, ProblemError, Result
@@ -45,7 +45,7 @@ class Reporter:
                 check_target(self._target)
             if self._path is not None:
                 model, cache = find_model(arguments.model), getattr(arguments, "cache", None)
-                check_destination(self._path, {"model file": model, "cache": cache})
+                check_destination(self._path, HTML, {"model file": model, "cache": cache})
                 self._source = Source.read(model, arguments.model)
         except ProblemError as error:
             raise UsageError(str(error)) from error

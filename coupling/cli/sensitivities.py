@@ -14,7 +14,7 @@ from coupling.cli.study import add_model_argument, open_run
 from coupling.cli.tables import MOST_ROWS, Cell, facts, omission, table
 from coupling.cli.varying import warning_lines
 from reliability import METHODS, Sensitivities, sensitivities
-from reliability.design.partial_factors import characteristic_values
+from reliability.decisions.partial_factors import characteristic_values
 from reliability.result import percentage
 
 

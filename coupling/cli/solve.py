@@ -8,7 +8,7 @@ from rich.console import RenderableType
 
 from coupling.cli.outcome import Outcome
 from coupling.cli.reporting import Reporter, add_report_flags
-from coupling.cli.study import add_model_argument, mean_point, open_study
+from coupling.cli.study import add_model_argument, open_study
 from coupling.cli.tables import MOST_ROWS, Cell, cell_text, facts, omission, table
 from coupling.limit_state import finite_element_parts
 from coupling.responses import Rows, tabulate_responses
@@ -32,7 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> Outcome:
     reporter = Reporter("solve", arguments)
     with open_study(arguments.model) as problem:
-        mean = mean_point(problem)
+        mean = problem._mean_point
         g = float(problem.evaluate(mean[np.newaxis])[0])
         if not np.isfinite(g):
             cause = problem.bound.explain(mean) or f"g is {g}."

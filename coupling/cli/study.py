@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
-
 from coupling.cli.feedback import compile_notice
 from coupling.cli.outcome import UsageError
 from coupling.cli.streams import notify
@@ -16,7 +14,6 @@ from coupling.model_file import find_model, open_model
 from coupling.running import configured
 from femcore import ModelError
 from reliability import Problem
-from reliability.arrays import Array
 from reliability.errors import ProblemError
 
 
@@ -58,12 +55,6 @@ def open_run(arguments: argparse.Namespace) -> Iterator[Problem]:
         yield running
 
 
-def mean_point(problem: Problem) -> Array:
-    """The means, with the median standing in for a variable that has no finite mean."""
-    medians = problem.to_physical(np.zeros(problem.dimension))
-    return np.where(np.isfinite(problem.means), problem.means, medians)
-
-
 def check_valid_at_mean(problem: Problem) -> None:
-    if cause := problem.bound.explain(mean_point(problem)):
+    if cause := problem.bound.explain(problem._mean_point):
         raise ModelError(f"The model is not valid with every variable at its mean: {cause}")

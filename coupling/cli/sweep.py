@@ -20,7 +20,7 @@ from coupling.cli.varying import (
     warning_lines,
 )
 from reliability import Sweep, sweep
-from reliability.design.sweeping import MOST_VALUES
+from reliability.decisions.sweeping import MOST_VALUES
 
 FORM = "NAME=LOW:HIGH:COUNT"
 

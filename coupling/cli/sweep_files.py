@@ -2,14 +2,13 @@
 
 import csv
 import math
-import os
-from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
 from coupling.cli.outcome import UsageError
-from coupling.disk.contents import as_text, distinct, replacing
-from reliability import Sweep
+from coupling.destination import check_destination, replacing
+from coupling.disk.contents import as_text, distinct
+from reliability import ProblemError, Sweep
 from reliability.plot import fragility
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
@@ -20,11 +19,10 @@ def check_files(table: Path | None, picture: Path | None, cache: str | None) -> 
     """Called before the sweep, so that a bad name costs no solves."""
     for path, suffixes in ((table, (".csv",)), (picture, PICTURE_SUFFIXES)):
         try:
-            fault = None if path is None else _fault(path, suffixes, cache)
-        except OSError as error:
-            fault = error.strerror
-        if fault:
-            raise UsageError(f"Cannot write {path}: {fault}.")
+            if path is not None:
+                check_destination(path, suffixes, {"cache": cache})
+        except ProblemError as error:
+            raise UsageError(str(error)) from error
     if picture is not None and find_spec("matplotlib") is None:
         raise UsageError("--plot needs matplotlib. Install ferel's `plot` extra.")
 
@@ -47,16 +45,3 @@ def write_picture(path: Path, sweep: Sweep) -> None:
     figure = Figure(figsize=(6, 4), layout="constrained")
     fragility(sweep, ax=figure.subplots())
     figure.savefig(path, dpi=150)
-
-
-def _fault(path: Path, suffixes: Sequence[str], cache: str | None) -> str | None:
-    real = Path(os.path.realpath(path))
-    if not {path.suffix.lower(), real.suffix.lower()} <= set(suffixes):
-        return f"its name must end in {' or '.join(suffixes)}"
-    if cache is not None and real == Path(os.path.realpath(cache)):
-        return "it is the cache"
-    if not real.parent.is_dir():
-        return "its folder does not exist"
-    if real.exists() and not real.is_file():
-        return "it is not a regular file"
-    return None if os.access(real if real.exists() else real.parent, os.W_OK) else "it is read-only"

@@ -11,6 +11,7 @@ from typing import NamedTuple, TextIO
 
 import numpy as np
 
+from coupling.destination import replacing
 from coupling.disk.connection import companions, connect_to_read
 from coupling.disk.errors import CacheError, damaged, explained
 from coupling.disk.format import FLOAT
@@ -129,15 +130,3 @@ def distinct(headers: Sequence[str]) -> list[str]:
             header += "_"
         taken[header] = None
     return list(taken)
-
-
-@contextmanager
-def replacing(target: Path) -> Iterator[TextIO]:
-    final = Path(os.path.realpath(target))
-    partial = final.with_name(f".{final.name}.{os.getpid()}.partial")
-    try:
-        with partial.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-            yield file
-        partial.replace(final)
-    finally:
-        partial.unlink(missing_ok=True)

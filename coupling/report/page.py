@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import tostring
 
+from coupling.destination import HTML, StrPath, check_destination, save
 from coupling.report.answer import answer, comparison
-from coupling.report.destination import StrPath, check_destination, save
 from coupling.report.influence import components, influence
 from coupling.report.markup import Blocks, facts, note, section, tag
 from coupling.report.pictures import NO_MATPLOTLIB, can_draw, picture
@@ -41,7 +41,7 @@ def write_report(
         options: The keyword arguments that the method was given, to be recorded.
     """
     _check_subject(problem, result)
-    check_destination(path, {"model file": model_file})
+    check_destination(path, HTML, {"model file": model_file})
     study = Study(
         problem=problem,
         result=result,

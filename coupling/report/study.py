@@ -48,9 +48,7 @@ class Study:
 
     @property
     def mean(self) -> dict[str, float]:
-        from coupling.cli.study import mean_point
-
-        return self.problem.named(mean_point(self.problem))
+        return self.problem.named(self.problem._mean_point)
 
 
 def method_name(result: Result) -> str:

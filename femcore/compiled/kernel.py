@@ -28,22 +28,17 @@ def kernel(function: _F) -> _F:
     Without allocation there is no need to count references to arrays, which would cost more
     than a small solve does.
     """
-    return _compile(function, _nrt=False)
+    return _compile(function)
 
 
 def inner_kernel(function: _F) -> _F:
     """A `kernel` that only other kernels call. Leaving out Python's way in halves its compiling."""
-    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+    return _compile(function, no_cpython_wrapper=True)
 
 
 def inlined(function: _F) -> _F:
     """A `kernel` that is small and hot enough to be copied into its callers."""
-    return _compile(function, _nrt=False, forceinline=True)
-
-
-def allocating_kernel(function: _F) -> _F:
-    """A `kernel` that may create arrays. Only Python or its own kind may call it."""
-    return _compile(function)
+    return _compile(function, forceinline=True)
 
 
 def _compile(function: _F, **options: bool) -> _F:
@@ -52,6 +47,7 @@ def _compile(function: _F, **options: bool) -> _F:
     _settings.CACHE_DIR = folder or previous
     try:
         jit: Any = numba.njit
+        options = {"_nrt": False, **options}
         decorate = jit(
             nogil=True,
             no_cfunc_wrapper=True,
@@ -66,8 +62,8 @@ def _compile(function: _F, **options: bool) -> _F:
 
 @functools.cache
 def solver_digest() -> str:
-    """A hash of all of femcore's source: it changes whenever the numerics might."""
-    return _digest(_PACKAGE.rglob("*.py"))
+    """A hash of femcore's source, less its pictures: it changes whenever the numerics might."""
+    return _digest(file for file in _PACKAGE.rglob("*.py") if file.parent != _PACKAGE / "plot")
 
 
 def _digest(files: Iterable[Path]) -> str:

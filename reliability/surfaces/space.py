@@ -32,8 +32,7 @@ class Space:
     @property
     def mean(self) -> Array:
         """The image of the mean, or of the median where there is no mean."""
-        medians = self.problem.to_physical(np.zeros(self.problem.dimension))
-        return self.from_physical(np.where(np.isfinite(self._means), self._means, medians))
+        return self.from_physical(self.problem._mean_point)
 
     def from_physical(self, x: Array) -> Array:
         if self.kind == "standard":

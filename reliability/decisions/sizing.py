@@ -9,10 +9,10 @@ from scipy.special import ndtri
 
 from reliability.automatic.auto import auto
 from reliability.checks import check_count, check_number
-from reliability.design.names import check_problem
-from reliability.design.search import Search
-from reliability.design.sweeping import located_warnings
-from reliability.design.variation import Hold, Method, Variation, find_method
+from reliability.decisions.names import check_problem
+from reliability.decisions.search import Search
+from reliability.decisions.sweeping import located_warnings
+from reliability.decisions.variation import Hold, Method, Variation, find_method
 from reliability.errors import ProblemError, listing
 from reliability.problem import Problem
 from reliability.result import Result, _plain

@@ -7,8 +7,8 @@ from typing import Any
 from scipy.special import ndtr, ndtri
 
 from reliability.approximation.form import form
-from reliability.design.steering import Guide, Lost
-from reliability.design.variation import Method, Variation
+from reliability.decisions.steering import Guide, Lost
+from reliability.decisions.variation import Method, Variation
 from reliability.result import Result
 
 _MOST_ROUNDS = 10

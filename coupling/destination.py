@@ -1,35 +1,40 @@
-"""Where a report may go, and writing it there whole or not at all."""
+"""Where an output file may go, and writing it there whole or not at all."""
 
 import os
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TextIO
 
 from reliability import ProblemError
 
 StrPath = str | os.PathLike[str]
+HTML = (".html", ".htm")
 _CACHE_HEADER = b"SQLite format 3"
 
 
-def check_destination(path: StrPath, inputs: Mapping[str, StrPath | None]) -> None:
+def check_destination(
+    path: StrPath, suffixes: Sequence[str], inputs: Mapping[str, StrPath | None]
+) -> None:
     """Refuse a path that cannot be written, or that is one of the study's named `inputs`."""
     try:
-        fault = _fault(os.fspath(path), inputs)
+        fault = _fault(os.fspath(path), suffixes, inputs)
     except (OSError, ValueError) as error:
         fault = getattr(error, "strerror", None) or str(error)
     if fault:
-        raise ProblemError(f"Cannot write the report to {os.fspath(path)!r}: {fault}.")
+        raise ProblemError(f"Cannot write to {os.fspath(path)!r}: {fault}.")
 
 
-def _fault(typed: str, inputs: Mapping[str, StrPath | None]) -> str | None:
+def _fault(typed: str, suffixes: Sequence[str], inputs: Mapping[str, StrPath | None]) -> str | None:
     path = Path(os.path.realpath(typed))
     for role, other in inputs.items():
         if other is not None and _is_same(path, Path(os.path.realpath(other))):
             return f"it is the {role}"
     if path.is_dir():
         return "it is a folder"
-    if not all(name.lower().endswith((".html", ".htm")) for name in (typed, path.name)):
-        return "its name must end in .html"
+    if not all(name.lower().endswith(tuple(suffixes)) for name in (typed, path.name)):
+        return f"its name must end in {' or '.join(suffixes)}"
     if not path.parent.is_dir():
         return "its folder does not exist"
     if path.exists():
@@ -52,11 +57,19 @@ def _draft(path: Path) -> Path:
     return path.with_name(f".{uuid.uuid4().hex}.tmp")
 
 
-def save(path: StrPath, text: str) -> None:
+@contextmanager
+def replacing(path: StrPath) -> Iterator[TextIO]:
+    """A text file that takes the place of `path` only once it is complete."""
     target = Path(os.path.realpath(path))
     draft = _draft(target)
     try:
-        draft.write_text(text, encoding="utf-8", errors="backslashreplace")
+        with draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+            yield file
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def save(path: StrPath, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text)

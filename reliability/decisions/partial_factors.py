@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Literal
 
 from reliability.checks import check_number
-from reliability.design.names import entries_of
+from reliability.decisions.names import entries_of
 from reliability.errors import ProblemError
 from reliability.problem import Problem
 

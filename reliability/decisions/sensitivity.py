@@ -9,11 +9,11 @@ import numpy as np
 
 from reliability.approximation.form import form
 from reliability.checks import checked_keywords
-from reliability.design.constant_slopes import constant_slopes
-from reliability.design.moment_slopes import moment_slopes
-from reliability.design.moments import only_scales, stated
-from reliability.design.names import check_problem
-from reliability.design.partial_factors import Role, characteristic_values, partial_factor, role
+from reliability.decisions.constant_slopes import constant_slopes
+from reliability.decisions.moment_slopes import moment_slopes
+from reliability.decisions.moments import only_scales, stated
+from reliability.decisions.names import check_problem
+from reliability.decisions.partial_factors import Role, characteristic_values, partial_factor, role
 from reliability.errors import ProblemError, listing
 from reliability.problem import Problem
 from reliability.result import Result, _plain

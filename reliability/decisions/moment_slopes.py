@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from reliability.arrays import Array
-from reliability.design.moments import only_scales, stated, with_moments
+from reliability.decisions.moments import only_scales, stated, with_moments
 from reliability.distributions.base import Distribution
 from reliability.pearson import PearsonConverter
 from reliability.problem import Problem

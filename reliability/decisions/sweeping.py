@@ -7,8 +7,8 @@ from typing import Any
 
 from reliability.automatic.auto import auto
 from reliability.checks import check_number
-from reliability.design.names import check_problem
-from reliability.design.variation import Hold, Method, Variation, find_method
+from reliability.decisions.names import check_problem
+from reliability.decisions.variation import Hold, Method, Variation, find_method
 from reliability.errors import ProblemError, listing
 from reliability.problem import Problem
 from reliability.result import Result

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import Literal
 
 from reliability.checks import check_choice
-from reliability.design.moments import only_scales, stated, with_moments
-from reliability.design.names import entries_of
+from reliability.decisions.moments import only_scales, stated, with_moments
+from reliability.decisions.names import entries_of
 from reliability.distributions.base import Distribution
 from reliability.errors import ProblemError, suggestion
 from reliability.method import METHODS

@@ -1,0 +1,7 @@
+"""Design questions: what moves beta, and the value that meets a target."""
+
+from reliability.decisions.sensitivity import Sensitivities, sensitivities
+from reliability.decisions.sizing import Design, design
+from reliability.decisions.sweeping import Sweep, sweep
+
+__all__ = ["Design", "Sensitivities", "Sweep", "design", "sensitivities", "sweep"]
