@@ -17,7 +17,7 @@ _COMPONENTS_SHOWN = 30
 _CELL = 'style="text-align: left; vertical-align: top"'
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Result:
     """A failure probability, what it cost, and how far to trust it. Read `warnings` first."""
 
@@ -47,6 +47,9 @@ class Result:
         names = [item.name for item in fields(self)]
         names.insert(names.index("importance") + 1, "importance_by_group")
         return {name: _plain(getattr(self, name)) for name in names}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Result) and self.to_dict() == other.to_dict()
 
     def __repr__(self) -> str:
         warnings = [f"warning: {warning}" for warning in self.warnings]

@@ -1,5 +1,6 @@
 """What every method promises."""
 
+import dataclasses
 import json
 
 import numpy as np
@@ -25,8 +26,9 @@ def test_calls_are_counted_and_keep_to_the_budget(method, budget):
 @every_method
 def test_a_seed_fixes_the_result_which_is_strict_json(method):
     problem = Problem(VARIABLES, lambda R, S: R - S)
-    first, second = (method(problem, seed=3, max_calls=100).to_dict() for _ in range(2))
-    assert json.dumps(first, allow_nan=False) == json.dumps(second)
+    first, second = (method(problem, seed=3, max_calls=100) for _ in range(2))
+    assert first == second != dataclasses.replace(second, seed=4)
+    assert json.loads(json.dumps(first.to_dict(), allow_nan=False)) == second.to_dict()
 
 
 @every_method
