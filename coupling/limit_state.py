@@ -137,6 +137,7 @@ def _match_sizes(parameters: Collection[str], variables: Collection[str]) -> Non
             raise ProblemError(
                 f"{name} is {_kind(size)} in the model, but {_kind(given)} in the problem. "
                 f"Give it {cure}."
+                + (" For a RandomField, give **field.variables instead." if size else "")
             )
 
 

@@ -69,12 +69,16 @@ class RandomField:
         self.terms = len(expansion.shares)
         self.eigenvalues: Array = expansion.shares * sites.weights.sum()
         self.variance_kept = min(float(expansion.shares.sum()), 1.0)
-        self.variables = {self.name: Normal(mean=0.0, std=1.0).vector(self.terms)}
+        doubts = _doubts(self.variance_kept, sites.extents / lengths)
+        caveats = tuple(f"The random field {self.name!r} {doubt}" for doubt in doubts)
+        meaning = self._meaning(lengths, kernel, rescale)
+        score = Normal(mean=0.0, std=1.0)._set(_meaning=meaning, _caveats=caveats)
+        self.variables = {self.name: score.vector(self.terms)}
         loadings = _unit_rows(expansion.loadings) if rescale else expansion.loadings
         self._offsets, self._slopes = _in_normal_space(marginal, loadings)
         self.values = self._expressions()
-        for doubt in _doubts(self.variance_kept, sites.extents / lengths):
-            warnings.warn(f"The random field {self.name!r} {doubt}", stacklevel=3)
+        for caveat in caveats:
+            warnings.warn(caveat, stacklevel=3)
 
     def realisation(self, scores: ArrayLike) -> Array:
         """The field (n,) or (N, n), from values (terms,) or (N, terms) of its variables."""
@@ -94,6 +98,15 @@ class RandomField:
         return (
             f"<RandomField {self.name!r} at {len(self.values):,} points: {self.terms:,} terms "
             f"keep {self.variance_kept:.1%} of the variance>"
+        )
+
+    def _meaning(self, lengths: Array, kernel: str, rescale: bool) -> str:
+        return (
+            f"{self.name} holds the standard normal variables of a random field. The field is "
+            f"{type(self.marginal).__name__}, with mean {self.marginal.mean:g} and standard "
+            f"deviation {self.marginal.std:g}. Its correlation is {kernel.replace('_', ' ')}, "
+            f"with lengths {lengths[0]:g} in x and {lengths[1]:g} in y. Its terms keep "
+            f"{100 * self.variance_kept:.1f} % of the variance{', and are rescaled' * rescale}."
         )
 
     def _expressions(self) -> tuple[fe.Expression, ...]:

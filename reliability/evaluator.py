@@ -111,7 +111,7 @@ class Evaluator:
             beta=float(0.0 - ndtri(pf) if beta is None else beta),
             interval=None if interval is None else (float(interval[0]), float(interval[1])),
             status=status,
-            warnings=(*warnings, *self._failed_warning(), *self._caveats()),
+            warnings=tuple(dict.fromkeys([*warnings, *self._failed_warning(), *self._caveats()])),
             calls=self.calls,
             gradient_calls=self.gradient_calls,
             cache_hits=self.cache_hits,
@@ -140,7 +140,7 @@ class Evaluator:
 
     def _caveats(self) -> Iterable[str]:
         median = self.problem.to_physical(np.zeros(self.problem.dimension))
-        return self.problem.bound.caveats(median)
+        return self.problem._caveats(median)
 
     def _failed_warning(self) -> list[str]:
         if self._first_failed is None:

@@ -131,6 +131,11 @@ class Problem:
         problem = Problem(merged, chosen, pairs, correlation_space=self._space)
         return problem._wrapped(*self._wrappers) if limit_state is None else problem
 
+    def _caveats(self, x: Array) -> list[str]:
+        """Doubts about the variables, and about the limit state at the physical point x."""
+        doubts = dict.fromkeys(text for each in self.distributions for text in each._caveats)
+        return [*doubts, *self.bound.caveats(x)]
+
     def _wrapped(self, *wrappers: Wrapper) -> "Problem":
         """A copy that is evaluated through these, such as a cache or a pool of workers."""
         problem = copy.copy(self)
@@ -232,6 +237,11 @@ def _sort_variables(variables: object) -> tuple[dict[str, Distribution], dict[st
 def _distribution(name: str, value: object) -> Distribution:
     if isinstance(value, Distribution):
         return value
+    if isinstance(getattr(value, "variables", value), Mapping):
+        raise ProblemError(
+            f"Variable {name!r} is given a group of variables. Unpack it among the others, as for "
+            'a random field: {**field.variables, "p": ...}.'
+        )
     if not is_scipy(value):
         raise ProblemError(
             f"Variable {name!r} must be a distribution, such as Normal(mean=5, std=1), a frozen "

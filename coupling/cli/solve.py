@@ -12,7 +12,7 @@ from coupling.cli.study import add_model_argument, open_study
 from coupling.cli.tables import MOST_ROWS, Cell, cell_text, facts, omission, table
 from coupling.limit_state import finite_element_parts
 from coupling.responses import Rows, tabulate_responses
-from femcore import SolveError
+from femcore import Modal, SolveError, Transient
 from reliability.vectors import group_places
 
 HEADINGS = {
@@ -21,6 +21,7 @@ HEADINGS = {
     "member_forces": "Member forces",
     "spring_forces": "Spring forces",
 }
+STATICS_ONLY = "The tables below are for the static loads alone. Only g includes the dynamics."
 ROUNDING_NOISE = 1e-12  # of the largest value in a table
 
 
@@ -50,6 +51,8 @@ def execute(arguments: argparse.Namespace) -> Outcome:
         table(["Variable", "Value"], values[:MOST_ROWS]),
         *omission(len(values), "first"),
     ]
+    if parts and isinstance(parts[0].analysis, Modal | Transient):
+        display.append(STATICS_ONLY)
     for key, rows in responses.items():
         display += _response_table(HEADINGS[key], rows)
     data = {"model": arguments.model, "g": g, "inputs": inputs, **responses}

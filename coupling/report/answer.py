@@ -28,7 +28,7 @@ def answer(study: Study) -> Blocks:
         blocks += _warnings(list(result.warnings)) or [note("The method gave no warnings.")]
     else:
         x = np.array(list(study.mean.values()))
-        blocks += _warnings(list(study.problem.bound.caveats(x)))
+        blocks += _warnings(study.problem._caveats(x))
     return blocks
 
 

@@ -112,8 +112,8 @@ def _sensitivities(study: Study, result: Result) -> Blocks:
         tag("h3", "Change in beta"),
         *table(["Variable", "Mean + 1 %", "Standard deviation + 1 %"], rows),
         note(
-            f"From FORM's beta of {found.beta:.2f}, as one figure rises by 1 % of its size. "
-            f"The entries of a vector change together. {' '.join(found.notes)}"
+            f"From FORM's beta of {found.beta:.2f}, as one figure rises by 1 % of its size "
+            f"and all others stay. A vector's entries change together. {' '.join(found.notes)}"
         ),
         *(
             note(f"A warning about this table's FORM run, not about the answer: {text}")

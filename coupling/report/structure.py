@@ -5,6 +5,7 @@ from functools import partial
 
 import femcore as fe
 from coupling.limit_state import finite_element_parts
+from coupling.report.fields import fields
 from coupling.report.markup import Blocks, Cell, note, number, table, tag
 from coupling.report.pictures import can_draw, optional
 from coupling.report.study import Study
@@ -45,6 +46,8 @@ def _analysis(
     new_state = isinstance(analysis, paths) or all(isinstance(each, paths) for each in earlier)
     blocks = _described(analysis, expressions) + ([] if earlier else layout(analysis, points))
     if can_draw():
+        if not earlier:
+            blocks += fields(analysis.model, *list(points.items())[-1])
         drawn = partial(views, analysis, expressions, points, statics=new_state)
         blocks += optional("the pictures of the response", drawn)
     if new_state:

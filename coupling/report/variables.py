@@ -32,6 +32,8 @@ def variables(problem: Problem) -> Blocks:
     rows = [_row(label, [known[n] for n in names]) for label, names in groups(problem.names)]
     headers = ["Variable", "Distribution", "Mean", "Standard deviation", "CoV"]
     blocks = table(headers, rows, labels=2, most=MOST_INPUTS)
+    meanings = dict.fromkeys(each._meaning for each in problem.distributions)
+    blocks += [tag("p", meaning) for meaning in meanings if meaning]
     blocks += _correlations(problem)
     if constants := problem.constants:
         values = [

@@ -47,7 +47,9 @@ def read_lines(path: Path) -> list[Line]:
         with path.open("rb") as file:
             data = file.read(MOST_BYTES + 1)
     except (OSError, ValueError) as error:
-        raise ModelError(f"{getattr(error, 'strerror', error)}.") from None
+        misplaced = isinstance(error, FileNotFoundError) and not path.is_absolute()
+        hint = " For a file beside the model, use Path(__file__).with_name(...)." * misplaced
+        raise ModelError(f"{getattr(error, 'strerror', error)}.{hint}") from None
     if len(data) > MOST_BYTES:
         raise ModelError(f"It is larger than the limit of {MOST_BYTES // 10**6} MB.")
     text = _decoded(data).translate(_PLAIN)

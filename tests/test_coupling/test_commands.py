@@ -91,6 +91,15 @@ def test_solve_matches_the_closed_form(ferel, tmp_path):
     assert (first["shear_start"], first["moment_end"]) == pytest.approx((6, 6))
 
 
+def test_solve_says_when_its_tables_leave_out_the_dynamics(ferel, tmp_path):
+    source = SPAN + (
+        "m.mass(c, 1.0)\nmodal = fe.Modal(m, modes=1)\n"
+        "problem = problem.replace(limit_state=FELimitState(modal, modal.frequency(1)))\n"
+    )
+    assert "static loads alone" in ferel("solve", write(tmp_path / "d.py", source)).out
+    assert "static loads alone" not in ferel("solve", write(tmp_path / "m.py", SPAN)).out
+
+
 def test_solve_gives_spring_forces(ferel, tmp_path):
     path = write(tmp_path / "m.py", SPAN.replace('m.fix(c, "uy")', "m.spring(c, ky=1e4)"))
     (spring,) = ferel("solve", path, "--json").data["spring_forces"].values()

@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 
 import femcore as fe
 from coupling import FELimitState, RandomField
-from reliability import Gumbel, Lognormal, Normal, Problem, ProblemError, form, monte_carlo
+from reliability import Gumbel, Lognormal, Normal, Problem, ProblemError, auto, form, monte_carlo
 from tests.test_coupling.test_vectors import UNIT, chain
 
 
@@ -125,6 +125,28 @@ def test_beta_of_a_bar_with_a_normal_compliance_is_the_closed_form():
     problem = Problem({**field.variables, "P": 1}, limit_state)
     assert form(problem).beta == pytest.approx(2, abs=1e-3)
     assert monte_carlo(problem, target_cov=0.02).pf == pytest.approx(0.02275, rel=0.08)
+
+
+@pytest.mark.parametrize("method", [auto, form, monte_carlo])
+@pytest.mark.filterwarnings("ignore:The random field")
+def test_a_result_repeats_the_doubts_of_its_field_once(method):
+    def doubts(terms):
+        field = RandomField("z", centres(50), UNIT, length=0.2, terms=terms)
+        problem = Problem({**field.variables, "c": 2.0}, lambda z, c: c - z[0])
+        result = method(problem.replace(variables={"c": 1.0}), max_calls=20_000)
+        return [text for text in result.warnings if "random field" in text]
+
+    (doubt,) = doubts(1)
+    assert "'z' keeps only 33%" in doubt
+    assert not doubts(8)
+
+
+def test_a_field_given_wrongly_to_a_problem_points_to_its_variables():
+    field = RandomField("z", centres(4), UNIT, length=5.0, terms=2)
+    model, stretch = chain(field.values, 1.0)
+    for wrong in (field, field.variables, field.marginal):
+        with pytest.raises(ProblemError, match=r"\*\*field.variables"):
+            Problem({"z": wrong, "P": 1}, FELimitState(fe.Static(model), stretch))
 
 
 def test_doubtful_fields_warn():

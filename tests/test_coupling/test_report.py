@@ -8,7 +8,9 @@ from pathlib import Path
 import pytest
 
 import coupling
+import femcore as fe
 import reliability as rel
+from coupling.report.fields import fields
 
 MARGIN = '''"""Tie <script>alert(1)</script> & co.
 
@@ -68,7 +70,7 @@ def test_the_page_gives_the_closed_form_and_keeps_text_as_text(ferel, margin, no
     assert "R|+0.0700|-0.0108|c, constant|-0.0592" in page.text
     assert "Tie <script>alert(1)</script> & co" in page.pieces
     assert not page.tags & {"script", "b", "link", "img"}
-    assert "ferel[plot]" in page.text and "ferel[plot]" in run.err
+    assert "pip install matplotlib" in page.text and "`plot` extra" in run.err
     assert page.after("Its SHA-256") == hashlib.sha256(Path(margin).read_bytes()).hexdigest()
     assert str(Path.cwd()) not in page.text
 
@@ -150,6 +152,24 @@ def test_a_collapse_is_drawn_at_both_points(ferel):
     assert "Left out" not in page.text + run.err
     paths = [page.images[f"Load path, at the {point}"] for point in ("mean", "design point")]
     assert paths[0] != paths[1] and all(image.startswith(b"\x89PNG") for image in paths)
+
+
+def test_only_a_property_that_a_vector_sets_is_drawn():
+    model = fe.Model()
+    nodes = [model.node(x, 0) for x in range(3)]
+    for a, b, fy in zip(nodes, nodes[1:], fe.vector("fy", 2)):
+        model.bar(a, b, material=fe.ElasticPlastic(E=fe.parameter("E"), fy=fy), A=1.0)
+    (figure,) = fields(model, "the mean", {"E": 9.0, "fy[0]": 1.0, "fy[1]": 2.0})
+    assert figure.find("img").get("alt") == "fy of each element, at the mean"
+
+
+def test_a_random_field_is_defined_on_the_page(tmp_path, no_matplotlib):
+    marginal = rel.Lognormal(mean=30, cov=0.2)
+    field = coupling.RandomField("E", [0, 1], marginal, length=(2, 0.5))
+    coupling.write_report(tmp_path / "r.html", rel.Problem(field.variables, lambda E: 3 - E[0]))
+    text = Page(tmp_path / "r.html").text
+    assert "Lognormal, with mean 30 and standard deviation 6." in text
+    assert "exponential, with lengths 2 in x and 0.5 in y" in text
 
 
 def test_solve_reports_the_statics_of_the_truss(ferel, no_matplotlib):

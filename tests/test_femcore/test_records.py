@@ -182,3 +182,9 @@ def test_scaling_leaves_the_values_alone():
 def test_a_bad_record(values, dt):
     with pytest.raises(fe.ModelError):
         fe.Record(values, dt)
+
+
+def test_a_missing_relative_path_says_how_to_reach_the_folder_of_the_model(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(fe.ModelError, match="__file__"):
+        fe.read_record("motion.csv", unit="g")
