@@ -13,6 +13,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
 
+from coupling.hints import hint
+
 if TYPE_CHECKING:
     from reliability import Problem
 
@@ -160,6 +162,8 @@ def _describe(error: BaseException, path: Path, *, plain: bool) -> str:
         cause = f"the file called exit({error.code!r})."
     else:
         cause = str(error) if plain else f"{type(error).__name__}: {error}".removesuffix(": ")
+        if advice := hint(error):
+            cause = f"{cause.removesuffix('.')}. {advice}"
     return f"{_user_line(error, path) or path}: {cause}"
 
 

@@ -22,6 +22,10 @@ from reliability.vectors import split_entry
 
 MOST_ENTRY_ROWS = 10
 DEFAULT_METHOD = "auto"
+LIKELY_FAILURE = (
+    "Failure is more likely than not. If that is a surprise, check the units, and the sign of g: "
+    "failure is g <= 0. `ferel solve` shows g at the mean."
+)
 STATUS_MEANINGS = {
     "sampled": "sampled",
     "approximate": "approximate (not confirmed by sampling)",
@@ -54,6 +58,7 @@ def execute(arguments: argparse.Namespace) -> Outcome:
     display: list[RenderableType] = [facts(_summary(arguments.model, result, seconds))]
     display += reporter.target_lines(result)
     display += [Text.assemble(("Warning: ", "bold yellow"), text) for text in result.warnings]
+    display += [Text(LIKELY_FAILURE)] if result.pf > 0.5 else []
     display += _groups(problem, result)
     display += _components(result)
     display += _design_point(problem, result)

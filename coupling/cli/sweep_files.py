@@ -24,7 +24,9 @@ def check_files(table: Path | None, picture: Path | None, cache: str | None) -> 
         except ProblemError as error:
             raise UsageError(str(error)) from error
     if picture is not None and find_spec("matplotlib") is None:
-        raise UsageError("--plot needs matplotlib. Install ferel's `plot` extra.")
+        raise UsageError(
+            "--plot needs matplotlib. Install ferel's `plot` extra, or: pip install matplotlib"
+        )
 
 
 def write_csv(path: Path, sweep: Sweep) -> None:

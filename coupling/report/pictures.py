@@ -11,7 +11,10 @@ from coupling.report.markup import Blocks, note, tag
 from femcore import ModelError, SolveError
 from reliability import ProblemError
 
-NO_MATPLOTLIB = 'This page has no pictures: they need matplotlib (pip install "ferel[plot]").'
+NO_MATPLOTLIB = (
+    "This page has no pictures: they need matplotlib. "
+    "Install ferel's `plot` extra, or: pip install matplotlib"
+)
 HALF, WIDE = (4.8, 3.4), (8.4, 4.2)  # inches
 DOTS_PER_INCH = 170
 

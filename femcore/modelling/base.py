@@ -25,6 +25,7 @@ _E = TypeVar("_E", bound=Element)
 
 def edit(method: Callable[Concatenate[_M, _P], _R]) -> Callable[Concatenate[_M, _P], _R]:
     """Mark a method that changes the model, so that what was compiled from it is known stale."""
+    method.__qualname__ = f"Model.{method.__name__}"  # errors name the class that users know
     checked = checked_keywords(method)
 
     @functools.wraps(method)
@@ -138,6 +139,11 @@ class ModelBase:
 
         Any load that is `constant` acts first and in full, while the load factor scales the rest.
         """
+        if isinstance(node, Element):
+            raise ModelError(
+                f"model.load takes a node, not {node.label}. "
+                "To load a member, use model.point_load or model.line_load."
+            )
         self._check_node(node)
         forces = self._finite(f"of the load on {node.label}", fx=fx, fy=fy, mz=mz)
         self._loading(constant).nodal += [
