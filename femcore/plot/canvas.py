@@ -149,4 +149,6 @@ class Canvas:
         self.ax.set_xlim(middle[0] - half[0], middle[0] + half[0])
         self.ax.set_ylim(middle[1] - half[1], middle[1] + half[1])
         self.ax.set_aspect("equal")
+        if half[0] < 0.4 * half[1]:  # under a column, more figures would run into each other
+            self.ax.locator_params(axis="x", nbins=1, min_n_ticks=1)
         return caption(self.ax, title, "x", "y")

@@ -291,3 +291,14 @@ def test_a_missing_matplotlib_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.axes", None)
     with pytest.raises(ImportError, match=r"`plot` extra, or: pip install matplotlib$"):
         plot.structure(span()[0])
+
+
+def test_figures_under_a_column_stay_apart(ax):
+    model = fe.Model()
+    model.beam(model.node(0, 0), model.node(0, 5), **STEEL)
+    ax.figure.set_size_inches(4, 3)
+    plot.structure(model, ax=ax).figure.draw_without_rendering()
+    low, high = ax.get_xlim()
+    shown = [text for text in ax.get_xticklabels() if low <= text.get_position()[0] <= high]
+    boxes = [text.get_window_extent().padded(3) for text in shown]
+    assert boxes and all(box.count_overlaps(boxes) == 1 for box in boxes)
