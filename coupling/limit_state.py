@@ -153,6 +153,11 @@ def _kind(size: int) -> str:
     return f"a vector of {size}" if size else "a single number"
 
 
+def is_cheap_bulk(samples: int, cost: float, bulk: bool) -> bool:
+    """Whether a batch is quicker to solve than to look up."""
+    return (bulk or samples > BULK_SAMPLES) and cost < COSTLY_SOLVE
+
+
 class BoundFELimitState(BoundLimitState):
     """A compiled response, evaluated through a memory cache and in threads."""
 
@@ -179,8 +184,7 @@ class BoundFELimitState(BoundLimitState):
     def evaluate(self, x: Array, *, gradient: bool = False, bulk: bool = False) -> Evaluations:
         self._check_unchanged()
         x = np.asarray(x, dtype=np.float64)
-        cheap_bulk = (bulk or len(x) > BULK_SAMPLES) and self.cost < COSTLY_SOLVE
-        if cheap_bulk or not self._cache.capacity:
+        if is_cheap_bulk(len(x), self.cost, bulk) or not self._cache.capacity:
             return self._solve(x, gradient)
         return self._cache.evaluate(x, self._solve, gradient)
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from coupling.limit_state import BULK_SAMPLES, COSTLY_SOLVE, BoundFELimitState
+from coupling.limit_state import BoundFELimitState, is_cheap_bulk
 from coupling.memory_cache import MemoryCache
 from coupling.threads import LANES, map_in_threads
 from coupling.workers.cluster_dispatch import Dispatcher, Job
@@ -48,8 +48,7 @@ class OnCluster(Wrapper):
     def evaluate(self, x: Array, *, gradient: bool = False, bulk: bool = False) -> Evaluations:
         self._check_unchanged()
         x = np.asarray(x, dtype=np.float64)
-        cheap_bulk = (bulk or len(x) > BULK_SAMPLES) and self.cost < COSTLY_SOLVE
-        if cheap_bulk or not self._cache.capacity:
+        if is_cheap_bulk(len(x), self.cost, bulk) or not self._cache.capacity:
             return self._solve(x, gradient)
         return self._cache.evaluate(x, self._solve, gradient)
 
