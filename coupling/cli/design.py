@@ -11,6 +11,7 @@ from coupling.cli.study import open_run
 from coupling.cli.tables import facts
 from coupling.cli.varying import (
     add_varying_flags,
+    marks_key,
     read_vary,
     run_settings,
     runs_table,
@@ -48,5 +49,6 @@ def execute(arguments: argparse.Namespace) -> Outcome:
         facts(about),
         runs_table(name, found.values, found.results),
     ]
+    display += marks_key(found.results)
     status = ExitStatus.NOT_CONVERGED if found.value is None else ExitStatus.SUCCESS
     return Outcome(found.to_dict(), display, status)

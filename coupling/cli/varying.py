@@ -69,6 +69,11 @@ def runs_table(name: str, values: Iterable[float], results: Iterable[Result]) ->
     return table(headers, map(_row, values, results), labels=0)
 
 
+def marks_key(results: Iterable[Result]) -> list[RenderableType]:
+    marked = any(result.warnings for result in results)
+    return [Text("* This run has warnings; --json gives them all.")] if marked else []
+
+
 def warning_lines(warnings: Iterable[str]) -> list[RenderableType]:
     return [Text.assemble(("Warning: ", "bold yellow"), text) for text in warnings]
 

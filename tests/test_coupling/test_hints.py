@@ -43,3 +43,14 @@ problem = Problem(dict(x=Normal(mean=0, std=1)), lambda x: {g})
 """
     run = ferel("run", write(tmp_path / "m.py", source), "--method", "form")
     assert ("more likely than not" in run.out) == noted
+
+
+@pytest.mark.parametrize(("g", "marked"), [("a - x", False), ("a - abs(x)", True)])
+def test_design_explains_its_asterisks(ferel, tmp_path, g, marked):
+    source = f"""
+from reliability import Normal, Problem
+problem = Problem(dict(x=Normal(mean=0.01, std=1), a=3), lambda x, a: {g})
+"""
+    flags = ("--vary", "a=2:4", "--target-beta", 3, "--method", "form")
+    run = ferel("design", write(tmp_path / "m.py", source), *flags)
+    assert ("approximate *" in run.out) == ("* This run has warnings" in run.out) == marked
