@@ -97,7 +97,7 @@ class _Check:
             guesses = self._plane_heights(self.lines)
             self.lines.extend(guesses[:FIRST_LINES])
             scatter = np.abs(self.lines.roots - guesses[:FIRST_LINES]).std()
-            if abs(self.beta() - beta) + 2 * scatter > _allowed(beta):
+            if abs(self.beta() - beta) + 2 * scatter > allowed_difference(beta):
                 self.lines.extend(guesses[:ALL_LINES])
 
     def beta(self) -> float:
@@ -110,7 +110,7 @@ class _Check:
 
     def warnings(self, beta: float, failed: int) -> list[str]:
         rough = self.beta()
-        if not abs(rough - beta) > _allowed(rough):
+        if not abs(rough - beta) > allowed_difference(rough):
             return [self.interruption] if self.interruption else []
         failures = f", counting {failed} failed evaluations as failures" if failed else ""
         return [
@@ -146,7 +146,7 @@ class _Check:
                 self.regions.search_from(hits)
             self.normals, self.distances = self.regions.half_spaces()
             # Go on only while regions keep turning up that matter, but do not yet decide.
-            if self._share_from(known) < 0.3 or abs(self.beta() - beta) > _allowed(beta):
+            if self._share_from(known) < 0.3 or abs(self.beta() - beta) > allowed_difference(beta):
                 return
 
     def _probes(self) -> Array:
@@ -182,5 +182,5 @@ class _Check:
         return 1 + (factor - 1) * float(twins / tails.sum()) if twins else 1.0
 
 
-def _allowed(beta: float) -> float:
+def allowed_difference(beta: float) -> float:
     return max(_TOLERANCE * abs(beta), _LEAST_DIFFERENCE)

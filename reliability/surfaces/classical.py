@@ -14,6 +14,7 @@ from reliability.evaluator import Evaluator
 from reliability.method import method
 from reliability.problem import Problem
 from reliability.result import Result
+from reliability.surfaces.bending import bending_doubts
 from reliability.surfaces.quadratic import Quadratic, Terms, axial_design
 from reliability.surfaces.root import SurfacePoint, surface_curvatures
 from reliability.surfaces.space import Space
@@ -102,7 +103,10 @@ class _Cycles:
             if not self.iterate:
                 doubts += _wrong_slope(surface, before.z, at_before)
             if not self.iterate or (change < self.tolerance and gap < _AT_CENTRE):
-                stages.warnings += doubts + _unsettled(change, gap) + _curved(surface, point)
+                curved = _curved(surface, point) or bending_doubts(
+                    stages.space, *stages.evaluated(), point.u, point.beta
+                )
+                stages.warnings += doubts + _unsettled(change, gap) + curved
                 return
         stages.warnings += doubts
         raise Breakdown(

@@ -56,6 +56,11 @@ class Stages:
         self._seen.append((z, values))
         return np.where(np.isfinite(values), values, np.nan)
 
+    def evaluated(self) -> tuple[Array, Array]:
+        """Every point so far, and g there."""
+        z, values = (np.concatenate(each) for each in zip(*self._seen, strict=True))
+        return z, values
+
     def value(self, z: Array) -> float:
         return float(self.values(z)[0])
 
@@ -159,7 +164,7 @@ class Stages:
         return [names[i] for i in np.flatnonzero(left < 1 - _TWO_SIDED_DROP)]
 
     def _contradicts(self, point: SurfacePoint) -> bool:
-        z, values = (np.concatenate(each) for each in zip(*self._seen, strict=True))
+        z, values = self.evaluated()
         across = values > 0 if self.origin_fails else values <= 0
         distance = abs(point.beta)
         if not across.any() or distance < _NEARER:

@@ -20,6 +20,7 @@ from reliability.evaluator import BudgetExhausted, Evaluator
 from reliability.method import method
 from reliability.problem import Problem
 from reliability.result import Result
+from reliability.surfaces.bending import MOST_POOLED_VARIABLES, bending_doubts
 from reliability.surfaces.quadratic import Quadratic, term_count
 from reliability.surfaces.regression import GradientMemory, Regression
 from reliability.surfaces.root import surface_design_point
@@ -147,6 +148,7 @@ class _Run:
         self.nearest_across = math.inf  # the least radius at which g had the other sign
         self.history: list[dict[str, float]] = []
         self.last_fit: tuple[Quadratic, Array, Array] | None = None
+        self.seen: list[tuple[Array, Array]] = []
         self.flaw = _flaw(model, plan.points, self.size)
 
     def finish(self) -> str:
@@ -197,6 +199,8 @@ class _Run:
         return points, values
 
     def _note(self, points: Array, values: Array) -> None:
+        if self.size <= MOST_POOLED_VARIABLES:
+            self.seen.append((points, values))
         radii = np.linalg.norm(points[self.sign * values < 0], axis=1)
         self.nearest_across = float(radii.min(initial=self.nearest_across))
 
@@ -288,6 +292,10 @@ class _Run:
                 "The surface is so curved that Pf may be several times larger or smaller than "
                 "this first-order value. Try sorm or importance_sampling."
             )
+        elif self.seen and self.u is not None:
+            points, values = (np.concatenate(each) for each in zip(*self.seen, strict=True))
+            space = Space(self.evaluator.problem, "standard")
+            doubts += bending_doubts(space, points, values, self.u, self.beta)
         return doubts
 
     def _causes(self, outcome: str) -> list[str]:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.special import ndtri
 
 from reliability import Problem, ProblemError, weighted_rsm
 from reliability.surfaces.regression import point_weights
@@ -32,8 +33,9 @@ def test_every_example_gives_the_first_order_beta(name):
     result = weighted_rsm(example(name))
     assert result.beta == pytest.approx(REFERENCES[name].form_beta, rel=1e-3)
     assert (result.status, result.interval, result.gradient_calls) == ("approximate", None, 0)
-    if 0.5 < result.pf / REFERENCES[name].pf < 1.5:
-        assert not result.warnings
+    error = abs(result.beta / -ndtri(REFERENCES[name].pf) - 1)
+    if not 0.03 < error < 0.05:  # the estimate of curvature is too rough to decide between these
+        assert bool(result.warnings) == (error >= 0.05)
 
 
 @pytest.mark.parametrize(
