@@ -7,7 +7,8 @@ from reliability.automatic.blend import Bell, Blend
 from reliability.automatic.corrected import sample_corrections
 from reliability.automatic.doubts import uneven_weights
 from reliability.automatic.fitting import cover, uncovered
-from reliability.automatic.mending import surprises
+from reliability.automatic.mending import FEW_VARIABLES, surprises
+from reliability.automatic.probing import unseen_centres, unseen_regions
 from reliability.automatic.searches import look_for_design_points
 from reliability.automatic.study import Answer, Study
 from reliability.learning.learner import Learned, learn
@@ -28,6 +29,8 @@ def learn_only(study: Study) -> Answer:
     warnings = list(learned.warnings)
     if not learned.converged and not warnings:
         warnings.append("The surrogate did not settle within the budget. Raise max_calls.")
+    if not warnings and learned.surface is not None and 0 < learned.pf < _COMMON:
+        warnings = unseen_regions(study, learned.surface, learned.pf)
     if learned.design_point_u is not None:
         study.design_points.append(learned.design_point_u)
     status: Status = "approximate" if 0 < learned.pf < 1 else "not_converged"
@@ -51,7 +54,10 @@ def learn_and_sample(study: Study) -> Answer:
     else:
         fitted = cover(points, [], worth=len(points) / 3, by_size=True)
         reach = -float(ndtri(learned.pf))
-        unknown = surprises(study, learned.surface, calls=0.16 * study.budget, reach=reach)
+        if study.problem.dimension <= FEW_VARIABLES:
+            unknown = surprises(study, learned.surface, calls=0.16 * study.budget, reach=reach)
+        else:
+            unknown = unseen_centres(study, learned.surface, calls=0.2 * study.budget, reach=reach)
         missed = uncovered([*centres, *unknown], points)
         masses = [float(ndtr(-np.linalg.norm(u))) for u in missed]
         shares = np.concatenate([learned.pf * fitted.shares, masses]) + 1e-300

@@ -20,7 +20,7 @@ _MOST_BELLS = 200
 _MOST_SURPRISES = 4
 _BISECTIONS = 5
 _CHAIN_CALLS = 3000
-_FEW_VARIABLES = 12
+FEW_VARIABLES = 12
 
 
 def is_stray(blend: Blend, points: Array, probability: float) -> NDArray[np.bool_]:
@@ -67,7 +67,7 @@ def _centre_near(study: Study, hit: Array) -> Array:
     if design.converged and design.u is not None and hit @ design.u > 0.8 * length(design.u) ** 2:
         return design.u
     points = hit[None]
-    for _ in range(1 if hit.size <= _FEW_VARIABLES else 3):
+    for _ in range(1 if hit.size <= FEW_VARIABLES else 3):
         calls = min(_CHAIN_CALLS, study.evaluator.remaining)
         points = settle(study, points, np.zeros(len(points)), calls=max(calls, _CHAIN_CALLS / 10))
     centre: Array = points.mean(axis=0)
@@ -77,7 +77,7 @@ def _centre_near(study: Study, hit: Array) -> Array:
 def _pulled_in(study: Study, hit: Array) -> Array:
     """A hit nearer to the origin, found without slopes in a few calls."""
     with suppress(BudgetExhausted):
-        for axis in np.argsort(np.abs(hit)) if hit.size <= _FEW_VARIABLES else ():
+        for axis in np.argsort(np.abs(hit)) if hit.size <= FEW_VARIABLES else ():
             trial = np.where(np.arange(hit.size) == axis, 0.0, hit)
             hit = trial if study.hits(trial[None])[0] else hit
         outside = np.zeros_like(hit)
