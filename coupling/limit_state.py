@@ -28,6 +28,11 @@ LONG_SOLVE = 0.3  # seconds; the main thread would be deaf to Ctrl-C during one
 BULK_SAMPLES = 2048  # a larger batch counts as bulk, whatever the caller says
 
 
+def check_workers(workers: int | None) -> None:
+    if workers is not None and check_count("workers", workers, 1) > MOST_WORKERS:
+        raise ProblemError(f"workers must be at most {MOST_WORKERS}, not {workers}.")
+
+
 @dataclass(frozen=True, eq=False)
 class FELimitState:
     """A limit state g that is an expression of a model's responses. Failure is g <= 0.
@@ -59,8 +64,7 @@ class FELimitState:
                 f"0.11 + node.uy, not {type(self.expression).__name__}."
             )
         check_count("cache_size", self.cache_size, 0)
-        if self.workers is not None and check_count("workers", self.workers, 1) > MOST_WORKERS:
-            raise ProblemError(f"workers must be at most {MOST_WORKERS}, not {self.workers}.")
+        check_workers(self.workers)
 
     def bind(self, names: tuple[str, ...], constants: Mapping[str, float]) -> BoundLimitState:
         """Compile the model with `names` as its input columns. `Problem` calls this."""
@@ -158,6 +162,21 @@ def is_cheap_bulk(samples: int, cost: float, bulk: bool) -> bool:
     return (bulk or samples > BULK_SAMPLES) and cost < COSTLY_SOLVE
 
 
+def through_memory(
+    cache: MemoryCache,
+    solve: Callable[[Array, bool], Evaluations],
+    x: Array,
+    cost: float,
+    gradient: bool,
+    bulk: bool,
+) -> Evaluations:
+    """Solve a batch behind a memory cache, unless that is off or not worth asking."""
+    x = np.asarray(x, dtype=np.float64)
+    if is_cheap_bulk(len(x), cost, bulk) or not cache.capacity:
+        return solve(x, gradient)
+    return cache.evaluate(x, solve, gradient)
+
+
 class BoundFELimitState(BoundLimitState):
     """A compiled response, evaluated through a memory cache and in threads."""
 
@@ -183,10 +202,7 @@ class BoundFELimitState(BoundLimitState):
 
     def evaluate(self, x: Array, *, gradient: bool = False, bulk: bool = False) -> Evaluations:
         self._check_unchanged()
-        x = np.asarray(x, dtype=np.float64)
-        if is_cheap_bulk(len(x), self.cost, bulk) or not self._cache.capacity:
-            return self._solve(x, gradient)
-        return self._cache.evaluate(x, self._solve, gradient)
+        return through_memory(self._cache, self._solve, x, self.cost, gradient, bulk)
 
     def evaluate_as_completed(
         self, x: Array, *, gradient: bool = False

@@ -6,11 +6,11 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from coupling.disk import open_cache
-from coupling.limit_state import MOST_WORKERS
+from coupling.limit_state import check_workers
 from coupling.workers.cluster import cluster_workers
 from coupling.workers.local import local_workers
 from reliability import Problem, ProblemError
-from reliability.checks import check_count, check_positive
+from reliability.checks import check_positive
 
 
 @contextmanager
@@ -35,8 +35,7 @@ def configured(
     """
     if not isinstance(problem, Problem):
         raise ProblemError(f"configured needs a Problem, not a {type(problem).__name__}.")
-    if workers is not None and check_count("workers", workers, 1) > MOST_WORKERS:
-        raise ProblemError(f"workers must be at most {MOST_WORKERS}, not {workers}.")
+    check_workers(workers)
     if workers is not None and cluster is not None:
         raise ProblemError("Give workers or a cluster, not both: a cluster has its own workers.")
     limit = None if time_limit is None else check_positive("time_limit", time_limit)

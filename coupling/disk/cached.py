@@ -12,7 +12,7 @@ from coupling.disk.errors import CacheError
 from coupling.disk.format import FLOAT
 from coupling.disk.store import Section, Store
 from coupling.disk.variables import innermost, variables_of
-from coupling.limit_state import BULK_SAMPLES, COSTLY_SOLVE, BoundFELimitState
+from coupling.limit_state import COSTLY_SOLVE, BoundFELimitState, is_cheap_bulk
 from coupling.wrapper import Wrapper
 from reliability.arrays import Array
 from reliability.limit_state import BoundLimitState, Evaluations
@@ -73,7 +73,7 @@ class CachedLimitState(Wrapper):
 
     def evaluate(self, x: Array, *, gradient: bool = False, bulk: bool = False) -> Evaluations:
         x = np.asarray(x, dtype=np.float64)
-        if not len(x) or ((bulk or len(x) > BULK_SAMPLES) and self._is_cheap):
+        if not len(x) or (self._is_cheap and is_cheap_bulk(len(x), self.cost, bulk)):
             return self.inner.evaluate(x, gradient=gradient, bulk=bulk)
         section = self._section_for(x)
         outputs = np.empty((len(x), 1 + gradient * x.shape[1]))

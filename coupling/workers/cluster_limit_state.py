@@ -5,11 +5,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from math import ceil
 from typing import Any, TypeVar, cast
 
-import numpy as np
-
-from coupling.limit_state import BoundFELimitState, is_cheap_bulk
+from coupling.limit_state import BoundFELimitState, through_memory
 from coupling.memory_cache import MemoryCache
 from coupling.threads import LANES, map_in_threads
+from coupling.workers.chunks import gathered, undefined
 from coupling.workers.cluster_dispatch import Dispatcher, Job
 from coupling.workers.cluster_parcels import pack_model, pack_sampler
 from coupling.workers.cluster_tasks import Reasons, solve_rows, sum_blocks
@@ -47,10 +46,7 @@ class OnCluster(Wrapper):
 
     def evaluate(self, x: Array, *, gradient: bool = False, bulk: bool = False) -> Evaluations:
         self._check_unchanged()
-        x = np.asarray(x, dtype=np.float64)
-        if is_cheap_bulk(len(x), self.cost, bulk) or not self._cache.capacity:
-            return self._solve(x, gradient)
-        return self._cache.evaluate(x, self._solve, gradient)
+        return through_memory(self._cache, self._solve, x, self.cost, gradient, bulk)
 
     def evaluate_as_completed(
         self, x: Array, *, gradient: bool = False
@@ -74,7 +70,7 @@ class OnCluster(Wrapper):
                 again.append(job(rows, is_retry=True))
             else:
                 self._reasons[x[rows.start].tobytes()] = DIED
-                yield slice(rows.start, rows.stop), _undefined(1, x.shape[1], gradient)
+                yield slice(rows.start, rows.stop), undefined(1, x.shape[1], gradient)
 
     def map(self, task: Callable[[T], R], items: Sequence[T]) -> Iterable[R]:
         if isinstance(task, BlockTask) and self._is_behind(task.problem.bound):
@@ -89,12 +85,7 @@ class OnCluster(Wrapper):
         return self._reasons.get(x.tobytes()) or self.inner.explain(x)
 
     def _solve(self, x: Array, gradient: bool) -> Evaluations:
-        whole = _undefined(len(x), x.shape[1], gradient)
-        for rows, found in self.evaluate_as_completed(x, gradient=gradient):
-            whole.values[rows] = found.values
-            if whole.gradients is not None:
-                whole.gradients[rows] = found.gradients
-        return whole
+        return gathered(x, gradient, self.evaluate_as_completed(x, gradient=gradient))
 
     def _sample(self, task: BlockTask, blocks: Sequence[Block]) -> Iterator[BlockSums]:
         self._check_unchanged()
@@ -162,8 +153,3 @@ def _parts(bound: BoundLimitState) -> Iterator[BoundLimitState]:
             yield from _parts(part)
     else:
         yield bound
-
-
-def _undefined(samples: int, inputs: int, gradient: bool) -> Evaluations:
-    gradients = np.full((samples, inputs), np.nan) if gradient else None
-    return Evaluations(np.full(samples, np.nan), gradients)

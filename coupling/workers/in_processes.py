@@ -9,11 +9,10 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import NamedTuple, TypeVar
 
-import numpy as np
-
 from coupling import interrupt
 from coupling.threads import map_in_threads
 from coupling.workers.child import Solved
+from coupling.workers.chunks import gathered, undefined
 from coupling.workers.parcel import CannotSend, Parcel, pack
 from coupling.workers.process_pool import POLL_SECONDS, Lost, ProcessPool
 from coupling.wrapper import Wrapper
@@ -48,23 +47,18 @@ class InProcesses(Wrapper):
         self._reasons: dict[bytes, str] = {}
 
     def evaluate(self, x: Array, *, gradient: bool = False, bulk: bool = False) -> Evaluations:
-        values = np.empty(len(x))
-        gradients = np.empty(x.shape) if gradient else None
-        for rows, solved in self.evaluate_as_completed(x, gradient=gradient):
-            values[rows] = solved.values
-            if gradients is not None:
-                gradients[rows] = solved.gradients
-        return Evaluations(values, gradients)
+        return gathered(x, gradient, self.evaluate_as_completed(x, gradient=gradient))
 
     def evaluate_as_completed(
         self, x: Array, *, gradient: bool = False
     ) -> Iterator[tuple[slice, Evaluations]]:
+        interrupt.check()
+        if len(x) and (parcel := self._sent()):
+            yield from self._solve_in_workers(parcel, x, gradient)
+            return
         done = 0
         while done < len(x):
             interrupt.check()
-            if parcel := self._sent():
-                yield from self._solve_in_workers(parcel, x, done, gradient)
-                return
             rows = slice(done, min(done + self._chunk_size(), len(x)))
             yield rows, self._solve_here(x[rows], gradient)
             done = rows.stop
@@ -116,10 +110,10 @@ class InProcesses(Wrapper):
         return solved
 
     def _solve_in_workers(
-        self, parcel: Parcel, x: Array, first: int, gradient: bool
+        self, parcel: Parcel, x: Array, gradient: bool
     ) -> Iterator[tuple[slice, Evaluations]]:
-        share = math.ceil((len(x) - first) / self._pool.size)
-        waiting = deque([_Chunk(first, len(x))])
+        share = math.ceil(len(x) / self._pool.size)
+        waiting = deque([_Chunk(0, len(x))])
         running: dict[Future[Solved | Lost], _Chunk] = {}
         abandoned = threading.Event()
         try:
@@ -155,8 +149,7 @@ class InProcesses(Wrapper):
 
     def _give_up(self, lost: Lost, row: int, x: Array, gradient: bool) -> tuple[slice, Evaluations]:
         self._remember(x[row], f"{lost.reason}, on the second of two tries")
-        gradients = np.full((1, x.shape[1]), np.nan) if gradient else None
-        return slice(row, row + 1), Evaluations(np.full(1, np.nan), gradients)
+        return slice(row, row + 1), undefined(1, x.shape[1], gradient)
 
     def _remember(self, point: Array, reason: str) -> None:
         if len(self._reasons) < REASONS_KEPT:

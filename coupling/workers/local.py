@@ -6,11 +6,10 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from numbers import Real
 
-from coupling.limit_state import MOST_WORKERS, BoundFELimitState
+from coupling.limit_state import BoundFELimitState, check_workers
 from coupling.threads import available_cores
 from coupling.workers.in_processes import InProcesses
 from coupling.workers.process_pool import ProcessPool
-from reliability.checks import check_count
 from reliability.errors import ProblemError
 from reliability.limit_state import BoundLimitState, _BoundFunction
 from reliability.systems import BoundSystem
@@ -26,8 +25,7 @@ def local_workers(
         count: Threads or processes. By default one for each available core.
         time_limit: Seconds that one call of a scalar function may take.
     """
-    if count is not None and check_count("workers", count, 1) > MOST_WORKERS:
-        raise ProblemError(f"workers must be at most {MOST_WORKERS}, not {count}.")
+    check_workers(count)
     if time_limit is not None and not _is_duration(time_limit):
         raise ProblemError(f"time_limit must be a positive number of seconds, not {time_limit!r}.")
     with ExitStack() as stack:
