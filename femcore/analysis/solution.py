@@ -65,16 +65,17 @@ class Solution:
         return self._structure.numbering.directions(node)
 
     def __getitem__(self, key: Scalar | Iterable[Scalar]) -> Any:
-        many = isinstance(key, Iterable) and not isinstance(key, str)
-        items = key if isinstance(key, Iterable) and many else [key]
-        expressions = [as_scalar(item, "What a solution is indexed by") for item in items]
+        values = self._evaluate(listed(key))
+        if not self._shape and np.isnan(values).any():
+            raise SolveError(UNDEFINED)
+        return self._shaped(values if isinstance(key, Iterable) else values[:, 0])
+
+    def _evaluate(self, expressions: list[Scalar]) -> Array:
         require_values(parameter_names(expressions), self._names)
         outputs = self._analysis._resolve(self._structure, expressions)
         values = Program(self._leaves, outputs)(self._table)
         values[self._failed] = np.nan
-        if not self._shape and np.isnan(values).any():
-            raise SolveError(UNDEFINED)
-        return self._shaped(values if many else values[:, 0])
+        return values
 
     def gradient(self, expression: Scalar) -> dict[str, Any]:
         """The exact derivative of an expression with respect to each parameter.
@@ -94,6 +95,11 @@ class Solution:
     def __repr__(self) -> str:
         kind = type(self._analysis).__name__
         return f"<{kind} solution of {len(self._x)} samples, {self._failed.sum()} failed>"
+
+
+def listed(key: Scalar | Iterable[Scalar]) -> list[Scalar]:
+    items = key if isinstance(key, Iterable) and not isinstance(key, str) else [key]
+    return [as_scalar(item, "What a solution is indexed by") for item in items]
 
 
 def _columns_by_name(names: tuple[str, ...]) -> dict[str, int | list[int]]:

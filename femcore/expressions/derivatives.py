@@ -85,6 +85,13 @@ def pull_back(
     return [total(shares[leaf]) for leaf in leaves]
 
 
+def partials_program(outputs: Sequence[Scalar], leaves: Sequence[Expression]) -> Program:
+    """The derivative of each of a few outputs by every leaf, output by output."""
+    return Program(
+        leaves, [part for output in outputs for part in pull_back([output], [1.0], leaves)]
+    )
+
+
 class Jacobian:
     """The derivatives of many outputs with respect to few parameters."""
 

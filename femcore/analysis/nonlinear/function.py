@@ -20,7 +20,7 @@ from femcore.analysis.nonlinear.workspace import link, new_path, new_sensitivity
 from femcore.arrays import Array
 from femcore.compiled.lanes import WIDTH
 from femcore.errors import ModelError
-from femcore.expressions.derivatives import Jacobian, pull_back
+from femcore.expressions.derivatives import Jacobian, partials_program
 from femcore.expressions.expression import Scalar
 from femcore.expressions.requirements import Requirement
 from femcore.expressions.rewriting import with_constants
@@ -128,8 +128,7 @@ class PathFunction(ResponseFunction):
 
     @cached_property
     def _partials(self) -> Program:
-        rows = (pull_back([output], [1.0], self._leaves) for output in self._outputs)
-        return Program(self._leaves, [partial for row in rows for partial in row])
+        return partials_program(self._outputs, self._leaves)
 
     @cached_property
     def _input_slopes(self) -> Jacobian:

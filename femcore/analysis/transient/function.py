@@ -15,7 +15,7 @@ from femcore.analysis.transient.ground import Ground
 from femcore.analysis.transient.motion import ALL_MODES_UP_TO, Motion, full_motion, reduced_motion
 from femcore.analysis.transient.summaries import Histories, separate
 from femcore.arrays import Array
-from femcore.expressions.derivatives import pull_back
+from femcore.expressions.derivatives import partials_program, pull_back
 from femcore.expressions.expression import Scalar, slot
 from femcore.expressions.requirements import Requirement
 from femcore.expressions.rewriting import with_constants
@@ -184,8 +184,7 @@ class TransientFunction(ResponseFunction):
 
     @cached_property
     def _outer_partials(self) -> Program:
-        rows = (pull_back([output], [1.0], self._leaves) for output in self._outer)
-        return Program(self._leaves, [partial for row in rows for partial in row])
+        return partials_program(self._outer, self._leaves)
 
     @cached_property
     def _sweeps(self) -> tuple[Program, Program]:

@@ -7,14 +7,14 @@ from typing import Any, Literal, cast
 import numpy as np
 
 from femcore.analysis.analysis import Analysis
-from femcore.analysis.function import UNDEFINED, ResponseFunction
-from femcore.analysis.solution import Solution
+from femcore.analysis.function import ResponseFunction
+from femcore.analysis.solution import Solution, listed
 from femcore.analysis.transient.damping import Rayleigh
 from femcore.analysis.transient.equations import Equations
 from femcore.analysis.transient.function import Study, TransientFunction
 from femcore.analysis.transient.ground import Ground, sample_records
 from femcore.arrays import Array
-from femcore.errors import ModelError, SolveError, check_choice, checked_keywords
+from femcore.errors import ModelError, check_choice, checked_keywords
 from femcore.expressions.expression import Expression, Scalar, as_scalar, response
 from femcore.expressions.requirements import Inputs
 from femcore.modelling.model import Model
@@ -30,15 +30,12 @@ class TransientSolution(Solution):
     def times(self) -> Array:
         return self._transient._ground.times
 
-    def __getitem__(self, key: Scalar | Iterable[Scalar]) -> Any:
-        values = self._function(_listed(key)).values(self._x)
-        if not self._shape and np.isnan(values).any():
-            raise SolveError(UNDEFINED)
-        return self._shaped(values if isinstance(key, Iterable) else values[:, 0])
+    def _evaluate(self, expressions: list[Scalar]) -> Array:
+        return self._function(expressions).values(self._x)
 
     def history(self, key: Scalar | Iterable[Scalar]) -> Any:
         """An expression at each of `times`. A list of them gives a last axis over the list."""
-        expressions = _listed(key)
+        expressions = listed(key)
         distinct = list(dict.fromkeys(self._transient.at(each, 0.0) for each in expressions))
         columns = [distinct.index(self._transient.at(each, 0.0)) for each in expressions]
         function = self._function(distinct)
@@ -58,11 +55,6 @@ class TransientSolution(Solution):
         return TransientFunction(
             self._transient._study(self._structure), expressions, self._names, {}
         )
-
-
-def _listed(key: Scalar | Iterable[Scalar]) -> list[Scalar]:
-    items = key if isinstance(key, Iterable) and not isinstance(key, str) else [key]
-    return [as_scalar(item, "What a solution is indexed by") for item in items]
 
 
 class Transient(Analysis[TransientSolution]):
