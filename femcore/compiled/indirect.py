@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic
 
@@ -39,3 +40,20 @@ def _call_at(_: Any, address: Any, arguments: Any) -> Any:
 
 # The tuple of arguments must have exactly the types that were given to `address_of`.
 call_at: Callable[[Any, tuple[Any, ...]], int] = _intrinsic(_call_at)
+
+
+def _call_formula(_: Any, address: Any, registers: Any, table: Any, first: Any, count: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        numbers, rows = (
+            context.make_array(signature.args[k])(context, builder, args[k]).data for k in (1, 2)
+        )
+        kind = ir.FunctionType(ir.VoidType(), [numbers.type, rows.type, args[4].type])
+        function = builder.inttoptr(args[0], kind.as_pointer())
+        builder.call(function, [numbers, builder.gep(rows, [args[3]]), args[4]])
+        return context.get_dummy_value()
+
+    return types.none(types.int64, registers, table, types.int64, types.int64), emit
+
+
+# Runs a compiled block on `count` items of a table, from its entry `first` on.
+call_formula: Callable[[Any, Any, Any, Any, Any], None] = _intrinsic(_call_formula)

@@ -106,9 +106,15 @@ def _cache_roots() -> Iterator[Path]:
 
 @functools.cache
 def _cache_folder(module: str) -> str | None:
-    """The first place that can be written to, or None to compile afresh in each process."""
+    """None to compile afresh in each process."""
     # Numba's own key leaves out whether indices are checked.
     name = _digest(_dependencies(module))[:16] + ("-checked" if _settings.BOUNDSCHECK else "")
+    return writable_folder(name)
+
+
+@functools.cache
+def writable_folder(name: str) -> str | None:
+    """A folder of this name in the first cache that can be written to, if any can."""
     for root in _cache_roots():
         try:
             (root / name).mkdir(parents=True, exist_ok=True)

@@ -30,11 +30,11 @@ _Type: Any = types.Type
 _PrimitiveModel: Any = models.PrimitiveModel
 
 
-def lane_rows(count: int) -> Array:
-    """Zeroed storage for `count` vectors, each starting on a cache line."""
-    spare = np.zeros(count * WIDTH + _ALIGNMENT // 8)
+def lane_rows(count: int, width: int = WIDTH) -> Array:
+    """Zeroed storage for `count` vectors, starting on a cache line."""
+    spare = np.zeros(count * width + _ALIGNMENT // 8)
     skip = -spare.ctypes.data % _ALIGNMENT // 8
-    return spare[skip : skip + count * WIDTH].reshape(count, WIDTH)
+    return spare[skip : skip + count * width].reshape(count, width)
 
 
 class _LanesType(_Type):  # type: ignore[misc]

@@ -45,6 +45,7 @@ _PARTIALS: dict[Op, Callable[..., Sequence[Scalar]]] = {
     Op.MINIMUM: lambda _, a, b: _either(_step(b - a)),
     Op.MAXIMUM: lambda _, a, b: _either(_step(a - b)),
     Op.STEP: lambda *_: (0.0,),
+    Op.ROUND: lambda *_: (0.0,),
     Op.REQUIRE: lambda *_: (1.0, 0.0),
     Op.POWER: lambda node, a, b: (b * power(a, b - 1.0), _chain(node, apply(Op.LOG, a))),
     Op.EXP: lambda node, _: (node,),

@@ -77,6 +77,8 @@ def _on_one_lane(op: int, a: float, b: float) -> float:
         return math.sin(a)
     if op == Op.COS:
         return math.cos(a)
+    if op == Op.ROUND:
+        return float(np.rint(a))
     return math.atan2(a, b)
 
 

@@ -24,9 +24,10 @@ class Op(IntEnum):
     SIN = 13
     COS = 14
     ATAN2 = 15
-    PARAMETER = 16
-    RESPONSE = 17  # a quantity that an analysis gives its meaning
-    SLOT = 18  # a number that a solver fills in
+    ROUND = 16
+    PARAMETER = 17
+    RESPONSE = 18  # a quantity that an analysis gives its meaning
+    SLOT = 19  # a number that a solver fills in
 
 
 ON_NUMBERS: dict[Op, Callable[..., Any]] = {
@@ -45,4 +46,5 @@ ON_NUMBERS: dict[Op, Callable[..., Any]] = {
     Op.SIN: np.sin,
     Op.COS: np.cos,
     Op.ATAN2: np.arctan2,
+    Op.ROUND: np.rint,
 }

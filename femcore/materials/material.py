@@ -5,6 +5,8 @@ import math
 from femcore.errors import checked_keywords
 from femcore.expressions.expression import Scalar
 from femcore.expressions.requirements import Inputs
+from femcore.materials.law import Law
+from femcore.materials.plasticity import kinematic_hardening
 
 
 class Material:
@@ -28,6 +30,13 @@ class Material:
     def plastic_modulus(self) -> Scalar:
         """The slope of stress against plastic strain."""
         return self.E * self.hardening / (1.0 - self.hardening)
+
+    def law(self) -> Law | None:
+        """Its stress along a bar or a fibre, or None if that is always E times the strain."""
+        if self.fy is None:
+            return None
+        limit = self.fy / self.E
+        return Law(kinematic_hardening, (self.E, limit, 1.0 - self.hardening), 1, limit)
 
     def _set_strength(self, fy: Scalar) -> None:
         self.fy = self._inputs.positive(fy, f"fy of the {type(self).__name__} material")

@@ -3,14 +3,23 @@
 import math
 from collections.abc import Iterable
 from numbers import Integral
+from typing import NamedTuple
 
 from femcore.errors import ModelError, checked_keywords
 from femcore.expressions.expression import Scalar, total
 from femcore.expressions.requirements import Inputs
 from femcore.labels import as_records
+from femcore.materials.material import Material
 
 MOST_FIBRES = 10_000
 Fibre = tuple[Scalar, Scalar]
+
+
+class Part(NamedTuple):
+    """The fibres of one material, as (y, area, residual stress). Residual stresses balance."""
+
+    material: Material
+    fibres: tuple[tuple[Scalar, Scalar, Scalar], ...]
 
 
 class Section:
@@ -22,6 +31,10 @@ class Section:
 
     def __init__(self) -> None:
         self._inputs = Inputs()
+
+    def parts(self, material: Material) -> list[Part]:
+        """Its fibres by material, in a member that is made of `material`."""
+        return [Part(material, tuple((y, area, 0.0) for y, area in self.fibres))]
 
     def _sizes(self, **sizes: Scalar) -> list[Scalar]:
         kind = type(self).__name__
