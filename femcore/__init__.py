@@ -35,6 +35,7 @@ from femcore.expressions.functions import (
 from femcore.io.gmsh import read_gmsh
 from femcore.io.records.reader import read_record
 from femcore.io.vtu import write_vtu
+from femcore.materials.concrete import Concrete
 from femcore.materials.material import Bilinear, Elastic, ElasticPlastic, Material
 from femcore.meshes.block import Arc
 from femcore.meshes.mesh import Mesh
@@ -55,6 +56,7 @@ __all__ = [
     "Buckling",
     "Collapse",
     "CollapseSolution",
+    "Concrete",
     "Cut",
     "DisplacementControl",
     "Edge",

@@ -5,6 +5,7 @@
 
 from femcore.analysis.analysis import requirements_of
 from femcore.analysis.fingerprint import NUMERICS
+from femcore.blocks.choices import above, at_least, where, whole
 from femcore.caveat import Caveat
 from femcore.compiled.kernel import solver_digest
 from femcore.elements.element import Element
@@ -14,9 +15,11 @@ from femcore.expressions.expression import Scalar, make, parameter_names, respon
 from femcore.expressions.matrices import Terms, terms_of
 from femcore.expressions.operations import Op
 from femcore.expressions.requirements import Inputs
+from femcore.materials.law import Law
 from femcore.node import RZ, UX, UY, dof
 from femcore.plot.geometry import Geometry
 from femcore.plot.sample import Sample
+from femcore.sections.section import Part
 from femcore.vectors import entry_names
 
 __all__ = [
@@ -29,12 +32,16 @@ __all__ = [
     "Extreme",
     "Geometry",
     "Inputs",
+    "Law",
     "Op",
+    "Part",
     "Sample",
     "Scalar",
     "Split",
     "Splitter",
     "Terms",
+    "above",
+    "at_least",
     "branches_of",
     "dof",
     "entry_names",
@@ -47,4 +54,6 @@ __all__ = [
     "split_outermost",
     "terms_of",
     "walk",
+    "where",
+    "whole",
 ]

@@ -235,6 +235,8 @@ class Bar(Member):
     """A member that carries axial force only, and passes loads across it to its nodes."""
 
     kind = "bar"
+    carries: str | None = None  # "tension" or "compression", if not both
+    prestress: Scalar = 0.0  # which the model holds as a constant load
 
     @property
     def stress(self) -> Scalar:

@@ -1,7 +1,7 @@
-"""Linear springs along the global axes."""
+"""Springs along the global axes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,12 @@ from femcore.elements.element import Element
 from femcore.errors import ModelError
 from femcore.expressions.expression import Expression, Scalar, response
 from femcore.expressions.matrices import Terms, Vector
+from femcore.materials.law import Law
+from femcore.materials.plasticity import yielding
 from femcore.node import RZ, UX, UY, dof
 
 STIFFNESS_NAMES = ("kx", "ky", "krz")
+STRENGTH_NAMES = ("strength_x", "strength_y", "strength_rz")
 _FORCES = ("force_x", "force_y", "moment")
 
 
@@ -21,11 +24,19 @@ class Spring(Element):
     """Springs from a node to the ground, or between two nodes. Made by `Model.spring`.
 
     A force is the stiffness times the movement of the last node, less that of the first node
-    when there are two.
+    when there are two. In nonlinear analyses it yields at its strength, if it has one.
     """
 
     kind = "spring"
     rates: dict[int, Scalar]
+    strengths: dict[int, Scalar] = field(default_factory=dict)
+    hardening: Scalar = 0.0
+
+    def law(self, direction: int) -> Law | None:
+        """Its force from its movement in x, y or rz (0, 1 or 2), or None if that is linear."""
+        if direction not in self.strengths:
+            return None
+        return yielding(self.rates[direction], self.strengths[direction], self.hardening)
 
     @property
     def force_x(self) -> Expression:

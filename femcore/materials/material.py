@@ -6,17 +6,19 @@ from femcore.errors import checked_keywords
 from femcore.expressions.expression import Scalar
 from femcore.expressions.requirements import Inputs
 from femcore.materials.law import Law
-from femcore.materials.plasticity import kinematic_hardening
+from femcore.materials.plasticity import checked_hardening, yielding
 
 
 class Material:
     """Young's modulus `E`, and for a material that yields, its strength and hardening.
 
-    Only plane elements use Poisson's ratio `nu`, and they need it.
+    Only plane elements use Poisson's ratio `nu`, and they need it. `crushing_strain` is the
+    shortening from which it loses strength, if it does.
     """
 
     fy: Scalar | None = None
     hardening: Scalar = 0.0
+    crushing_strain: Scalar | None = None
 
     def __init__(self, E: Scalar, nu: Scalar | None = None) -> None:
         self._inputs = Inputs()
@@ -35,8 +37,7 @@ class Material:
         """Its stress along a bar or a fibre, or None if that is always E times the strain."""
         if self.fy is None:
             return None
-        limit = self.fy / self.E
-        return Law(kinematic_hardening, (self.E, limit, 1.0 - self.hardening), 1, limit)
+        return yielding(self.E, self.fy, self.hardening)
 
     def _set_strength(self, fy: Scalar) -> None:
         self.fy = self._inputs.positive(fy, f"fy of the {type(self).__name__} material")
@@ -81,7 +82,4 @@ class Bilinear(Material):
     ) -> None:
         super().__init__(E, nu)
         self._set_strength(fy)
-        rule = "the slope after yield as a fraction of E, from 0 to below 1"
-        lowest = math.nextafter(0.0, -1.0)
-        what = "hardening of the Bilinear material"
-        self.hardening = self._inputs.within(hardening, what, rule, lowest, 1.0)
+        self.hardening = checked_hardening(self._inputs, hardening, "the Bilinear material", "E")

@@ -5,10 +5,12 @@ from typing import Any, Literal
 from femcore.elements.beam import RIGID_ENDS, Beam
 from femcore.elements.member import Bar, Member, distance
 from femcore.elements.span import COUPLE, FORCE, Singularity, SpanLoad, trapezoid
-from femcore.elements.spring import STIFFNESS_NAMES, Spring
+from femcore.elements.spring import STIFFNESS_NAMES, STRENGTH_NAMES, Spring
 from femcore.errors import ModelError, check_choice
 from femcore.expressions.expression import Expression, Scalar, is_zero
 from femcore.materials.material import Material
+from femcore.materials.one_way import SIGNS
+from femcore.materials.plasticity import checked_hardening
 from femcore.modelling.base import ModelBase, edit
 from femcore.node import Node, label_of
 from femcore.sections.section import Section
@@ -32,6 +34,8 @@ class Framing(ModelBase):
         A: Scalar | None = None,
         material: Material | None = None,
         section: Section | None = None,
+        carries: Literal["tension", "compression"] | None = None,
+        prestress: Scalar = 0.0,
         density: Scalar = 0.0,
         alpha: Scalar = 0.0,
         name: str | None = None,
@@ -45,12 +49,22 @@ class Framing(ModelBase):
             A: The area of its section.
             material: A material, in place of `E`.
             section: A section, in place of `A`.
+            carries: The only force that it takes in nonlinear analyses, if not both.
+            prestress: Its force while its ends are held, tension positive. A constant load.
             density: Mass per volume.
             alpha: Thermal strain per degree.
             name: Its name in messages and tables.
         """
         given = {"material": material, "section": section, "density": density, "alpha": alpha}
-        return self._add(Bar(**self._member("bar", (start, end), name, E=E, A=A, **given)))
+        common = self._member("bar", (start, end), name, E=E, A=A, **given)
+        if carries is not None:
+            check_choice("carries", carries, list(SIGNS))
+        label = label_of("bar", len(self._elements), name)
+        prestress = self._inputs.finite(prestress, f"prestress of {label}")
+        bar = self._add(Bar(**common, carries=carries, prestress=prestress))
+        if not is_zero(prestress):
+            self._constant.carried.append((bar, SpanLoad(strain=-prestress / (bar.E * bar.A))))
+        return bar
 
     @edit
     def beam(
@@ -92,7 +106,7 @@ class Framing(ModelBase):
         label = label_of("beam", len(self._elements), name)
         if hinges is not None:
             check_choice("hinges", hinges, [key for key in RIGID_ENDS if key])
-        if material is not None and material.fy is not None and section is None:
+        if material is not None and material.law() is not None and section is None:
             raise ModelError(f"{label} can yield, so it needs a section=, such as fe.Rectangle.")
         rigidity = self._shear_rigidity(G, shear_area, label)
         return self._add(Beam(**common, hinges=hinges, shear_rigidity=rigidity))
@@ -106,6 +120,10 @@ class Framing(ModelBase):
         kx: Scalar | None = None,
         ky: Scalar | None = None,
         krz: Scalar | None = None,
+        strength_x: Scalar | None = None,
+        strength_y: Scalar | None = None,
+        strength_rz: Scalar | None = None,
+        hardening: Scalar = 0.0,
         name: str | None = None,
     ) -> Spring:
         """Add a spring along the global axes and return it.
@@ -116,6 +134,10 @@ class Framing(ModelBase):
             kx: Force per movement in x.
             ky: Force per movement in y.
             krz: Moment per radian.
+            strength_x: The force at which `kx` yields, either way.
+            strength_y: The force at which `ky` yields.
+            strength_rz: The moment at which `krz` yields.
+            hardening: The slope after yield, as a fraction of the stiffness.
             name: Its name in messages and tables.
         """
         nodes = (node,) if other is None else (node, other)
@@ -134,9 +156,16 @@ class Framing(ModelBase):
         }
         if not rates:
             raise ModelError(f"{label} needs a stiffness: kx=, ky= or krz=.")
+        strengths = self._strengths(rates, (strength_x, strength_y, strength_rz), label)
+        hardening = checked_hardening(self._inputs, hardening, label, "the stiffness")
+        if not strengths and not is_zero(hardening):
+            raise ModelError(
+                f"{label} has hardening, so it needs strength_x=, strength_y= or strength_rz=."
+            )
         if other is not None:
             self._mesh_nodes.part(node, other, self._nodes)
-        return self._add(Spring(index=len(self._elements), nodes=nodes, name=name, rates=rates))
+        laws: dict[str, Any] = {"rates": rates, "strengths": strengths, "hardening": hardening}
+        return self._add(Spring(index=len(self._elements), nodes=nodes, name=name, **laws))
 
     @edit
     def line_load(
@@ -247,6 +276,8 @@ class Framing(ModelBase):
         sizes = [key for key in ("A", "I") if key in given]
         values = self._taken_from(given, "material", Material, ["E"], label)
         values |= self._taken_from(given, "section", Section, sizes, label)
+        if given["section"] is not None:
+            given["section"]._check_material(given["material"], self._inputs, label)
         return {
             "index": len(self._elements),
             "nodes": nodes,
@@ -257,6 +288,21 @@ class Framing(ModelBase):
             "density": self._inputs.not_negative(given["density"], f"density of {label}"),
             "alpha": self._inputs.finite(given["alpha"], f"alpha of {label}"),
         }
+
+    def _strengths(
+        self, rates: dict[int, Scalar], given: tuple[Scalar | None, ...], label: str
+    ) -> dict[int, Scalar]:
+        """The checked strengths of a new spring, by direction."""
+        strengths = {}
+        for direction, strength in enumerate(given):
+            if strength is None:
+                continue
+            name, stiffness = STRENGTH_NAMES[direction], STIFFNESS_NAMES[direction]
+            if direction not in rates:
+                raise ModelError(f"{label} has {name}, so it needs {stiffness}=.")
+            self._inputs.positive(rates[direction], f"{stiffness} of {label}, which yields,")
+            strengths[direction] = self._inputs.positive(strength, f"{name} of {label}")
+        return strengths
 
     def _check_ends(self, label: str, a: Node, b: Node) -> None:
         self._check_node(a)
