@@ -60,6 +60,7 @@ nav:
   - Reference:
       - Structures:
           - reference/modelling.md
+          - reference/materials.md
           - reference/plane.md
           - reference/meshes.md
           - reference/dynamics.md

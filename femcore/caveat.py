@@ -22,6 +22,7 @@ CODES = (
     "repeated-mode",
     "section-size",
     "short-duration",
+    "slack-ignored",
     "spring-gap",
     "unjoined",
     "yield-ignored",

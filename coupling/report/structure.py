@@ -21,7 +21,7 @@ SLENDER = 4  # width over height, beyond which labels need the whole page
 SWAY = 0.06  # the largest movement as drawn, over the size of the structure
 MOST_ANALYSES = 3
 LONGEST_FORMULA = 200
-PROPERTIES = ("E", "fy", "nu", "thickness", "A", "I", "density")
+PROPERTIES = ("E", "fy", "fc", "nu", "thickness", "A", "I", "density")
 
 Analysis = fe.Analysis[fe.Solution]
 Points = Mapping[str, Mapping[str, float]]  # the inputs, by the name of the point

@@ -64,7 +64,8 @@ def doubled_springs(parts: Parts) -> Iterator[Finding]:
     shared = parts.meshed | (parts.degree > 1)
     for spring in parts.links:
         if isinstance(spring, Spring) and not any(shared[node.index] for node in spring.nodes):
-            other = first.setdefault((frozenset(spring.nodes), *spring.rates.items()), spring)
+            law = *spring.rates.items(), *spring.strengths.items(), spring.hardening
+            other = first.setdefault((frozenset(spring.nodes), law), spring)
             if other is not spring:
                 yield Finding(TWICE, (other, spring))
 

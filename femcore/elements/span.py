@@ -39,6 +39,10 @@ class SpanLoad:
         return SpanLoad(along, across, factor * self.strain, factor * self.curvature)
 
 
+class Prestress(SpanLoad):
+    """The strain that gives a bar its prestress, which pictures must tell from heat."""
+
+
 def combined(loads: Iterable[SpanLoad]) -> SpanLoad:
     loads = list(loads)
     return SpanLoad(

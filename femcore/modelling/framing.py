@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from femcore.elements.beam import RIGID_ENDS, Beam
 from femcore.elements.member import Bar, Member, distance
-from femcore.elements.span import COUPLE, FORCE, Singularity, SpanLoad, trapezoid
+from femcore.elements.span import COUPLE, FORCE, Prestress, Singularity, SpanLoad, trapezoid
 from femcore.elements.spring import STIFFNESS_NAMES, STRENGTH_NAMES, Spring
 from femcore.errors import ModelError, check_choice
 from femcore.expressions.expression import Expression, Scalar, is_zero
@@ -63,7 +63,7 @@ class Framing(ModelBase):
         prestress = self._inputs.finite(prestress, f"prestress of {label}")
         bar = self._add(Bar(**common, carries=carries, prestress=prestress))
         if not is_zero(prestress):
-            self._constant.carried.append((bar, SpanLoad(strain=-prestress / (bar.E * bar.A))))
+            self._constant.carried.append((bar, Prestress(strain=-prestress / (bar.E * bar.A))))
         return bar
 
     @edit

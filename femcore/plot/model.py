@@ -9,11 +9,20 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from femcore.arrays import Array
-from femcore.elements.member import Member
+from femcore.elements.member import Bar, Member
 from femcore.elements.plane import Edge, PlaneElement, PlaneLoad
-from femcore.elements.span import COUPLE, FORCE, RAMP, UNIFORM, Singularity, SpanLoad, combined
+from femcore.elements.span import (
+    COUPLE,
+    FORCE,
+    RAMP,
+    UNIFORM,
+    Prestress,
+    Singularity,
+    SpanLoad,
+    combined,
+)
 from femcore.errors import ModelError, checked_keywords
-from femcore.expressions.expression import Scalar, is_zero
+from femcore.expressions.expression import Scalar, is_zero, total
 from femcore.modelling.model import Model
 from femcore.node import RZ
 from femcore.plot.canvas import BLUE, INK, RED, Canvas, figure_text, left_of, spaced, unit
@@ -62,9 +71,13 @@ class Loads:
             action = [*direction, 0.0] if order == FORCE else [0.0, 0.0, -float(order == COUPLE)]
             self._actions[x, y] += size * np.array(action)
         self._add_spreads(start, end, terms[terms[:, 2] >= UNIFORM])
-        strain, curvature, alpha = sample([load.strain, load.curvature, member.alpha])
+        prestress = member.prestress if isinstance(member, Bar) else 0.0
+        thermal = total(each.strain for each in loads if not isinstance(each, Prestress))
+        strain, curvature, alpha, force = sample([thermal, load.curvature, member.alpha, prestress])
         heat = (("\N{GREEK CAPITAL LETTER DELTA}T", strain), ("dT/dy", -curvature))
-        if words := [f"{name} = {figure_text(value / alpha)}" for name, value in heat if value]:
+        words = [f"{name} = {figure_text(value / alpha)}" for name, value in heat if value]
+        words += [f"prestress = {figure_text(force)}"] if force else []
+        if words:
             self._heated.append(((start + end) / 2.0, ", ".join(words)))
 
     def _terms(self, terms: Sequence[Singularity], direction: Array) -> Array:

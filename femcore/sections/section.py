@@ -19,7 +19,7 @@ MOST_FIBRES = 10_000
 Fibre = tuple[Scalar, Scalar]
 # A root fillet of unit radius: its area, and its first and second moments about the flange's face.
 _FILLET = 1.0 - math.pi / 4.0, 5.0 / 6.0 - math.pi / 4.0, 1.0 - 5.0 * math.pi / 16.0
-_FEWEST_STRESSED = 4  # fibres in a flange or a web that has residual stress
+_FEWEST_STRESSED = 6, 4  # fibres in a flange and in the web, to follow their residual stress
 _GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
 
 
@@ -37,6 +37,7 @@ class Section:
     I: Scalar
     fibres: tuple[Fibre, ...]
     _half_depth: Scalar | None = None  # where its faces are known
+    _residual: Scalar = 0.0  # its largest residual stress
 
     def __init__(self) -> None:
         self._inputs = Inputs()
@@ -90,7 +91,7 @@ class Reinforced(Section):
         pairs = _checked_pairs(bars, self._inputs, "reinforced", "bar")
         self._section, self._bars = section, Part(material, tuple((*bar, 0.0) for bar in pairs))
         self.A, self.I, self.fibres = section.A, section.I, section.fibres
-        self._half_depth = section._half_depth
+        self._half_depth, self._residual = section._half_depth, section._residual
         if self._half_depth is not None:
             for k, (y, _) in enumerate(pairs):
                 what = f"The cover to bar {k}, depth / 2 - |y| with y from the centroid,"
@@ -168,7 +169,8 @@ class ISection(Section):
         root_radius: That of the four fillets between the web and the flanges.
         residual_stress: The tension left by rolling where the web meets the flanges. It falls
             linearly to as much compression at the tips of the flanges and the middle of the web.
-        layers: How many fibres, besides two for fillets. A fifth of them go to each flange.
+        layers: How many fibres, besides two for fillets. A fifth of them go to each flange,
+            and at least six with residual stress.
     """
 
     @checked_keywords
@@ -198,7 +200,8 @@ class ISection(Section):
         outer = max(1, layers // 5)
         inner = layers - 2 * outer
         if not is_zero(self._residual):
-            outer, inner = max(outer, _FEWEST_STRESSED), max(inner, _FEWEST_STRESSED)
+            outer = max(outer, _FEWEST_STRESSED[0])
+            inner = max(layers - 2 * outer, _FEWEST_STRESSED[1])
         if not (is_zero(radius) and is_zero(self._residual)):
             inner += inner % 2  # a fibre astride the axis would add nothing to the plastic moment
         self._counts = outer, inner

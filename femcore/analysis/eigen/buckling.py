@@ -47,6 +47,7 @@ _MOST_COMPRESSION, _MOST_TENSION = 45.0, 400.0
 _STATIONS = (0.0, 0.25, 0.5, 0.75, 1.0)
 
 Blocks = Iterator[tuple[Sequence[int], Terms]]
+_CRITICAL = " at the buckling load"
 
 
 def hidden_parameter(kind: str, index: int) -> Expression:
@@ -272,13 +273,13 @@ class BucklingFunction(ResponseFunction):
             loads = GrowingLoads(self._structure, self._parameters, self._constants)
             return [] if loads.vanish(sample[0]) else [Caveat("infinite-mode", text)]
         reached = factors[: self._count]
+        shapes = modes.vectors[0, self._factors, : self._structure.numbering.size]
         return [
             *self._coarse(sample, reached[np.isfinite(reached)][-1]),
             *repeated("Buckling factors", factors, self._factors),
             *self._yields_first(point, factors[0]),
-            *point.locking_of_modes(
-                modes.vectors[0, self._factors, : self._structure.numbering.size]
-            ),
+            *_slackens_first(point, factors[0], shapes),
+            *point.locking_of_modes(shapes),
         ]
 
     def _yields_first(self, point: Suitability, factor: float) -> list[Caveat]:
@@ -286,7 +287,10 @@ class BucklingFunction(ResponseFunction):
             return []
         critical = point.scaled(factor)
         cure = "It yields before it buckles, so the factor is too high. Use Collapse."
-        return critical.yield_ignored(critical.static, when=" at the buckling load", cure=cure)
+        yielded = critical.yield_ignored(critical.static, when=_CRITICAL, cure=cure)
+        return yielded or critical.softened(
+            when=_CRITICAL, cure="The factor is too high. Use Collapse."
+        )
 
     @cached_property
     def _beams(self) -> list[Beam]:
@@ -366,3 +370,11 @@ class Buckling(Analysis[ModeSolution]):
     def _factor_slot(self, leaf: Expression) -> Scalar:
         number = number_of_mode(leaf, "buckling", self.model)
         return leaf if number is None else eigenvalue_slot(self._mode(number))
+
+
+def _slackens_first(point: Suitability, factor: float, shapes: Array) -> list[Caveat]:
+    if not point.has_one_way_bars:
+        return []
+    critical = point.scaled(factor)
+    wrong = critical.slack_ignored(critical.static, when=_CRITICAL)
+    return wrong or critical.slack_in_modes(shapes, when=_CRITICAL)

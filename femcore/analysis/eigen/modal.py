@@ -198,6 +198,11 @@ class ModalFunction(ResponseFunction):
             *check_of(self._structure).shaking(self._at(sample[0])),
             *self._coarse(sample, reached[-1]),
             *point.locking_of_modes(modes.vectors[0, self._asked]),
+            *point.slack_in_modes(
+                modes.vectors[0, self._asked],
+                when=" under the model's loads",
+                cure="Give it prestress or the load that keeps it acting, or leave it out.",
+            ),
             *repeated("Frequencies", frequencies, self._asked),
         ]
 

@@ -17,6 +17,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from femcore.analysis.suitability.large_displacement import Rotations
+from femcore.analysis.suitability.links import Links, is_one_way, is_yielding_spring
 from femcore.analysis.suitability.locking import Locking
 from femcore.analysis.suitability.numeric import NumericStructure, Outline
 from femcore.analysis.suitability.strength import Strength, strength_of
@@ -27,6 +28,7 @@ from femcore.expressions.expression import Scalar, named
 from femcore.modelling.structure import Structure
 
 USE_NONLINEAR = "Check the units and the loads. If they are right, use Nonlinear or Collapse."
+_TIGHTEN = "Give it more prestress, leave it out, or use Nonlinear or Collapse."
 _REMEMBERED = 8
 _FACTORS = "growing factor", "constant factor"  # the space keeps them apart from users' names
 
@@ -35,6 +37,7 @@ class _Compiled:
     def __init__(self, structure: Structure) -> None:
         self.outline = Outline(structure)
         self.strength: Strength | None = None
+        self.links: Links | None = None
         # The components of a system, and the steps of a sweep, often share their median.
         self.static: dict[bytes, list[Caveat]] = {}
 
@@ -87,7 +90,7 @@ class Suitability:
         """All the checks. `cure` says what to do about a material that would yield."""
         if states is not None:
             states = _finite(states)
-            large = self.large_displacement(states)
+            large = self.large_displacement(states) + self.slack_ignored(states)
             return large + self.yield_ignored(states, cure=cure) + self.locking(states)
         known, key = self._compiled.static, self._x.tobytes() + cure.encode()
         caveats = known.pop(key, None)
@@ -114,7 +117,36 @@ class Suitability:
 
     @property
     def can_yield(self) -> bool:
+        return self._has_strengths or self._has_yielding_springs
+
+    @cached_property
+    def _has_strengths(self) -> bool:
         return any(strength_of(element) is not None for element in self._structure.elements)
+
+    @cached_property
+    def _has_yielding_springs(self) -> bool:
+        return any(map(is_yielding_spring, self._structure.elements))
+
+    @cached_property
+    def has_one_way_bars(self) -> bool:
+        return any(map(is_one_way, self._structure.elements))
+
+    @property
+    def _strength(self) -> Strength:
+        if self._compiled.strength is None:
+            self._compiled.strength = Strength(self._structure)
+        return self._compiled.strength
+
+    @property
+    def _links(self) -> Links:
+        if self._compiled.links is None:
+            self._compiled.links = Links(self._structure)
+        return self._compiled.links
+
+    @property
+    def limited_forces(self) -> list[Scalar]:
+        """Those of one-way bars and of springs that have a strength."""
+        return self._links.limited if self.has_one_way_bars or self._has_yielding_springs else []
 
     @property
     def has_planes(self) -> bool:
@@ -132,13 +164,47 @@ class Suitability:
         """Where members' forces do not follow linearly from the states, `evaluate` gives
         responses, with a row for each state. Plane elements may then turn by `large` angles.
         """
-        if not (self.can_yield and len(states)):
+        found: list[Caveat] = []
+        if self._has_strengths and len(states):
+            forces = self._strength.forces(self._x, states, evaluate)
+            found += self._strength.caveats(self._sample, states, forces, when, cure, large)
+        if self._has_yielding_springs and len(states):
+            forces = self._links.forces(self._x, states, evaluate)
+            found += self._links.yielded(self._x, forces, when, cure)
+        return found
+
+    def softened(self, *, when: str, cure: str) -> list[Caveat]:
+        """For a critical load: concrete, and steel with residual stress, soften before yield."""
+        if not (self._has_strengths and len(self.static)):
             return []
-        compiled = self._compiled
-        if compiled.strength is None:
-            compiled.strength = Strength(self._structure)
-        forces = compiled.strength.forces(self._x, states, evaluate)
-        return compiled.strength.caveats(self._sample, states, forces, when, cure, large)
+        forces = self._strength.forces(self._x, self.static, None)
+        return self._strength.softened(self._x, forces, when, cure)
+
+    def slack_ignored(
+        self,
+        states: Array,
+        *,
+        when: str = "",
+        cure: str = _TIGHTEN,
+        evaluate: Callable[[Sequence[Scalar]], Array] | None = None,
+    ) -> list[Caveat]:
+        """One-way bars with the wrong sign. `evaluate` is as in `yield_ignored`."""
+        if not (self.has_one_way_bars and len(states)):
+            return []
+        forces = self._links.forces(self._x, states, evaluate)
+        return self._links.slack(self._sample, states, forces, when, cure)
+
+    def slack_in_modes(self, modes: Array, *, when: str, cure: str = _TIGHTEN) -> list[Caveat]:
+        """One-way bars that stiffen rows of unknowns, though the static state leaves them slack."""
+        if not self.has_one_way_bars:
+            return []
+        # A structure that is free to move has modes but no static state.
+        state = self.static if len(self.static) else np.zeros_like(modes[:1])
+        return (
+            self._links.slack_in_modes(self._sample, state, _finite(modes), when, cure)
+            if len(state)
+            else []
+        )
 
     def locking(self, states: Array) -> list[Caveat]:
         """Judged in the state that moves furthest."""

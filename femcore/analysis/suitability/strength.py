@@ -1,5 +1,6 @@
 """Stresses of an elastic analysis that its materials could not carry."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -19,19 +20,26 @@ from femcore.elements.plane import PlaneElement
 from femcore.elements.span import SpanLoad, combined
 from femcore.expressions.expression import Scalar, is_zero, named, parameter_names
 from femcore.expressions.tape import Program
+from femcore.materials.concrete import Concrete
+from femcore.materials.material import Material
 from femcore.modelling.structure import Structure
+from femcore.sections.section import Part, Reinforced
 
 # A limit state of strength has 1 at its design point, be it first yield or a plastic hinge.
-_MOST_UTILISATION = 1.1
+MOST_UTILISATION = 1.1
 # A peak at a corner or a point load yields harmlessly. So plane elements count if the excess holds
 # this share of their energy, or if the mean stress of one is this many times fy.
 _LARGEST_SHARE, _HIGHEST_PEAK = 0.05, 2.0
 _MOST_AXES = 64
+_LEAST_TENSION = 1e-6  # of fc: concrete's, so that rounding in an idle member is no overload
+_STIFF_CONCRETE = 0.2  # of fc: up to here the parabola keeps nine tenths of its first slope
 
 
 def strength_of(element: Element) -> Scalar | None:
-    """The stress at which it yields, if it does."""
+    """The stress at which it yields or is crushed, if it is."""
     material = element.material if isinstance(element, Member | PlaneElement) else None
+    if isinstance(material, Concrete):
+        return material.fc
     return None if material is None else material.fy
 
 
@@ -54,16 +62,18 @@ class Strength:
         self._owner = np.repeat(np.arange(len(forces)), [len(each) // 3 for each in spans])
         leaves = [*named(structure.parameters), *structure.numbering.unknowns]
         self._forces = Program(leaves, [value for each in forces for value in each])
-        sections = [e.section if isinstance(e, Beam) else None for e in self._members]
-        numbers = {s: k for k, s in enumerate(dict.fromkeys(filter(None, sections)))}
-        kinds = np.array([-1 if s is None else numbers[s] for s in sections])[self._owner]
-        self._rows = [np.flatnonzero(kinds == k) for k in numbers.values()]
+        kinds: dict[object, list[int]] = defaultdict(list)
+        for k, e in enumerate(self._members):
+            kinds[_kind(e)].append(k)
+        self._rows = [np.flatnonzero(np.isin(self._owner, each)) for each in kinds.values()]
+        firsts = [self._members[each[0]] for each in kinds.values()]
+        self._bends = [isinstance(e, Beam) for e in firsts]
         self._table = ValueTable(
             structure.parameters,
             fy=list(strengths.values()),
             spans=[value for each in spans for value in each],
-            area=[e.A for e in self._members],
-            **{str(k): [v for fibre in s.fibres for v in fibre] for s, k in numbers.items()},
+            members=[v for e in self._members for v in (e.A, *_elastic_limits(e))],
+            **{str(k): _fibres(e) for k, e in enumerate(firsts)},
         )
 
     def forces(
@@ -98,38 +108,130 @@ class Strength:
         fy[self._fy_at] = values["fy"]
         found: dict[Element, float] = {}
         if self._members:
-            ratios = self._stresses(forces, values) / fy[[e.index for e in self._members]]
+            ratios = self._utilisations(forces, values, fy[[e.index for e in self._members]])
             found.update(zip(self._members, ratios.tolist(), strict=True))
         for unknowns in states if self._planes else ():
             u = sample.displacements(unknowns)
             for element, ratio in _overstressed(sample.planes, u, fy, large):
                 found[element] = max(ratio, found.get(element, 0.0))
-        places = sorted((e for e in found if found[e] > _MOST_UTILISATION), key=lambda e: -found[e])
+        places = sorted((e for e in found if found[e] > MOST_UTILISATION), key=lambda e: -found[e])
         if not places:
             return []
         worst = places[0]
-        what = "what its fully plastic section resists" if isinstance(worst, Beam) else "its fy"
-        text = (
-            f"The stress in {worst.label} is {found[worst]:.3g} times {what}{when}, but this "
-            f"analysis keeps it elastic and ignores yield. {cure}"
-        )
+        what = "its fc" if isinstance(getattr(worst, "material", None), Concrete) else "its fy"
+        if isinstance(worst, Beam):
+            what = "what its fully plastic section resists"
+        finding = f"The stress in {worst.label} is {found[worst]:.3g} times {what}"
+        ignored = "yield"
+        if isinstance(worst, Member) and isinstance(worst.material, Concrete):
+            finding = f"The forces in {worst.label} are more than its concrete and any bars resist"
+            ignored = "cracking, crushing and yield"
+            if found[worst] < 100:
+                finding = finding.replace("more than", f"{found[worst]:.3g} times what")
+        text = f"{finding}{when}, but this analysis keeps it elastic and ignores {ignored}. {cure}"
         return [Caveat("yield-ignored", text, places)]
 
-    def _stresses(self, forces: Array, values: dict[str, Array]) -> Array:
-        """For each member, the least fy with which its sections could carry their forces."""
+    def softened(self, x: Array, forces: Array, when: str, cure: str) -> list[Caveat]:
+        """On compression under which a member has lost stiffness, though not yet strength."""
+        area, limit, *_ = self._table(x)["members"].reshape(-1, 4).T
+        ratios = self._largest(-forces[:, 0::2]) / (area * limit)
+        over = [k for k in np.argsort(-ratios).tolist() if ratios[k] > MOST_UTILISATION]
+        if not over:
+            return []
+        text = (
+            f"The compression in {self._members[over[0]].label}{when} is {ratios[over[0]]:.3g} "
+            f"times that at which it starts to lose stiffness, but this analysis keeps it elastic. "
+            f"{cure}"
+        )
+        return [Caveat("yield-ignored", text, [self._members[k] for k in over])]
+
+    def _utilisations(self, forces: Array, values: dict[str, Array], strengths: Array) -> Array:
+        """For each member, the least factor on its strengths with which it carries its forces."""
+        area, _, cracking, modulus = values["members"].reshape(-1, 4)[self._owner].T
         axial, moment = forces[:, 0::2], forces[:, 1::2]
-        stresses = np.abs(axial) / values["area"][self._owner]
-        for k, rows in enumerate(self._rows):
-            y, area = values[str(k)].reshape(-1, 2).T
-            # The kinematic theorem: a hinge may turn about any fibre.
-            axes = np.sort(y)[:: 1 + len(y) // _MOST_AXES]
-            moduli = np.abs(y - axes[:, None]) @ area
-            for n, m, stress in zip(axial[:, rows], moment[:, rows], stresses):
-                needed = np.abs(m[:, None] + n[:, None] * axes) / moduli
-                stress[rows] = np.maximum(stress[rows], needed.max(axis=1))
+        needed = np.zeros_like(axial)
+        for k, (rows, bends) in enumerate(zip(self._rows, self._bends, strict=True)):
+            fibres = values[str(k)].reshape(-1, 5)
+            needed[:, rows] = _plastic(
+                axial[:, rows] / area[rows], moment[:, rows] / area[rows], fibres, bends
+            )
+        # Concrete's tension is brittle, so it counts only in a section that has not cracked.
+        mean, bending = axial / area, np.abs(moment) / modulus
+        uncracked = np.maximum(
+            bending - mean, (bending + mean) / np.maximum(cracking, _LEAST_TENSION)
+        )
+        return (
+            self._largest(np.where(cracking > 0, np.minimum(needed, uncracked), needed)) / strengths
+        )
+
+    def _largest(self, at_stations: Array) -> Array:
         largest = np.zeros(len(self._members))
-        np.fmax.at(largest, self._owner, stresses.max(axis=0))
+        np.fmax.at(largest, self._owner, at_stations.max(axis=0))
         return largest
+
+
+def _plastic(axial: Array, moment: Array, fibres: Array, bends: bool) -> Array:
+    """The least strength for forces per area, by the kinematic theorem.
+
+    A section may stretch evenly, or turn about any fibre.
+    """
+    y, share, tension, compression, is_bar = fibres.T
+    pull, push = share * tension, share * compression
+    needed = np.maximum(axial / pull.sum(), -axial / push.sum())
+    if not bends:
+        return np.asarray(needed)
+    levels = (np.unique(y[is_bar == kind]) for kind in (0, 1))
+    axes = np.concatenate([[y.max()], *(each[:: 1 + len(each) // _MOST_AXES] for each in levels)])
+    below, above = np.maximum(axes[:, None] - y, 0.0), np.maximum(y - axes[:, None], 0.0)
+    sagging, hogging = below @ pull + above @ push, above @ pull + below @ push
+    for n, m, least in zip(axial, moment, needed, strict=True):
+        work = m[:, None] + n[:, None] * axes
+        least[:] = np.maximum(least, np.maximum(work / sagging, -work / hogging).max(axis=1))
+    return np.asarray(needed)
+
+
+def _parts(member: Member) -> list[Part]:
+    assert member.material is not None
+    if member.section is None:
+        return [Part(member.material, ((0.0, member.A, 0.0),))]
+    return member.section.parts(member.material)
+
+
+def _kind(member: Member) -> object:
+    """What members must share to have the same `_fibres`."""
+    if not isinstance(member.material, Concrete) and not isinstance(member.section, Reinforced):
+        return member.section if isinstance(member, Beam) else None
+    return type(member), member.section, member.material
+
+
+def _fibres(member: Member) -> list[Scalar]:
+    """For each: y, its share of A, its strengths over the member's, and whether it is a bar."""
+    strength, values = strength_of(member), []
+    assert strength is not None
+    for k, part in enumerate(_parts(member)):
+        pull, push = (1.0 if f is strength else f / strength for f in _strengths(part.material))
+        for y, area, _ in part.fibres:
+            values += [y, area / member.A, pull, push, float(k > 0)]
+    return values
+
+
+def _strengths(material: Material) -> tuple[Scalar, Scalar]:
+    """In tension and in compression. Bars that never yield are given a strain of one."""
+    if isinstance(material, Concrete):
+        return _LEAST_TENSION * material.fc, material.fc
+    strength = material.E if material.fy is None else material.fy
+    return strength, strength
+
+
+def _elastic_limits(member: Member) -> tuple[Scalar, Scalar, Scalar]:
+    """The mean compression at which it softens; any ft over fc, and the W that goes with it."""
+    material, section = member.material, member.section
+    if isinstance(material, Concrete):
+        cracks = section is not None and isinstance(member, Beam) and not is_zero(material.ft)
+        modulus = section.W if section is not None and cracks else 1.0
+        return _STIFF_CONCRETE * material.fc, material.ft / material.fc, modulus
+    assert material is not None and material.fy is not None
+    return material.fy - (0.0 if section is None else section._residual), 0.0, 1.0
 
 
 def _end_forces(member: Member, load: SpanLoad, structure: Structure) -> list[Scalar]:
@@ -175,10 +277,10 @@ def _overstressed(
         weights = planes.volumes * np.where(np.isinf(strength), 0.0, strength) ** 2
         weights /= planes.shear[:, None]
         energy += np.sum(weights * ratios**2)
-        excess += np.sum(weights * np.maximum(ratios**2 - _MOST_UTILISATION**2, 0.0))
+        excess += np.sum(weights * np.maximum(ratios**2 - MOST_UTILISATION**2, 0.0))
         peak = max(peak, (_von_mises(planes, strains.mean(1, keepdims=True)) / strength).max())
         largest = ratios.max(axis=1)
-        over = np.flatnonzero(largest > _MOST_UTILISATION).tolist()
+        over = np.flatnonzero(largest > MOST_UTILISATION).tolist()
         found += [(planes.elements[i], float(largest[i])) for i in over]
     return found if excess > _LARGEST_SHARE * energy or peak > _HIGHEST_PEAK else []
 

@@ -23,6 +23,7 @@ from femcore.expressions.functions import maximum, sqrt
 from femcore.expressions.operations import Op
 from femcore.expressions.rewriting import rewrite, with_constants
 from femcore.expressions.tape import Program
+from femcore.materials.concrete import Concrete
 from femcore.modelling.structure import Structure
 from femcore.node import Node
 
@@ -35,6 +36,7 @@ _FEW_PIECES, _MANY_PIECES, _PIECES_IN_ALL = 4, 8, 200
 _MOST_TRIED_ALONE = 8
 # I / (A L^2) of the pieces of a bar: enough to keep them in line, whatever their axial waves.
 _STRAIGHT = 10.0
+_SLACK_CURE = "Give it more prestress, or leave it out."
 _CURE = (
     "Check the units, the loads and the record's scale. If they are right, the forces are too "
     "high and the displacements may be too low."
@@ -300,12 +302,26 @@ def beyond_linear_theory(
     if yielding := [e for e in elements if isinstance(e, Member) and strength_of(e) is not None]:
         stresses = histories([largest_stress(member) for member in yielding])
         steps = np.union1d(steps, stresses.argmax(axis=0))
-    return caveats + point.yield_ignored(
-        states(steps),
-        when=" during the motion",
-        cure=_CURE,
-        evaluate=lambda responses: histories(responses)[steps],
-    )
+    # What is weaker one way than the other is judged at both extremes.
+    uneven = [e for e in yielding if isinstance(e.material, Concrete)]
+    if signed := [*point.limited_forces, *(f for member in uneven for f in _signed_forces(member))]:
+        forces = histories(signed)
+        steps = np.union1d(steps, [forces.argmin(axis=0), forces.argmax(axis=0)])
+
+    def at_steps(responses: Sequence[Scalar]) -> Array:
+        return np.asarray(histories(responses)[steps])
+
+    when, chosen = " during the motion", states(steps)
+    return [
+        *caveats,
+        *point.slack_ignored(chosen, when=when, cure=_SLACK_CURE, evaluate=at_steps),
+        *point.yield_ignored(chosen, when=when, cure=_CURE, evaluate=at_steps),
+    ]
+
+
+def _signed_forces(member: Member) -> list[Scalar]:
+    moments = [member.moment(at) for at in (0.0, 0.5, 1.0)] if isinstance(member, Beam) else []
+    return [member.axial_force, *moments]
 
 
 def largest_stress(member: Member) -> Scalar:
