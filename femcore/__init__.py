@@ -6,7 +6,7 @@ from femcore.analysis.eigen.buckling import Buckling
 from femcore.analysis.eigen.modal import Modal
 from femcore.analysis.function import ResponseFunction
 from femcore.analysis.nonlinear.controls import ArcLength, DisplacementControl, LoadControl
-from femcore.analysis.nonlinear.imperfection import Imperfection
+from femcore.analysis.nonlinear.imperfection import Bow, Imperfection
 from femcore.analysis.nonlinear.nonlinear import Collapse, CollapseSolution, Nonlinear, PathSolution
 from femcore.analysis.static.static import Static
 from femcore.analysis.transient.equations import Rayleigh
@@ -53,6 +53,7 @@ __all__ = [
     "Bar",
     "Beam",
     "Bilinear",
+    "Bow",
     "Buckling",
     "Collapse",
     "CollapseSolution",

@@ -5,10 +5,13 @@
 
 from femcore.analysis.analysis import requirements_of
 from femcore.analysis.fingerprint import NUMERICS
+from femcore.blocks.block import Block, formula
 from femcore.blocks.choices import above, at_least, where, whole
 from femcore.caveat import Caveat
 from femcore.compiled.kernel import solver_digest
 from femcore.elements.element import Element
+from femcore.elements.nonlinear.assembler import FORCES, Assembler, nonlinear_form
+from femcore.elements.nonlinear.mechanics import Resistance, material_point, pulled, resist, single
 from femcore.errors import nearest
 from femcore.expressions.branches import Extreme, Split, Splitter, branches_of, split_outermost
 from femcore.expressions.expression import Scalar, make, parameter_names, response, walk
@@ -23,10 +26,13 @@ from femcore.sections.section import Part
 from femcore.vectors import entry_names
 
 __all__ = [
+    "FORCES",
     "NUMERICS",
     "RZ",
     "UX",
     "UY",
+    "Assembler",
+    "Block",
     "Caveat",
     "Element",
     "Extreme",
@@ -35,6 +41,7 @@ __all__ = [
     "Law",
     "Op",
     "Part",
+    "Resistance",
     "Sample",
     "Scalar",
     "Split",
@@ -45,11 +52,17 @@ __all__ = [
     "branches_of",
     "dof",
     "entry_names",
+    "formula",
     "make",
+    "material_point",
     "nearest",
+    "nonlinear_form",
     "parameter_names",
+    "pulled",
     "requirements_of",
+    "resist",
     "response",
+    "single",
     "solver_digest",
     "split_outermost",
     "terms_of",

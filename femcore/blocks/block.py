@@ -66,6 +66,10 @@ class Block:
             if not (adds and is_zero(value))
         ]
 
+    def write_at(self, port: str, place: int, value: Scalar, *, of_part: bool = False) -> None:
+        """Put `value` in one of the rows at `port`."""
+        self.writes.append(Write(Column(port, place, of_part), value, adds=False))
+
     def total(self, value: Scalar) -> Scalar:
         """The sum of `value` over the parts. For gradients, what is written is linear in it."""
         if is_zero(value):

@@ -1,6 +1,6 @@
 """Branches for formulas. All lanes run the same instructions, so both sides are computed."""
 
-from femcore.expressions.expression import Scalar, apply
+from femcore.expressions.expression import Expression, Scalar, apply, is_zero, total
 from femcore.expressions.operations import Op
 
 
@@ -16,7 +16,11 @@ def above(a: Scalar, b: Scalar) -> Scalar:
 
 def where(flag: Scalar, then: Scalar, otherwise: Scalar) -> Scalar:
     """`then` where the `flag` is 1, and `otherwise` where it is 0. Both need finite derivatives."""
-    return flag * then + (1.0 - flag) * otherwise
+    if not isinstance(flag, Expression):
+        return then if flag else otherwise
+    # A plain product would be multiplied out, and a large side would then cancel against itself.
+    sides = (flag, then), (1.0 - flag, otherwise)
+    return total(apply(Op.CHAIN, *side) for side in sides if not is_zero(side[1]))
 
 
 def whole(value: Scalar) -> Scalar:

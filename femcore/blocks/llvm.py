@@ -7,12 +7,9 @@ The function takes the registers, a table and the count of items. For each item 
 rows, the count of its parts, and the rows of each part. A row is given by its first number's place.
 """
 
-import functools
 import struct
 from collections import Counter
 from typing import NamedTuple
-
-from numpy.polynomial import Chebyshev, Polynomial
 
 from femcore.blocks.block import Block, Column, Write
 from femcore.blocks.choices import above, where, whole
@@ -32,24 +29,18 @@ _FUNCTIONS = {
     Op.COS: "cos",
 }
 _QUARTER_PI, _TAN_EIGHTH_PI = 0.7853981633974483, 0.41421356237309503
-
-
-@functools.cache
-def _arctangent_series() -> list[float]:
-    """(atan(t) / t - 1) / t^2 in powers of t^2, economised up to t = tan(pi / 8)."""
-    taylor = Polynomial([(-1.0) ** (k + 1) / (2 * k + 3) for k in range(24)])
-    short = taylor.convert(kind=Chebyshev, domain=[0.0, _TAN_EIGHTH_PI**2]).truncate(13)
-    return [float(c) for c in short.convert(kind=Polynomial).coef]
+_TERMS = 18
 
 
 def _arctangent(y: Scalar, x: Scalar) -> Scalar:
     low, high = apply(Op.MINIMUM, abs(x), abs(y)), apply(Op.MAXIMUM, abs(x), abs(y))
     far = above(low, _TAN_EIGHTH_PI * high)
     t = whole((low - far * high) / (high + far * low + 1e-300))
-    series: Scalar = 0.0
-    for coefficient in reversed(_arctangent_series()):
-        series = whole(series * (t * t) + coefficient)
-    angle = whole(t + whole(t * (t * t)) * series + far * _QUARTER_PI)
+    # Taylor's series, as two chains that the processor can run side by side.
+    chains: list[Scalar] = [0.0, 0.0]
+    for k in reversed(range(_TERMS)):
+        chains[k % 2] = whole(chains[k % 2] * t**4 + 1.0 / (2 * k + 3))
+    angle = whole(t + t**3 * (t**2 * chains[1] - chains[0]) + where(far, _QUARTER_PI, 0.0))
     angle = whole(where(above(abs(y), abs(x)), 2.0 * _QUARTER_PI - angle, angle))
     angle = whole(where(above(0.0, x), 4.0 * _QUARTER_PI - angle, angle))
     return where(above(0.0, y), -angle, angle)
@@ -187,9 +178,12 @@ class _Writer:
         return self._new(f"load {self._real}, {self._address(column)}")
 
     def _store(self, write: Write) -> None:
-        value = self._value(write.value)
-        if write.adds:
-            value = self._binary("fadd", self._load(write.column), value)
+        if write.adds and isinstance(write.value, Expression) and self._uses[write.value] == 1:
+            value = self._sum(self._load(write.column), write.value)
+        elif write.adds:
+            value = self._binary("fadd", self._value(write.value), self._load(write.column))
+        else:
+            value = self._value(write.value)
         self._lines.append(f"store {self._real} {value}, {self._address(write.column)}")
 
     def _binary(self, name: str, a: str, b: str) -> str:
@@ -241,8 +235,8 @@ class _Writer:
     def _truth(self, flag: Scalar) -> str:
         assert isinstance(flag, Expression)
         if flag.op is Op.STEP:
-            value = self._value(flag.args[0])
-            return self._op(f"fcmp oge {self._real} {value}, {self._number(0.0)}")
+            a, b = map(self._value, _sides(flag.args[0]))
+            return self._op(f"fcmp oge {self._real} {a}, {b}")
         parts = [self._truth(arg) for arg in flag.args]
         if flag.op in _PRODUCTS:
             return self._op(f"and {self._flag} {parts[0]}, {parts[1]}")
@@ -254,6 +248,10 @@ class _Writer:
         if isinstance(node, Expression) and node.op is Op.LINEAR and not _is_flag(node):
             terms = list(zip(node.data[1], node.args, strict=True))
             terms += [(1.0, node.data[0])] if node.data[0] else []
+        choices, terms = _choices(terms)
+        for flag, *sides in choices:
+            chosen = self._select(self._truth(flag), *map(self._value, sides))
+            start = chosen if start is None else self._binary("fadd", start, chosen)
         # A sum that starts from a plain term needs no lone multiplication.
         terms.sort(key=lambda term: abs(term[0]) != 1 or self._is_fusable(term[1]))
         for weight, term in terms:
@@ -280,6 +278,36 @@ class _Writer:
             and self._uses[node] <= 1
             and not any(map(_is_flag, node.args))
         )
+
+
+Terms = list[tuple[float, Scalar]]
+
+
+def _choices(terms: Terms) -> tuple[list[tuple[Scalar, Scalar, Scalar]], Terms]:
+    """Each `where` in a sum, as its flag and its two sides; and the other terms."""
+    switched: dict[Scalar, tuple[int, Scalar]] = {}
+    for k, (weight, term) in enumerate(terms):
+        if isinstance(term, Expression) and term.op in _PRODUCTS and not _is_flag(term):
+            for flag, other in (term.args, term.args[::-1]):
+                if _is_flag(flag):
+                    switched.setdefault(flag, (k, weight * other))
+    choices, used = [], set[int]()
+    for flag, (k, then) in switched.items():
+        if k not in used and (opposite := 1.0 - flag) in switched:
+            choices.append((flag, then, switched[opposite][1]))
+            used |= {k, switched[opposite][0]}
+    return choices, [term for k, term in enumerate(terms) if k not in used]
+
+
+def _sides(difference: Scalar) -> tuple[Scalar, Scalar]:
+    """Two values to compare in place of their `difference` with zero."""
+    if isinstance(difference, Expression) and difference.op is Op.LINEAR:
+        if difference.data == (0.0, (1.0, -1.0)):
+            return difference.args[0], difference.args[1]
+        if difference.data[1] in ((1.0,), (-1.0,)):
+            constant, value = difference.data[0], difference.args[0]
+            return (value, -constant) if difference.data[1][0] > 0 else (constant, value)
+    return difference, 0.0
 
 
 def _is_flag(node: Scalar) -> bool:

@@ -2,13 +2,14 @@
 
 import functools
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from femcore.arrays import Array, Integers, Positions, positions
+from femcore.arrays import Array, Integers, Positions
 from femcore.blocks.block import Block, Column, adjoint
 from femcore.blocks.llvm import ENTRY, llvm_text
 from femcore.compiled.indirect import call_formula
@@ -38,6 +39,14 @@ def task(block: Block, items: int, parts: ArrayLike = 0, **ports: ArrayLike) -> 
     return Task(block, items, tables, np.broadcast_to(np.asarray(parts, dtype=np.int64), items))
 
 
+class Call(NamedTuple):
+    """A compiled function that is called as a block is, with a table of its own making."""
+
+    address: Callable[[], int]
+    table: Positions
+    items: int  # its last argument, which is positive
+
+
 class Schedule(NamedTuple):
     """Phases that are ready to run in this process, on registers of one width."""
 
@@ -56,7 +65,7 @@ def run(schedule: Schedule, phase: int, registers: Array) -> None:
 class Phase(NamedTuple):
     """Tasks that run one after another, or in the `order` of rows of (task, first, end item)."""
 
-    tasks: Sequence[Task]
+    tasks: Sequence[Task | Call]
     order: Integers | None = None
 
 
@@ -72,13 +81,17 @@ def schedule(phases: Sequence[Phase], rows: int, width: int, adjoints: int = 0) 
         own = np.zeros((len(order), 3), dtype=np.int64)
         own[:, 2] = order[:, 2] - order[:, 1]
         for k, each in enumerate(tasks):
-            if each.items and each.block.writes:
+            mine = order[:, 0] == k
+            if isinstance(each, Call):
+                table, own[mine, :2] = each.table, (each.address(), size)
+            elif each.items and each.block.writes:
                 table, starts = _table(each, rows, width, adjoints)
-                mine = order[:, 0] == k
                 own[mine, 0] = _address(each.block, width)
                 own[mine, 1] = size + starts[order[mine, 1]]
-                tables.append(table)
-                size += len(table)
+            else:
+                continue
+            tables.append(table)
+            size += len(table)
         calls.append(own[(own[:, 0] != 0) & (own[:, 2] > 0)])
     phase_start = np.cumsum([0, *map(len, calls)], dtype=np.int64)
     return Schedule(phase_start, np.concatenate(calls), np.concatenate(tables))
@@ -89,22 +102,29 @@ def _table(each: Task, rows: int, width: int, adjoints: int) -> tuple[Positions,
     own, of_parts = each.block.columns
     head = len(own) + bool(of_parts)
     starts = np.concatenate([[0], np.cumsum(head + each.parts * len(of_parts))])
-    table = np.empty(starts[-1], dtype=np.uint32)
 
-    def fill(firsts: Integers, columns: list[Column]) -> None:
+    def packed(columns: list[Column], count: int, size: int) -> Positions:
+        found, by_port = np.empty((count, size), dtype=np.uint32), defaultdict(list)
         for k, column in enumerate(columns):
-            places = each.ports[column.port][:, column.place] + adjoints * column.adjoint
+            by_port[column.port].append((k, column.place, adjoints * column.adjoint))
+        for port, triples in by_port.items():
+            targets, sources, shifts = np.array(triples).T
+            places = each.ports[port][:, sources] + shifts
             # The compiled code checks no index.
-            if len(places) and not 0 <= places.min() <= places.max() < rows:
-                raise IndexError(f"The port {column.port} lies outside the registers.")
-            table[firsts + k] = positions(places * width)
+            if places.size and not 0 <= places.min() <= places.max() < rows:
+                raise IndexError(f"The port {port} lies outside the registers.")
+            found[:, targets] = places * width
+        return found
 
-    fill(starts[:-1], own)
-    if of_parts:
-        table[starts[:-1] + len(own)] = each.parts
-        before = np.cumsum(each.parts) - each.parts
-        origins = np.repeat(starts[:-1] + head - before * len(of_parts), each.parts)
-        fill(origins + np.arange(len(origins)) * len(of_parts), of_parts)
+    heads = packed(own, each.items, head)
+    if not of_parts:
+        return heads.ravel(), starts
+    heads[:, -1] = each.parts
+    lengths = np.column_stack([np.full(each.items, head), each.parts * len(of_parts)]).ravel()
+    is_head = np.repeat(np.tile([True, False], each.items), lengths)
+    table = np.empty(starts[-1], dtype=np.uint32)
+    table[is_head] = heads.ravel()
+    table[~is_head] = packed(of_parts, each.parts.sum(), len(of_parts)).ravel()
     return table, starts
 
 

@@ -1,45 +1,14 @@
-"""Calling a kernel by its address.
-
-Numba copies a callee's code into every caller and optimises it again in each, which takes
-minutes for a large kernel deep in a chain. By address, each is compiled once and only if used.
-"""
+"""Calling compiled code by its address, and reading the memory that it is given."""
 
 from collections.abc import Callable
 from typing import Any
 
-import numba
 from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic
 
 _intrinsic: Any = intrinsic
-_typeof: Any = numba.typeof
-
-
-def address_of(function: Any, *arguments: object) -> int:
-    """The address of a kernel that returns an int or nothing, compiled for such arguments."""
-    signature = tuple(map(_typeof, arguments))
-    function.compile(signature)
-    compiled = function.overloads[signature]
-    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
-
-
-def _call_at(_: Any, address: Any, arguments: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        convention, kinds = context.call_conv, tuple(arguments)
-        kind = convention.get_function_type(types.int64, kinds)
-        function = builder.inttoptr(args[0], kind.as_pointer())
-        values = [builder.extract_value(args[1], i) for i in range(len(kinds))]
-        status, result = convention.call_function(builder, function, types.int64, kinds, values)
-        with builder.if_then(status.is_error, likely=False):
-            convention.return_status_propagate(builder, status)
-        return result
-
-    return types.int64(types.int64, arguments), emit
-
-
-# The tuple of arguments must have exactly the types that were given to `address_of`.
-call_at: Callable[[Any, tuple[Any, ...]], int] = _intrinsic(_call_at)
+_types: Any = types
 
 
 def _call_formula(_: Any, address: Any, registers: Any, table: Any, first: Any, count: Any) -> Any:
@@ -57,3 +26,26 @@ def _call_formula(_: Any, address: Any, registers: Any, table: Any, first: Any, 
 
 # Runs a compiled block on `count` items of a table, from its entry `first` on.
 call_formula: Callable[[Any, Any, Any, Any, Any], None] = _intrinsic(_call_formula)
+
+
+def _array_at(_: Any, pointer: Any, dtype: Any, extent: Any) -> Any:
+    kind = _types.Array(dtype.instance_type, len(extent) - 1, "C")
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first, *shape = (builder.extract_value(args[2], k) for k in range(len(extent)))
+        item, array = context.get_data_type(kind.dtype), context.make_array(kind)(context, builder)
+        data = builder.bitcast(builder.gep(args[0], [first]), item.as_pointer())
+        strides = [context.get_constant(types.intp, context.get_abi_sizeof(item))]
+        for length in shape[:0:-1]:
+            strides.insert(0, builder.mul(strides[0], length))
+        context.populate_array(
+            array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
+        )
+        return array._getvalue()
+
+    return kind(pointer, dtype, _types.UniTuple(types.intp, len(extent))), emit
+
+
+# The memory from `pointer[first]` on as an array of `dtype`, for an extent of (first, *shape).
+# Numba's own `carray` needs the counting of references, which kernels do without.
+array_at: Callable[[Any, Any, tuple[int, ...]], Any] = _intrinsic(_array_at)

@@ -10,6 +10,7 @@ import hashlib
 import os
 import re
 import tempfile
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -20,6 +21,8 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).resolve().parents[1]
 _IMPORT = re.compile(rb"^from (femcore[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _settings: Any = numba.config
+_c_lock = threading.Lock()
+_c_functions: dict[Callable[..., None], Any] = {}  # their code lives only as long as they do
 
 
 def kernel(function: _F) -> _F:
@@ -41,21 +44,25 @@ def inlined(function: _F) -> _F:
     return _compile(function, forceinline=True)
 
 
+def c_address(function: Callable[..., None], signature: str) -> int:
+    """Compile a `kernel` that is called as C would call it. The address holds in this process."""
+    with _c_lock:
+        if function not in _c_functions:
+            _c_functions[function] = _cached(function, functools.partial(numba.cfunc, signature))
+        return int(_c_functions[function].address)
+
+
 def _compile(function: _F, **options: bool) -> _F:
+    jit = functools.partial(numba.njit, nogil=True, no_cfunc_wrapper=True, **options)
+    return cast(_F, _cached(function, jit))
+
+
+def _cached(function: Callable[..., Any], jit: Callable[..., Any]) -> Any:
     folder = _cache_folder(function.__module__)
     previous = _settings.CACHE_DIR
     _settings.CACHE_DIR = folder or previous
     try:
-        jit: Any = numba.njit
-        options = {"_nrt": False, **options}
-        decorate = jit(
-            nogil=True,
-            no_cfunc_wrapper=True,
-            error_model="numpy",
-            cache=folder is not None,
-            **options,
-        )
-        return cast(_F, decorate(function))
+        return jit(_nrt=False, error_model="numpy", cache=folder is not None)(function)
     finally:
         _settings.CACHE_DIR = previous
 

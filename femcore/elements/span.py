@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from femcore.expressions.expression import Scalar, apply, is_zero, power, total
@@ -31,6 +31,10 @@ class SpanLoad:
     strain: Scalar = 0.0
     curvature: Scalar = 0.0
 
+    @property
+    def is_nothing(self) -> bool:
+        return not (self.along or self.across) and is_zero(self.strain) and is_zero(self.curvature)
+
     def times(self, factor: Scalar) -> "SpanLoad":
         along, across = (
             tuple(term._replace(size=factor * term.size) for term in terms)
@@ -51,6 +55,11 @@ def combined(loads: Iterable[SpanLoad]) -> SpanLoad:
         total(load.strain for load in loads),
         total(load.curvature for load in loads),
     )
+
+
+def mechanical(load: SpanLoad) -> SpanLoad:
+    """Without the strains that it imposes."""
+    return replace(load, strain=0.0, curvature=0.0)
 
 
 def trapezoid(

@@ -16,7 +16,7 @@ from femcore.node import RZ, UX, UY, dof
 
 STIFFNESS_NAMES = ("kx", "ky", "krz")
 STRENGTH_NAMES = ("strength_x", "strength_y", "strength_rz")
-_FORCES = ("force_x", "force_y", "moment")
+FORCE_NAMES = ("force_x", "force_y", "moment")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -56,9 +56,9 @@ class Spring(Element):
     def _force(self, direction: int) -> Expression:
         if direction not in self.rates:
             raise ModelError(
-                f"{self.label} has no {STIFFNESS_NAMES[direction]}, so no {_FORCES[direction]}."
+                f"{self.label} has no {STIFFNESS_NAMES[direction]}, so no {FORCE_NAMES[direction]}."
             )
-        return response(self, _FORCES[direction])
+        return response(self, FORCE_NAMES[direction])
 
     @property
     def grounded(self) -> bool:
@@ -76,6 +76,6 @@ class Spring(Element):
     def linear_response(
         self, quantity: str, args: Vector, u: Vector, loads: Sequence[Any]
     ) -> Scalar:
-        direction = _FORCES.index(quantity)
+        direction = FORCE_NAMES.index(quantity)
         moves = u[list(self.rates).index(direction) :: len(self.rates)]
         return self.rates[direction] * (moves[0] if self.grounded else moves[1] - moves[0])

@@ -18,8 +18,11 @@ from femcore.expressions.operations import Op
 Replace = Callable[[Expression], Scalar]
 
 
-def rewrite(roots: Iterable[Scalar], replace: Replace) -> list[Scalar]:
-    """`roots` with every parameter, slot and response passed through `replace`."""
+def rewrite(roots: Iterable[Scalar], replace: Replace, *, keep_zeros: bool = True) -> list[Scalar]:
+    """`roots` with every parameter, slot and response passed through `replace`.
+
+    With `keep_zeros` a zero factor stays, so that a NaN beside it still shows.
+    """
     roots = list(roots)
     new: dict[Expression, Scalar] = {}
     for node in walk(roots):
@@ -28,6 +31,8 @@ def rewrite(roots: Iterable[Scalar], replace: Replace) -> list[Scalar]:
             new[node] = replace(make(node.op, args, node.data) if args else node)
         elif all(a is b for a, b in zip(args, node.args, strict=True)):
             new[node] = node
+        elif not keep_zeros and node.op in (Op.MULTIPLY, Op.CHAIN):
+            new[node] = multiply(*args)
         else:
             new[node] = _rebuild(node, args)
     return [new[root] if isinstance(root, Expression) else root for root in roots]
@@ -36,7 +41,6 @@ def rewrite(roots: Iterable[Scalar], replace: Replace) -> list[Scalar]:
 def _rebuild(node: Expression, args: tuple[Scalar, ...]) -> Scalar:
     if node.op is Op.LINEAR:
         return linear(zip(node.data[1], args, strict=True), node.data[0])
-    # A zero factor is kept, so that a NaN beside it still shows.
     if node.op is Op.MULTIPLY and not any(map(is_zero, args)):
         return multiply(*args)
     return apply(node.op, *args)

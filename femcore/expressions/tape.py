@@ -129,3 +129,12 @@ def evaluated(values: Sequence[Scalar], known: Mapping[str, float]) -> Array:
         x = np.array([[known.get(name, np.nan) for name in names]], dtype=float)
         numbers[places] = Program(named(names), symbols)(x)[0]
     return numbers
+
+
+def any_values(names: Iterable[str]) -> dict[str, float]:
+    """Values a little above one, in no special ratio, for what must follow from a model alone."""
+    return {name: 1.0 + 0.1 * (k * 0.6180339887498949 % 1.0) for k, name in enumerate(names, 1)}
+
+
+def at_any_values(values: Sequence[Scalar]) -> Array:
+    return evaluated(values, any_values(parameter_names(values)))

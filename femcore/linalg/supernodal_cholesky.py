@@ -2,6 +2,9 @@
 
 A panel is a few neighbouring columns of L that share their rows, stored column after column.
 Its first rows are its own columns. The diagonal holds reciprocals; what lies above it is scrap.
+
+Given an array for `signs`, the kernels make L S L' of a matrix that need not be definite, where
+the diagonal S holds the pivots' signs. Given None, they are compiled without that work.
 """
 
 import math
@@ -32,6 +35,7 @@ from femcore.linalg.singularity import LARGEST_GROWTH, probes
 _TILE = 4  # columns of a product that are kept in registers
 _at: Any = np.uint64  # an unsigned index skips the test for a negative one
 _WIDEST = 48
+_LEAST_PIVOT = 1e-150
 # A panel may store this many zeros, and this share of its entries, for the sake of being wider.
 _FREE_ZEROS = 64
 _SHARE_OF_ZEROS = 0.08
@@ -57,13 +61,22 @@ def _extent(panels: Panels, panel: int) -> tuple[int, int, int, int]:
 
 
 @inlined
+def _signed(value: float, signs: Array | None, column: int) -> float:
+    if signs is None:
+        return value
+    return float(value * signs[_at(column)])
+
+
+@inlined
 def _tile(
-    values: Array, left: int, right: int, height: int, depth: int
+    values: Array, left: int, right: int, height: int, depth: int, signs: Array | None, own: int
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """WIDTH rows of a panel times the transpose of _TILE rows, over `depth` columns."""
+    """WIDTH rows of a panel times the transpose of _TILE rows, over `depth` columns from `own`."""
     a = b = c = d = splat(0.0)
-    for _ in range(depth):
+    for k in range(depth):
         run = load_run(values, left)
+        if signs is not None:
+            run *= splat(signs[_at(own + k)])
         a += run * splat(values[_at(right)])
         b += run * splat(values[_at(right + 1)])
         c += run * splat(values[_at(right + 2)])
@@ -81,7 +94,7 @@ def _subtract(values: Array, first: int, count: int, run: Lanes) -> None:
 @inner_kernel
 def _update(
     values: Array, source: int, height: int, depth: int, columns: int, places: Positions,
-    target: int, target_height: int,
+    target: int, target_height: int, signs: Array | None, own: int,
 ) -> None:  # fmt: skip
     """Subtract a source panel's share from a target, in which its rows lie at `places`."""
     tile = local_rows()
@@ -89,7 +102,7 @@ def _update(
         count, first = min(WIDTH, len(places) - i), places[_at(i)]
         unbroken = places[_at(i + count - 1)] - first == count - 1
         for j in range(0, min(columns, i + count), _TILE):
-            a, b, c, d = _tile(values, source + i, source + j, height, depth)
+            a, b, c, d = _tile(values, source + i, source + j, height, depth, signs, own)
             store(tile, 0, a)
             store(tile, 1, b)
             store(tile, 2, c)
@@ -104,11 +117,13 @@ def _update(
 
 
 @inner_kernel
-def _factorise_panel(values: Array, start: int, width: int, height: int) -> bool:
+def _factorise_panel(
+    values: Array, start: int, width: int, height: int, signs: Array | None, own: int
+) -> bool:
     for j in range(0, width, _TILE):
         columns = min(_TILE, width - j)
         for i in range(j, height if j else 0, WIDTH):
-            a, b, c, d = _tile(values, start + i, start + j, height, j)
+            a, b, c, d = _tile(values, start + i, start + j, height, j, signs, own)
             first = start + j * height + i
             _subtract(values, first, height - i, a)
             if columns > 1:
@@ -118,34 +133,50 @@ def _factorise_panel(values: Array, start: int, width: int, height: int) -> bool
             if columns > 3:
                 _subtract(values, first + 3 * height, height - i, d)
         for k in range(j, j + columns):
-            if not _finish_column(values, start + k * height + k, height - k, k - j, height):
+            diagonal = start + k * height + k
+            if not _finish_column(values, diagonal, height - k, k - j, height, signs, own + k):
                 return False
     return True
 
 
 @inlined
-def _finish_column(values: Array, diagonal: int, length: int, pending: int, height: int) -> bool:
+def _finish_column(
+    values: Array,
+    diagonal: int,
+    length: int,
+    pending: int,
+    height: int,
+    signs: Array | None,
+    column: int,
+) -> bool:
     """Subtract the `pending` columns just before this one, and divide by the pivot's root."""
     pivot = values[_at(diagonal)]
     for k in range(1, pending + 1):
-        pivot -= values[_at(diagonal - k * height)] * values[_at(diagonal - k * height)]
-    if not 0.0 < pivot < math.inf:
+        entry = values[_at(diagonal - k * height)]
+        pivot -= entry * _signed(entry, signs, column - k)
+    if signs is not None:
+        signs[_at(column)] = 1.0 if pivot >= _LEAST_PIVOT else -1.0
+        pivot = max(abs(pivot), _LEAST_PIVOT)
+    elif not 0.0 < pivot < math.inf:
         return False
-    values[_at(diagonal)] = scale = 1.0 / math.sqrt(pivot)
+    values[_at(diagonal)] = 1.0 / math.sqrt(pivot)
+    scale = _signed(values[_at(diagonal)], signs, column)
     for i in range(1, length, WIDTH):
         run = load_run(values, diagonal + i)
         for k in range(1, pending + 1):
             earlier = diagonal - k * height
-            run -= load_run(values, earlier + i) * splat(values[_at(earlier)])
+            run -= load_run(values, earlier + i) * splat(
+                _signed(values[_at(earlier)], signs, column - k)
+            )
         store_part(values, diagonal + i, length - i, run * splat(scale))
     return True
 
 
 @kernel
 def factorise_panels(
-    panels: Panels, values: Array, place_of_row: Positions, places: Positions
+    panels: Panels, values: Array, place_of_row: Positions, places: Positions, signs: Array | None
 ) -> bool:
-    """Turn the matrix in `values` into its factor. False if a pivot is not positive."""
+    """Factorise the matrix in `values`. Without `signs`, False at a pivot that is not positive."""
     rows, updates = panels.rows, panels.updates
     for panel in range(len(panels.row_start) - 1):
         start, top, width, height = _extent(panels, panel)
@@ -157,9 +188,12 @@ def factorise_panels(
             count = source_height - skipped
             for i in range(count):
                 places[_at(i)] = place_of_row[rows[_at(source_top + skipped + i)]]
-            source += skipped
-            _update(values, source, source_height, depth, columns, places[:count], start, height)
-        if not _factorise_panel(values, start, width, height):
+            source, own = source + skipped, panels.column_start[updates[u, 0]]
+            _update(
+                values, source, source_height, depth, columns, places[:count], start, height,
+                signs, own,
+            )  # fmt: skip
+        if not _factorise_panel(values, start, width, height, signs, panels.column_start[panel]):
             return False
     return True
 
@@ -352,29 +386,29 @@ class SupernodalCholesky:
         block, node_of = ordering.block, ordering.nodes.order[ordering.rows // ordering.block]
         nodes = min(ordering.nodes, dissected(ordering.nodes), key=lambda each: each.work)
         self.work = nodes.work * block**3  # roughly the multiplications in one factorisation
-        self._column_of, column_start = group_columns(nodes, block, node_of)
-        a, b = self._column_of[matrix.rows], self._column_of[matrix.columns]
-        self._panels, self._places = lay_out(column_start, np.maximum(a, b), np.minimum(a, b))
+        self.column_of, column_start = group_columns(nodes, block, node_of)
+        a, b = self.column_of[matrix.rows], self.column_of[matrix.columns]
+        self.panels, self.places = lay_out(column_start, np.maximum(a, b), np.minimum(a, b))
         diagonal = np.flatnonzero(a == b)
         self._diagonal = diagonal[np.argsort(a[diagonal])]
-        self._probes = probes(matrix.size)[np.argsort(self._column_of)]
+        self._probes = probes(matrix.size)[np.argsort(self.column_of)]
 
     def factorise(self, entries: Array) -> Factors | None:
         """The factors, or None if the matrix is singular, indefinite or not finite."""
         entries = np.require(entries, float, ["C", "W"])
-        if entries.shape != self._places.shape:
-            raise ValueError(f"The matrix has {len(self._places)} entries, not {entries.shape}.")
+        if entries.shape != self.places.shape:
+            raise ValueError(f"The matrix has {len(self.places)} entries, not {entries.shape}.")
         # Kernels read whole runs, and so up to WIDTH items past the last.
-        values = np.empty(self._panels.value_start[-1] + WIDTH)
-        scatter(entries, self._places, values)
-        place_of_row, places = np.empty((2, len(self._column_of)), dtype=np.uint32)
-        if not factorise_panels(self._panels, values, place_of_row, places):
+        values = np.empty(self.panels.value_start[-1] + WIDTH)
+        scatter(entries, self.places, values)
+        place_of_row, places = np.empty((2, len(self.column_of)), dtype=np.uint32)
+        if not factorise_panels(self.panels, values, place_of_row, places, None):
             return None
         if not self._growth(entries, values) < LARGEST_GROWTH:
             return None
-        return Factors(self._panels, self._column_of, values)
+        return Factors(self.panels, self.column_of, values)
 
     def _growth(self, entries: Array, values: Array) -> float:
         loads = (np.sqrt(entries[self._diagonal])[:, None] * self._probes).ravel()
-        substitute_forward(self._panels, values, loads)
+        substitute_forward(self.panels, values, loads)
         return float(np.einsum("i,i", loads, loads))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from femcore.blocks.choices import above, whole
+from femcore.blocks.choices import above, at_least, where, whole
 from femcore.expressions.expression import Scalar
 from femcore.expressions.requirements import Inputs
 from femcore.materials.law import Law
@@ -31,6 +31,6 @@ def kinematic_hardening(
     The history is the middle of the elastic range, as a strain.
     """
     relative, edge = whole(strain - history[0]), whole(limit * (1.0 + YIELD_TOLERANCE))
-    flow = above(relative, edge) * (relative - limit) + above(-edge, relative) * (relative + limit)
-    middle = whole(history[0] + flow)
+    beyond = relative - where(at_least(relative, 0.0), limit, -limit)
+    middle = whole(history[0] + above(abs(relative), edge) * beyond)
     return E * (strain - share * middle), [middle]

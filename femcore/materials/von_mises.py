@@ -9,83 +9,81 @@ on exx + eyy, with modulus E / (2 - 2 nu). In plane strain it does work on a thi
 modulus 3 G, and the mean stress, which never yields, is left to the element.
 """
 
-import numpy as np
+from typing import NamedTuple
 
-from femcore.compiled.complex_step import Number, Numbers
-from femcore.compiled.kernel import inlined
-from femcore.materials.uniaxial import LEAST_TANGENT, YIELD_TOLERANCE
+from femcore.blocks.choices import above, where, whole
+from femcore.expressions.expression import Scalar, dot
+from femcore.expressions.functions import sqrt
+from femcore.expressions.matrices import Rows, Vector
+from femcore.materials.plasticity import YIELD_TOLERANCE
 
 HISTORY_COUNT = 4  # three plastic strains, then the equivalent plastic strain
-_MOST_ITERATIONS = 50
-_NEARLY = 1e-9
-
-Triple = tuple[Number, Number, Number]
-
-
-@inlined
-def elastic_trial(strain: Triple, k: Number, G: Number, tangent: Numbers) -> Triple:
-    """The stresses p, d and t, for the moduli `k` and `G`. Fills the 3 x 3 `tangent`."""
-    for i in range(3):
-        for j in range(3):
-            tangent[i, j] = 0.0
-    tangent[0, 0], tangent[1, 1], tangent[2, 2] = k, G, G
-    return k * strain[0], G * strain[1], G * strain[2]
+_WEIGHTS = (1.0, 3.0, 3.0)
+# Newton's steps in plane stress. They reach rounding error for nu above -0.7, and 1e-10 at -0.9.
+_STEPS = 6
 
 
-@inlined
-def _multiplier(first: Number, rest: Number, a: Number, b: Number, fy: Number) -> Number:
-    """The x at which first / (1 + a x)^2 + rest / (1 + b x)^2 = fy^2.
+class Return(NamedTuple):
+    """The stresses are the elastic moduli times the strains less the first three of `history`."""
+
+    history: Vector
+    tangent: Rows
+    yields: Scalar  # a flag
+
+
+def mises_squared(stress: Vector) -> Scalar:
+    return dot(_WEIGHTS, [each * each for each in stress])
+
+
+def _multiplier(first: Scalar, rest: Scalar, a: Scalar, b: Scalar) -> Scalar:
+    """The x at which first / (1 + a x)^2 + rest / (1 + b x)^2 = 1.
 
     The inverse root of the left side is concave and nearly straight, so Newton's method climbs
-    to it from zero. The step after the real part has settled converges the imaginary part.
+    to it from zero.
     """
-    x, settled = 0.0 * fy, False
-    for _ in range(_MOST_ITERATIONS):
-        by_a, by_b = 1.0 / (1.0 + a * x), 1.0 / (1.0 + b * x)
-        one, other = first * by_a * by_a, rest * by_b * by_b
-        excess = np.sqrt(one + other) / fy - 1.0
-        x += excess * (one + other) / (one * a * by_a + other * b * by_b)
-        if settled:
-            break
-        settled = not abs(excess.real) > _NEARLY
+    x: Scalar = 0.0
+    for _ in range(_STEPS):
+        by_a, by_b = whole(1.0 + a * x), whole(1.0 + b * x)
+        one, other = first * by_b * by_b, rest * by_a * by_a
+        both = whole(one + other)
+        x = whole(x + (sqrt(both) - by_a * by_b) * (both / (one * a * by_b + other * b * by_a)))
     return x
 
 
-@inlined
-def von_mises_trial(
-    strain: Triple,
-    constants: tuple[Number, Number, Number, Number],
-    committed: Numbers,
-    trial: Numbers,
-    tangent: Numbers,
-) -> tuple[Triple, Number]:
-    """The stresses and the overstress, by backward Euler from the committed history.
-
-    `constants` are k, G, fy and the plastic modulus. Fills `trial` and the consistent `tangent`.
-    """
-    k, G, fy, H = constants
-    elastic = (strain[0] - committed[0], strain[1] - committed[1], strain[2] - committed[2])
-    stress = elastic_trial(elastic, k, G, tangent)
-    p = stress[0] - H * committed[0]
-    d, t = stress[1] - H * committed[1] / 3.0, stress[2] - H * committed[2] / 3.0
-    first, rest = p * p, 3.0 * (d * d + t * t)
-    # Squares, since a root has no derivative where there is no stress.
-    overstress = 0.5 * ((first + rest) / fy - fy) - fy * YIELD_TOLERANCE
-    for i in range(HISTORY_COUNT):
-        trial[i] = committed[i]
-    if not overstress.real > 0:
-        return stress, overstress
-    a, b = k + H, 3.0 * G + H
-    x = _multiplier(first, rest, a, b, fy)
-    by_a, by_b = 1.0 / (1.0 + a * x), 1.0 / (1.0 + b * x)
-    p, d, t = p * by_a, d * by_b, t * by_b
-    flow = (x * p, 3.0 * x * d, 3.0 * x * t, x * fy)
-    for i in range(HISTORY_COUNT):
-        trial[i] += flow[i]
-    elastic_trial(elastic, k * by_a * (1.0 + H * x), G * by_b * (1.0 + H * x), tangent)
-    normal = (k * by_a * p, 3.0 * G * by_b * d, 3.0 * G * by_b * t)
-    loss = (1.0 - LEAST_TANGENT) / (a * by_a * p * p + 3.0 * b * by_b * (d * d + t * t))
-    for i in range(3):
-        for j in range(3):
-            tangent[i, j] -= loss * normal[i] * normal[j]
-    return (stress[0] - k * flow[0], stress[1] - G * flow[1], stress[2] - G * flow[2]), overstress
+def return_mapping(
+    strain: Vector, history: Vector, moduli: Vector, fy: Scalar, H: Scalar, *, radial: bool
+) -> Return:
+    """By backward Euler, for the plastic modulus `H`. It is `radial` in plane strain."""
+    per_strength = 1.0 / fy
+    relative = [
+        whole(modulus * (total - plastic) - H * plastic / weight) * per_strength
+        for modulus, total, plastic, weight in zip(moduli, strain, history, _WEIGHTS, strict=False)
+    ]
+    square = whole(mises_squared(relative))
+    yields = above(square, 1.0 + 2.0 * YIELD_TOLERANCE)
+    # An elastic point is given a stress on the surface, which keeps all derivatives finite.
+    relative = [whole(where(yields, *pair)) for pair in zip(relative, (1.0, 0.0, 0.0), strict=True)]
+    a, b = whole(moduli[0] + H), whole(3.0 * moduli[1] + H)
+    if radial:
+        x = (sqrt(mises_squared(relative)) - 1.0) / b
+        shrink = [1.0 / (1.0 + b * x)] * 3
+    else:
+        x = _multiplier(relative[0] ** 2, whole(mises_squared([0.0, *relative[1:]])), a, b)
+        shrink = [1.0 / (1.0 + each * x) for each in (a, b, b)]
+    flow = yields * (x * fy)
+    returned = [each * by for each, by in zip(relative, shrink, strict=True)]
+    way = [weight * each for weight, each in zip(_WEIGHTS, returned, strict=True)]
+    # Differentiating the condition of yield is far cheaper than differentiating Newton's steps.
+    softened = [modulus * by for modulus, by in zip(moduli, shrink, strict=True)]
+    normal = [modulus * each for modulus, each in zip(softened, way, strict=True)]
+    slopes = [c * by * each for c, by, each in zip((a, b, b), shrink, returned, strict=True)]
+    loss, hardened = yields * (1.0 / dot(slopes, way)), whole(1.0 + H * x)
+    tangent = [
+        [
+            (i == j) * softened[i] * hardened - loss * normal[max(i, j)] * normal[min(i, j)]
+            for j in range(3)
+        ]
+        for i in range(3)
+    ]
+    new = [old + flow * each for old, each in zip(history, [*way, 1.0], strict=True)]
+    return Return(new, tangent, yields)

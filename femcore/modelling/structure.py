@@ -7,8 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from femcore.elements.element import Element
+from femcore.elements.member import Bar
 from femcore.errors import ModelError
 from femcore.expressions.expression import Expression, Scalar, is_zero, parameter_names, total
+from femcore.expressions.matrices import congruence, terms_of
 from femcore.expressions.operations import Op
 from femcore.expressions.rewriting import rewrite
 from femcore.modelling.assembly import (
@@ -53,6 +55,16 @@ class Structure:
         for name in ("forces", "system"):
             other.__dict__.pop(name, None)
         other._apply_loads(scaled, constant)
+        return other
+
+    def taut(self) -> "Structure":
+        """The same snapshot with its bars stiff sideways too, as tension makes them."""
+        other, sideways = self.scaled(scaled=1.0, constant=1.0), []
+        for bar in (element for element in self.elements if isinstance(element, Bar)):
+            cos, sin = bar.direction
+            across = terms_of([[sin, -cos, -sin, cos]])
+            sideways.append((bar.dofs, congruence(across, terms_of(bar.basic_stiffness()))))
+        other.stiffness = gather([*((e.dofs, e.stiffness()) for e in self.elements), *sideways])
         return other
 
     def _apply_loads(self, scaled: Scalar, constant: Scalar) -> None:

@@ -100,7 +100,7 @@ CASES = {
     "Transient full": partial(transient, frame, method="full", mass="lumped"),
     "Transient wall": partial(transient, partial(wall, "Q4")),
     "Nonlinear elastic": partial(nonlinear, frame, 3.0, material=False),
-    "Nonlinear yielding": partial(nonlinear, frame, 3.8),
+    "Nonlinear yielding": partial(nonlinear, frame, 2.9),
     "Nonlinear wall": partial(nonlinear, partial(wall, "Q8"), 2.6, geometric=False),
     "Collapse frame": collapse,
 }

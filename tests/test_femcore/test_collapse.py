@@ -67,23 +67,25 @@ def test_no_snap_is_stepped_over(rise):
 
 
 @pytest.mark.parametrize(
-    ("build", "on_ten", "converged"),
-    [(lee_frame, 1.86588, 1.8557), (williams_toggle, 34.1505, 33.87)],
+    ("build", "elements", "converged"),
+    [
+        (lee_frame, 5, 1.8557),
+        (lee_frame, 40, 1.8557),
+        (williams_toggle, 1, 33.87),
+        (williams_toggle, 40, 33.87),
+    ],
 )
-def test_limit_points_of_frames(build, on_ten, converged):
-    coarse, solution = collapse(build(10)[0])
-    fine, _ = collapse(build(40)[0])
-    assert coarse == pytest.approx(on_ten, rel=1e-4)
-    assert fine == pytest.approx(converged, rel=1e-3)
+def test_limit_points_of_frames(build, elements, converged):
+    factor, solution = collapse(build(elements)[0])
+    assert factor == pytest.approx(converged, rel=1e-3)
     assert solution.kind == "limit point"
 
 
-def test_portal_tends_to_the_combined_mechanism():
-    factors, solutions = zip(*(collapse(portal(n)[0], geometric=False) for n in (4, 16, 32)))
-    # OpenSeesPy on the same meshes, at a sway of 1.6 m.
-    assert factors == pytest.approx([1.69288, 1.54398, 1.52167], rel=2e-3)
-    assert 2 * factors[2] - factors[1] == pytest.approx(1.5, rel=0.005)
-    assert {solution.kind for solution in solutions} == {"plateau"}
+@pytest.mark.parametrize("elements", [1, 4, 32])
+def test_a_portal_forms_the_combined_mechanism(elements):
+    factor, solution = collapse(portal(elements)[0], geometric=False)
+    assert factor == pytest.approx(1.5, rel=0.005)
+    assert solution.kind == "plateau"
 
 
 @pytest.mark.parametrize(
@@ -95,11 +97,12 @@ def test_portal_tends_to_the_combined_mechanism():
         ("fixed", "slide", 4 * np.pi**2),
     ],
 )
-def test_perfect_columns_bifurcate(start, end, euler):
-    (coarse, _), (fine, solution) = (collapse(column(start, end, n)[0]) for n in (20, 40))
+@pytest.mark.parametrize("elements", [1, 2, 20])
+def test_perfect_columns_bifurcate(start, end, euler, elements):
+    factor, solution = collapse(column(start, end, elements)[0])
     assert solution.kind == "bifurcation"
-    assert fine == pytest.approx(euler, rel=3e-3)
-    assert (4 * fine - coarse) / 3 == pytest.approx(euler, rel=2e-4)
+    assert factor == pytest.approx(euler, rel=2e-4 if elements == 20 else 1e-3)
+    assert not solution.warnings
 
 
 def test_two_columns_that_buckle_at_once_are_caught():
@@ -275,23 +278,6 @@ def test_no_collapse_is_a_failed_evaluation_that_spares_the_batch():
     assert_allclose(found / SNAP_LOAD, [1, np.nan, np.inf, np.nan, 0.5], rtol=1e-6)
     assert "collapse" in function.explain([-1.0])
     assert function.explain([1.0]) is None
-
-
-def test_a_coarse_column_warns():
-    factor, solution = collapse(column(elements=2)[0])
-    assert factor > 1.2 * np.pi**2
-    assert solution.warnings
-    assert not collapse(column(elements=40)[0])[1].warnings
-
-
-def test_coarse_plastic_hinges_warn_in_the_result():
-    model, _ = portal(2, V=fe.parameter("V"))
-    analysis = fe.Collapse(model, geometric=False)
-    caveats = analysis.solve(V=1.5e5).warnings
-    assert caveats
-    load = reliability.Normal(mean=1.5e5, cov=0.3)
-    problem = reliability.Problem({"V": load}, FELimitState(analysis, analysis.load_factor - 1))
-    assert any(warning[:20] == caveats[0][:20] for warning in reliability.form(problem).warnings)
 
 
 GABLE = {"angle": 0.0, "metre": 1.0, "newton": 1.0, "scale": 1.0, "side": 0.2}

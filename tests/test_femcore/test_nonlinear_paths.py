@@ -1,4 +1,7 @@
-"""Equilibrium paths against closed forms and OpenSeesPy 3.8."""
+"""Equilibrium paths against closed forms and OpenSeesPy 3.8.
+
+The frames' values are extrapolated from meshes of 40 and 80 straight corotational beams a side.
+"""
 
 import numpy as np
 import pytest
@@ -101,15 +104,16 @@ def test_roll_up(turns, driven):
     control = fe.LoadControl(end) if driven == "moment" else fe.DisplacementControl(tip.rz, end)
     moment, x, y, angle = (path[1:] for path in follow(model, control, 1 + tip.ux, tip.uy, tip.rz))
     assert_allclose([moment, angle], [np.linspace(0, end, 11)[1:]] * 2, rtol=1e-6)
-    radius = 1 / (40 * np.sin(angle / 40))  # of the circle through 20 chords
-    assert_allclose([x, y], radius * [np.sin(angle), 1 - np.cos(angle)], atol=1e-6)
+    # A chord of the circle is right to the fourth power of its angle.
+    expected = [np.sin(angle), 1 - np.cos(angle)] / angle
+    assert_allclose([x, y], expected, atol=1e-7 + (end / 20) ** 4 / 1920)
 
 
 def test_lee_frame_snaps_back():
     model, node = lee_frame()
     load, v = follow(model, fe.ArcLength(1.0, steps=1500, until=(node.uy, -70.0)), -node.uy)
-    assert extremes(load) == pytest.approx([1.86588, -0.96182], rel=2e-4)
-    assert extremes(v) == pytest.approx([61.111, 50.931], rel=2e-4)
+    assert extremes(load) == pytest.approx([1.85567, -0.94144], rel=2e-4)
+    assert extremes(v) == pytest.approx([61.003, 50.746], rel=2e-4)
 
 
 def test_long_arcs_stay_on_the_lee_frames_path():
@@ -124,14 +128,15 @@ def test_long_arcs_stay_on_the_lee_frames_path():
 def test_williams_toggle():
     model, apex = williams_toggle()
     (load,) = follow(model, fe.DisplacementControl(apex.uy, -0.6, steps=120))
-    assert [*extremes(load), load[-1]] == pytest.approx([34.1505, 31.5393, 52.527], rel=1e-4)
+    assert [*extremes(load), load[-1]] == pytest.approx([33.8704, 31.2818, 53.313], rel=1e-4)
 
 
-@pytest.mark.parametrize(("elements", "factor"), [(4, 1.689), (16, 1.544)])
-def test_portal_pushover(elements, factor):
+@pytest.mark.parametrize("elements", [1, 16])
+def test_portal_pushover(elements):
     model, corner = portal(elements)
     (load,) = follow(model, fe.DisplacementControl(corner.ux, 0.4, steps=40), geometric=False)
-    assert load[-1] == pytest.approx(factor, rel=1e-3)
+    # The combined mechanism, 1.5, less a quarter of a per cent for the axial forces.
+    assert load[-1] == pytest.approx(1.4963, rel=1e-3)
 
 
 @both_materials

@@ -8,7 +8,8 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import femcore as fe
-from femcore.materials.von_mises import von_mises_trial
+from femcore.materials.law import Law
+from femcore.materials.von_mises import return_mapping
 from tests.test_femcore.test_tangents import check_tangent
 
 SHAPES = ["T3", "T6", "Q4", "Q8"]
@@ -45,36 +46,42 @@ def cylinder(shape, count, fy=240.0, pressure=1.0):
     return model, wall
 
 
-@given(strain=triples, plastic=triples, k=st.floats(0.3, 9.0), H=st.sampled_from([0.0, 0.3]))
+@given(
+    strain=triples,
+    plastic=triples,
+    k=st.one_of(st.just(3.0), st.floats(0.3, 9.0)),
+    H=st.sampled_from([0.0, 0.3]),
+)
 def test_material(strain, plastic, k, H):
+    moduli = np.array([k, 1.0, 1.0])
+
     def trial(at):
-        history, tangent = np.zeros(4, complex), np.zeros((3, 3), complex)
-        committed, constants = np.array([*plastic, 0j]), (k + 0j, 1 + 0j, 1.5 + 0j, H + 0j)
-        stress, over = von_mises_trial(tuple(at + 0j), constants, committed, history, tangent)
-        return np.array(stress), over.real, history.real, tangent.real
+        found = return_mapping(at, [*plastic, 0.0], moduli, 1.5, H, radial=k == 3.0)
+        return moduli * (at - found.history[:3]), found
+
+    def mises(stress, history):
+        return np.sqrt((stress - H * np.array(history[:3]) / [1, 3, 3]) ** 2 @ [1, 3, 3])
 
     at = np.array(strain)
-    stress, overstress, history, tangent = trial(at)
+    overstress = mises(moduli * (at - plastic), plastic) - 1.5
     assume(abs(overstress) > 1e-3)
-    relative = stress.real - H * history[:3] / [1, 3, 3]
-    mises = np.sqrt(relative**2 @ [1, 3, 3])
-    assert mises == pytest.approx(1.5, rel=1e-12) if overstress > 0 else mises < 1.5
-    slopes = [(trial(at + h)[0] - trial(at - h)[0]).real / 2e-6 for h in 1e-6 * np.eye(3)]
+    stress, (history, tangent, yields) = trial(at)
+    assert yields == (overstress > 0)
+    assert mises(stress, history) == pytest.approx(min(1.5, 1.5 + overstress), rel=1e-12)
+    slopes = [(trial(at + h)[0] - trial(at - h)[0]) / 2e-6 for h in 1e-6 * np.eye(3)]
     np.testing.assert_allclose(slopes, tangent, atol=1e-6)
-    carried = [trial(at + 1e-40j * h)[0].imag / 1e-40 for h in np.eye(3)]
-    np.testing.assert_allclose(carried, tangent, atol=2e-8)
 
 
 @pytest.mark.parametrize("geometric", [True, False])
 @pytest.mark.parametrize("plane", PLANES)
 @pytest.mark.parametrize("shape", SHAPES)
 def test_tangent(shape, plane, geometric):
-    material = fe.Bilinear(E=9.0, fy=0.25, hardening=0.2, nu=0.3)
+    material = fe.Bilinear(E=9.0, fy=0.05, hardening=0.2, nu=0.3)
     model, region = block(SKEW, 2, 1, shape, material=material, plane=plane, thickness=0.7)
     model.settle(region.node_at(0, 0), ux=0.01, uy=0.0)
     model.roller(region.node_at(2, 0.2), 30.0)
     model.body_force(region.elements, bx=0.3, by=-1.0)
-    assert (check_tangent(model, geometric, turn=0.0).state.overstress > 0).any()
+    assert check_tangent(model, geometric, turn=0.0)
 
 
 @pytest.mark.parametrize("plane", PLANES)
@@ -298,3 +305,16 @@ def test_plastic_strain_refuses_other_elements():
         fe.Nonlinear(model).plastic_strain(other.elements[0])
     with pytest.raises(fe.ModelError, match="takes a plane element"):
         fe.Nonlinear(model).plastic_strain(other)
+
+
+def test_a_material_of_another_law_is_refused():
+    class Rubbery(fe.Elastic):
+        def law(self):
+            return Law(lambda strain, history, E: (E * strain * (1 + strain), []), (self.E,))
+
+    model, region = strip(1, 1, 1, 1, "Q4", material=Rubbery(E=1.0, nu=0.3), plane="stress")
+    model.fix(region.edges("left"))
+    model.traction(region.edges("right"), tx=0.01)
+    with pytest.raises(fe.ModelError, match="Rubbery, but plane elements yield by von Mises"):
+        fe.Nonlinear(model).solve()
+    assert fe.Nonlinear(model, material=False).solve()[region.node_at(1, 0.5).ux] > 0

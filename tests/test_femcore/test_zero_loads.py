@@ -93,7 +93,7 @@ def test_a_load_within_a_clamped_span_is_not_taken_for_none():
     steel, section = fe.ElasticPlastic(E=2e11, fy=2.4e8), fe.Rectangle(width=0.1, depth=0.1)
     model.line_load(model.beam(a, b, section=section, material=steel), qy=-P)
     model.fix([a, b])
-    with pytest.raises(fe.SolveError, match="more nodes"):
-        fe.Collapse(model).solve(P=1e5)
-    assert fe.Nonlinear(model).solve(P=1e5)[a.reaction_moment] == pytest.approx(1e5 / 12)
-    assert "yield-ignored" in [w.code for w in fe.Nonlinear(model).solve(P=1.2e6).warnings]
+    analysis = fe.Collapse(model, geometric=False)
+    assert analysis.solve(P=1e5)[analysis.load_factor] == pytest.approx(16 * 6e4 / 1e5, rel=1e-3)
+    solution = fe.Nonlinear(model, geometric=False).solve(P=1e5)
+    assert solution[a.reaction_moment] == pytest.approx(1e5 / 12)

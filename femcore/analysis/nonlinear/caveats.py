@@ -1,66 +1,88 @@
-"""Signs that a nonlinear result flatters the structure."""
+"""Signs that a nonlinear result flatters a frame."""
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from femcore.analysis.nonlinear.layout import Layout
-from femcore.analysis.nonlinear.responses import Responses
 from femcore.arrays import Array
 from femcore.caveat import Caveat
 from femcore.elements.beam import Beam
+from femcore.elements.nonlinear.beam import BeamReader
 from femcore.errors import listing
 from femcore.expressions.expression import Scalar
 from femcore.expressions.functions import hypot
+from femcore.node import Node
 
-# N L^2 / E I. A buckling load is too high by about a twelfth of this.
-_MOST_COMPRESSION = 0.6
-# Of the end moment. The outer Gauss point sees less than the end does, so a hinge forms late.
-_MOST_MOMENT_DROP = 0.25
 _FURTHEST_COLLAPSE = 0.1  # of the structure's size
+# Changes, when the pieces are halved, that mean an error of about 2 % and 5 %.
+_FACTOR_CHANGE, _MOVEMENT_CHANGE = 0.015, 0.04
+_PLACES = (0.0, 0.25, 0.5, 0.75, 1.0)
 
 
 def late_collapse(layout: Layout, evaluate: Callable[[Sequence[Scalar]], Array]) -> list[Caveat]:
-    moves = [hypot(node.ux, node.uy) for node in layout.structure.nodes]
-    *distances, extent = evaluate([*moves, layout.extent])
-    furthest, node = max(zip(distances, layout.structure.nodes), key=lambda pair: pair[0])
-    if not (
-        layout.mesh.geometric and layout.tables.points and furthest > _FURTHEST_COLLAPSE * extent
-    ):
+    if not (layout.settings.geometric and layout.can_yield):
+        return []
+    structure = layout.structure
+    moves = {node: hypot(node.ux, node.uy) for node in structure.nodes}
+    spans = {beam: hypot(beam.ux(0.5), beam.uy(0.5)) for beam in _beams(layout)}
+    *distances, extent = evaluate([*moves.values(), *spans.values(), layout.extent])
+    places: list[Node | Beam] = [*moves, *spans]
+    furthest, place = max(zip(distances, places), key=lambda pair: pair[0])
+    if not furthest > _FURTHEST_COLLAPSE * extent:
         return []
     text = (
         f"At collapse the structure has moved by {furthest / extent:.0%} of its size, at "
-        f"{node.label}. It may have formed a mechanism at a far lower load and then hung in "
+        f"{place.label}. It may have formed a mechanism at a far lower load and then hung in "
         "tension. Look at the load path, or compare with geometric=False."
     )
-    return [Caveat("late-collapse", text, [node])]
+    return [Caveat("late-collapse", text, [place])]
+
+
+def _beams(layout: Layout) -> list[Beam]:
+    return [each.beam for each in layout.readers.values() if isinstance(each, BeamReader)]
+
+
+def is_divided(layout: Layout) -> bool:
+    """Whether the cutting of its beams into pieces can matter."""
+    readers = [each for each in layout.readers.values() if isinstance(each, BeamReader)]
+    return any(layout.settings.geometric or each.yields for each in readers)
+
+
+def shape_of(layout: Layout) -> list[Scalar]:
+    """The displacements along every beam, by which two solutions are compared."""
+    places = _PLACES if len(_beams(layout)) <= 50 else _PLACES[::2]
+    return [move(at) for beam in _beams(layout) for at in places for move in (beam.ux, beam.uy)]
 
 
 def coarseness(
-    layout: Layout, responses: Responses, evaluate: Callable[[Sequence[Scalar]], Array]
+    layout: Layout, usual: Array, finer: Array | None, *, finds_factor: bool
 ) -> list[Caveat]:
-    beams = [element for element in layout.structure.elements if isinstance(element, Beam)]
-    measures: list[Scalar] = []
-    for beam in beams:
-        *_, force, start, end, yielding = responses.member_outputs(beam)
-        measures += [-force * beam.length**2 / (beam.E * beam.I), start, end, yielding]
-    rows = dict(zip(beams, evaluate(measures).reshape(-1, 4), strict=True))
-    slender = [beam for beam, row in rows.items() if row[0] > _MOST_COMPRESSION]
-    hinged = [
-        beam
-        for beam, (_, start, end, yielding) in rows.items()
-        if yielding and abs(start - end) > _MOST_MOMENT_DROP * max(abs(start), abs(end))
-    ]
-    caveats = []
-    if slender and layout.mesh.geometric:
-        text = (
-            "The mesh is too coarse for buckling between the nodes of "
-            f"{listing(e.label for e in slender)}, so the structure may seem stronger than it is. "
-            "Divide each into four or more beams."
+    """From the load factor and `shape_of` at each point, as solved and with the pieces halved."""
+    beams = _beams(layout)
+    if np.isinf(usual[-1, 0]):
+        return []
+    if finer is None:
+        worst, what = beams, "there is no solution"
+    else:
+        moves = np.abs(usual[-1, 1:] - finer[-1, 1:]).reshape(len(beams), -1).max(axis=1)
+        worst = [beams[k] for k in np.argsort(-moves)[:3] if moves[k] >= 0.5 * moves.max()]
+        change = moves.max() / (np.abs(usual[:, 1:]).max() or 1.0)
+        name, limit = "displacements change", _MOVEMENT_CHANGE
+        if finds_factor:
+            change = abs(usual[-1, 0] - finer[-1, 0]) / (np.abs(usual[:, 0]).max() or 1.0)
+            name, limit = "load factor changes", _FACTOR_CHANGE
+        if not change > limit:
+            return []
+        what = f"the {name} by {change:.1%}"
+    cure = f"Give the analysis refine={4 * layout.settings.refine}, or more."
+    if any(beam.material and beam.material.crushing_strain is not None for beam in worst):
+        cure = (
+            "Where concrete crushes, the damage gathers in one section however short it is, so "
+            "the result depends on the pieces. Allow for that much error."
         )
-        caveats.append(Caveat("coarse-mesh", text, slender))
-    if hinged:
-        text = (
-            f"The mesh is too coarse for the plastic hinges in {listing(e.label for e in hinged)}, "
-            "so the structure may seem stronger than it is by 5 % or more. Use shorter beams there."
-        )
-        caveats.append(Caveat("coarse-mesh", text, hinged))
-    return caveats
+    text = (
+        f"Beams are cut into pieces internally, and with twice as many {what}, most in "
+        f"{listing(beam.label for beam in worst)}. {cure}"
+    )
+    return [Caveat("coarse-mesh", text, worst)]

@@ -7,7 +7,7 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from femcore.analysis.nonlinear.driver import BY_ARC, BY_DISPLACEMENT, BY_LOAD, Programme
+from femcore.analysis.nonlinear.lane import BY_ARC, BY_DISPLACEMENT, BY_LOAD, Programme
 from femcore.arrays import Array
 from femcore.errors import ModelError, checked_keywords
 from femcore.expressions.expression import Expression

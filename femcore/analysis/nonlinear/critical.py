@@ -1,138 +1,207 @@
-"""Locating the first loss of stability within a step, and saying which kind it is.
+"""Locating the first loss of stability within a step, confirming it, and saying which kind it is.
 
-Steps here are measured in the work of the growing loads, which keeps rising through a limit point
-or along a plateau. Nothing is committed, so bisection sees one fixed history.
+Nothing is committed meanwhile, so the search sees one fixed history. The anchor is the furthest
+point known to be stable, and `high` is the length from there to the nearest that is not.
 """
 
 import math
 
-from femcore.analysis.nonlinear import path as p
-from femcore.analysis.nonlinear.path import Path, combine, copy, dot
-from femcore.analysis.nonlinear.state import YIELDING
-from femcore.analysis.nonlinear.stepping import step_from, step_length
-from femcore.compiled.indirect import call_at
+from femcore.analysis.nonlinear import iteration as it
+from femcore.analysis.nonlinear import lane as s
+from femcore.analysis.nonlinear.lane import Job, Lane
+from femcore.analysis.nonlinear.newton import HOLD_GAUGE, LOOSE, TIGHT, seek, visit
+from femcore.analysis.nonlinear.stepping import (
+    AHEAD,
+    BEYOND,
+    BRACKET,
+    FLAT,
+    GLANCE,
+    RETURN,
+    is_stable,
+    keep,
+    steepness,
+)
+from femcore.arrays import Array
 from femcore.compiled.kernel import inner_kernel
 
-# The load has levelled off once doubling the displacements would add less than this share of it.
-_FLAT = 1e-4
 _LOAD_PRECISION = 1e-9
 _LENGTH_PRECISION = 1e-6
-_MOST_TRIALS = 200
-_NUDGE = 0.02
-_LOOK_AHEAD = 0.03
-STILL_STABLE = -1
+_MOST_TRIALS = 100
+_TRIAL_ITERATIONS = 25
+_TRIAL_TOLERANCE = 1e-3  # of its length, and less as the nudge shrinks
+_NUDGE, _NEAR_FORK = 0.02, 1e-4
+_MANY_CORNERS = 0.005  # a bracket this wide is taken to hold a smooth peak
+# Looks ahead, as shares of the way come so far, and the fall in load that confirms a peak.
+_NEAR_LOOK, _FIRST_LOOK, _LAST_LOOK, _FALL = 0.003, 0.1, 0.5, 0.001
+_NEARLY_FLAT = 0.003  # no steeper than this, a path that cannot be followed has levelled off
+_CRACKED = 0.01  # the movement by which a structure's first cracks are over
 
 
 @inner_kernel
-def steepness(path: Path) -> float:
-    """d(log load) / d(log displacement) at POINT: one while linear, zero at a limit."""
-    v, numbers = path.vectors, path.numbers
-    travelled = numbers[p.TRAVELLED] + step_length(path)
-    gained = v[p.POINT, -1] - numbers[p.ORIGIN]
-    return float(travelled / (dot(v[p.CONSTRAINT], v[p.DIRECTION]) * gained))
+def _note_high(lane: Lane, r: Array) -> None:
+    """Its load is of use only if the point lies past a peak on the same path."""
+    lane.high, lane.high_slope, lane.high_steepness = (
+        lane.tried,
+        1.0 / lane.pace,
+        steepness(lane, r),
+    )
+    lane.high_negatives, lane.high_inelastic = lane.negatives, lane.inelastic
+    past = lane.converged and not lane.saddle and lane.high_steepness <= FLAT
+    lane.high_load = lane.load if past else math.nan
+    # So near a fork, rounding alone can tip a trial on to the other branch.
+    is_near = lane.tried < _NEAR_FORK * lane.travelled
+    lane.forks = lane.forks or (lane.converged and lane.saddle and is_near and not lane.inelastic)
+    if past and lane.negatives and lane.load * lane.heading < lane.lowest * lane.heading:
+        lane.lowest = lane.load
 
 
 @inner_kernel
-def is_stable(path: Path) -> bool:
-    return path.numbers[p.NEGATIVES] == 0 and steepness(path) > _FLAT
+def _share(lane: Lane) -> float:
+    """Where in the bracket the peak should be.
 
-
-@inner_kernel
-def _far_end(path: Path, converged: bool) -> tuple[float, float]:
-    """The load at POINT if that lies past a peak, else NaN; and the path's slope there."""
-    v = path.vectors
-    load = v[p.POINT, -1] if converged and steepness(path) <= _FLAT else math.nan
-    return load, 1.0 / dot(v[p.CONSTRAINT], v[p.DIRECTION])
-
-
-@inner_kernel
-def _corner(path: Path, width: float, load: float, slope: float) -> float:
-    """Where the tangent at LOW meets that at the bracket's far end, as a share of the bracket.
-
-    A peak is often a corner, where one more fibre yields. The share is nudged towards the middle,
-    so that trials fall on both sides of it in turn.
+    It is often a corner, where one more fibre yields, and then lies where the two tangents meet.
+    The share is nudged towards the middle, so that trials fall on both sides of it in turn.
     """
-    v = path.vectors
-    rising = 1.0 / dot(v[p.CONSTRAINT], v[p.LOW_DIRECTION])
-    share = ((load - v[p.LOW, -1]) / width - slope) / (rising - slope)
-    return share + _NUDGE * (0.5 - share) if 0 <= share <= 1 else 0.5
+    rising, falling, width = 1.0 / lane.anchor_pace, lane.high_slope, lane.high / lane.travelled
+    share = ((lane.high_load - lane.anchor_load) / lane.high - falling) / (rising - falling)
+    if not 0 <= share <= 1 or lane.trials % 5 == 4 or lane.travelled == 0:
+        return 0.5
+    level = FLAT * (lane.anchor_load - lane.origin) / lane.travelled
+    smooth = width > _MANY_CORNERS or abs(share - 0.5) < 0.02
+    if not lane.high_inelastic or (smooth and falling / level < -1.0):
+        weight = 0.5 if lane.high_inelastic else 1.0
+        share += weight * (min(max((rising - level) / (rising - falling), 0.0), 1.0) - share)
+    return float(share + min(_NUDGE, max(width, 0.2 * _LENGTH_PRECISION / width)) * (1 - 2 * share))
 
 
 @inner_kernel
-def _bracket(path: Path, high: float, converged: bool) -> tuple[float, float]:
-    """Narrow the step to the stable LOW, and an unstable or unsolved length just beyond it."""
-    v, low, steep = path.vectors, 0.0, 1.0
-    copy(v[p.BASE], v[p.LOW])
-    copy(v[p.BASE_DIRECTION], v[p.LOW_DIRECTION])
-    high_load, high_slope = _far_end(path, converged)
-    for trial in range(_MOST_TRIALS):
-        width = (high - low) / (path.numbers[p.TRAVELLED] + high)
-        if width < _LENGTH_PRECISION and width * steep < _LOAD_PRECISION:
-            break
-        share = 0.5 if trial % 5 == 4 else _corner(path, high - low, high_load, high_slope)
-        middle = low + share * (high - low)
-        converged = step_from(path, v[p.LOW], v[p.LOW_DIRECTION], middle - low)
-        if converged and is_stable(path):
-            low, steep = middle, min(steepness(path), 1.0)
-            copy(v[p.POINT], v[p.LOW])
-            copy(v[p.DIRECTION], v[p.LOW_DIRECTION])
-        else:
-            high = middle
-            high_load, high_slope = _far_end(path, converged)
-    return low, high
+def _try(lane: Lane, r: Array, stage: int, length: float) -> None:
+    lane.stage, lane.tried, lane.trials = stage, length, lane.trials + 1
+    width = length / (lane.travelled + length)
+    tolerance = min(max(_TRIAL_TOLERANCE * width * min(width / _NUDGE, 1.0), TIGHT), LOOSE)
+    tolerance = tolerance if lane.high_inelastic else TIGHT
+    seek(lane, r, length / lane.anchor_pace, HOLD_GAUGE, tolerance, True)
+    if stage != AHEAD:
+        lane.most_iterations = _TRIAL_ITERATIONS
 
 
 @inner_kernel
-def _visit(path: Path, length: float) -> None:
-    """Linearise a further `length` from LOW, without correcting."""
-    v = path.vectors
-    along = length / dot(v[p.CONSTRAINT], v[p.LOW_DIRECTION])
-    combine(v[p.LOW], along, v[p.LOW_DIRECTION], v[p.POINT])
-    call_at(path.calls[p.VISIT], (path,))
+def _finish(lane: Lane, r: Array) -> None:
+    lane.stage, lane.hold = RETURN, HOLD_GAUGE
+    visit(lane, r, 0.0)
 
 
 @inner_kernel
-def _trigger(path: Path) -> int:
-    """A material point that is elastic at POINT and yields just beyond, or -1."""
-    for k in range(len(path.beyond)):
-        if path.beyond[k] > 0 and not path.state.overstress[k] > 0:
-            return k
-    return -1
+def end_on_plateau(lane: Lane, r: Array) -> None:
+    """The load did not rise in a whole step, whatever the hinges' least stiffness said."""
+    lane.kind = s.PLATEAU
+    _finish(lane, r)
 
 
 @inner_kernel
-def locate(path: Path, length: float, converged: bool) -> tuple[int, int]:
-    """The kind of collapse within a step and its trigger, leaving POINT just before it.
+def _look(lane: Lane, r: Array, ahead: float) -> None:
+    lane.ahead = ahead
+    _try(lane, r, AHEAD, ahead * lane.travelled)
 
-    If a careful approach finds none that lasts, the outcome is STILL_STABLE, with a converged
-    POINT from which to go on.
-    """
-    v = path.vectors
-    low, high = _bracket(path, length, converged)
-    # Twice the width, so as to be clear of the yield tolerance.
-    gap = 2.0 * (high - low)
-    if step_from(path, v[p.LOW], v[p.LOW_DIRECTION], gap):
-        if is_stable(path):
-            return STILL_STABLE, -1
+
+@inner_kernel
+def _classify(lane: Lane, r: Array) -> None:
+    """From the tangent at the high end of a bracket that has closed."""
+    after, inelastic = lane.high_steepness, lane.high_inelastic
+    before = lane.travelled / (lane.anchor_pace * (lane.anchor_load - lane.origin))
+    lane.kind = s.LIMIT_POINT
+    if lane.forks and before > 0.1:
+        lane.kind = s.BIFURCATION
+    elif not math.isfinite(after) or (lane.high_negatives == 0 and after > FLAT):
+        lane.kind = s.PLATEAU if inelastic and 0 < before < _NEARLY_FLAT else s.DIVERGED
+    elif abs(after) <= FLAT:
+        lane.kind = s.PLATEAU
+    elif after > 0 and (not inelastic or after < 1.001 * before):
+        # Yielding cannot stiffen a path that goes on rising; a steeper one has turned back.
+        lane.kind = s.BIFURCATION
+    lane.trials, lane.rises, lane.behind = 0, False, 0.0
+    if lane.kind == s.DIVERGED:
+        _look(lane, r, _NEAR_LOOK)
+    elif (
+        not lane.cracks
+        and (lane.lowest - lane.anchor_load) / (lane.anchor_load - lane.origin) < -_FALL
+    ):
+        lane.kind = s.LIMIT_POINT
+        _finish(lane, r)
+    elif inelastic or lane.kind == s.PLATEAU:
+        _look(lane, r, _FIRST_LOOK)
     else:
-        _visit(path, gap)
-        if is_stable(path) or not math.isfinite(steepness(path)):
-            return p.DIVERGED, -1
-    after, negatives = steepness(path), path.numbers[p.NEGATIVES]
-    copy(path.state.overstress, path.beyond)
-    # When one more fibre yields, a part may wobble and find its feet at once as another unloads.
-    if abs(after) <= _FLAT or path.state.scalars[YIELDING] > 0:
-        ahead = _LOOK_AHEAD * (path.numbers[p.TRAVELLED] + low)
-        if step_from(path, v[p.LOW], v[p.LOW_DIRECTION], ahead):
-            gain = (v[p.POINT, -1] - v[p.LOW, -1]) / (v[p.LOW, -1] - path.numbers[p.ORIGIN])
-            if negatives > 0 and is_stable(path) and gain > _FLAT * _LOOK_AHEAD:
-                return STILL_STABLE, -1
-            if abs(after) <= _FLAT:
-                after = min(steepness(path), 0.0)
-    _visit(path, 0.0)
-    trigger = _trigger(path)
-    if abs(after) <= _FLAT:
-        return p.PLATEAU, trigger
-    # Yielding cannot stiffen a path that goes on rising; a steeper one has turned back.
-    rises = negatives > 0 and after > 0 and (trigger < 0 or after < 1.001 * steepness(path))
-    return (p.BIFURCATION if rises else p.LIMIT_POINT), trigger
+        _finish(lane, r)
+
+
+@inner_kernel
+def _narrow(lane: Lane, r: Array) -> None:
+    width, gained = lane.high / (lane.travelled + lane.high), lane.anchor_load - lane.origin
+    rise = lane.high / (lane.anchor_pace * gained)
+    if (width > _LENGTH_PRECISION or rise > _LOAD_PRECISION) and lane.trials <= _MOST_TRIALS:
+        _try(lane, r, BRACKET, _share(lane) * lane.high)
+    elif lane.forks or abs((lane.high_load - lane.anchor_load) / gained) < _LENGTH_PRECISION:
+        _classify(lane, r)
+    else:  # twice the width, so as to be clear of the yield tolerance
+        _try(lane, r, BEYOND, 2.0 * lane.high)
+
+
+@inner_kernel
+def begin_search(lane: Lane, r: Array) -> None:
+    """The step just tried has passed a loss of stability, or found no equilibrium."""
+    lane.trials, lane.lowest, lane.forks = 0, lane.heading * math.inf, False
+    _note_high(lane, r)
+    _narrow(lane, r)
+
+
+@inner_kernel
+def _looks_on(job: Job, lane: Lane, r: Array) -> bool:
+    """Judge a point ahead of the peak. False if the load rises on from there."""
+    gain = (lane.load - lane.anchor_load) / (lane.anchor_load - lane.origin)
+    slope, sound = steepness(lane, r), lane.converged and not lane.saddle
+    rising, higher = (
+        sound and lane.negatives == 0 and slope > FLAT,
+        sound and gain > FLAT * lane.ahead,
+    )
+    may_rise = lane.high_inelastic or lane.kind == s.DIVERGED
+    if may_rise and rising and (higher or lane.rises):
+        return False
+    if lane.trials == 1 and sound and lane.kind != s.BIFURCATION and gain < _FALL:
+        flat = abs(slope) <= FLAT and (lane.kind != s.LIMIT_POINT)
+        lane.kind = s.PLATEAU if flat or (lane.kind == s.PLATEAU and slope > 0) else s.LIMIT_POINT
+    lane.rises = lane.rises or higher
+    cracking = lane.cracks and r[it.EXTENT] < _CRACKED**2
+    fallen = sound and gain < (-10.0 * _FALL if rising else -_FALL)
+    if not may_rise or (lane.rises and lane.trials > 10):
+        _finish(lane, r)
+    elif lane.rises:  # a higher peak lies between the last two looks
+        _look(lane, r, 0.5 * (lane.behind + lane.ahead))
+    elif (cracking and lane.trials < 16) or not (fallen or lane.ahead > _LAST_LOOK):
+        lane.behind = lane.ahead
+        _look(lane, r, (2.0 if cracking else 3.0) * lane.ahead)
+    else:
+        _finish(lane, r)
+    return True
+
+
+@inner_kernel
+def searches_on(job: Job, lane: Lane, r: Array) -> bool:
+    """Use the point found. False if the search is over, with a stable point from which to go on."""
+    if lane.stage == AHEAD:
+        return _looks_on(job, lane, r)
+    tipped = lane.forks and not 0.5 < lane.pace / lane.anchor_pace < 2.0
+    if lane.stage != GLANCE and is_stable(lane, r) and not tipped:
+        if lane.stage == BEYOND:
+            return False
+        lane.high -= lane.tried
+        keep(job, lane, r)
+    else:
+        _note_high(lane, r)
+    if lane.stage == BRACKET:
+        _narrow(lane, r)
+    elif lane.stage == GLANCE or (lane.converged and r[it.DEPARTURE] < 1e-8 * r[it.EXTENT]):
+        _classify(lane, r)
+    else:  # no equilibrium lies near, so the path turns back
+        lane.stage = GLANCE
+        visit(lane, r, lane.tried / lane.anchor_pace)
+    return True

@@ -1,112 +1,95 @@
 """Following a path through limit points, by displacement or by arc length."""
 
-from femcore.analysis.nonlinear import path as p
-from femcore.analysis.nonlinear.path import Path, dot
-from femcore.analysis.nonlinear.sensitivity import (
-    Sensitivity,
+from femcore.analysis.nonlinear import equations as e
+from femcore.analysis.nonlinear import lane as s
+from femcore.analysis.nonlinear.lane import Job, Lane, Records
+from femcore.analysis.nonlinear.newton import (
+    HOLD_GAUGE,
+    HOLD_WATCHED,
+    LOOSE,
+    SETTLING_ITERATIONS,
+    TIGHT,
+    seek,
+    watched,
 )
-from femcore.analysis.nonlinear.stepping import (
-    commit,
-    differentiate,
-    first_stride,
-    is_gentle,
-    record,
-    restart,
-    step_from,
-)
+from femcore.analysis.nonlinear.stepping import LAND, STEP, commit, is_gentle, record
 from femcore.arrays import Array
 from femcore.compiled.kernel import inner_kernel
 
 _MOST_STEPS = 5000
+_STUCK, _MOST_LEAPS = 1e-3, 4
 _SHORTEST_CUT = 1e-9
-_SHORTEST_START = 1e-7
+SHORTEST_START = 1e-7  # of the way to a goal, however small the loads as given
 
 
 @inner_kernel
-def measure_displacement(path: Path, unknown: int, sign: float) -> None:
-    v = path.vectors
-    for i in range(v.shape[1]):
-        v[p.CONSTRAINT, i] = sign if i == unknown else 0.0
+def _land(lane: Lane, r: Array, goal: float) -> None:
+    lane.stage = LAND
+    along = (goal - lane.anchor_watched) / lane.anchor_watched_rate
+    seek(lane, r, along, HOLD_WATCHED, TIGHT, lane.trials % 2 == 1)
 
 
 @inner_kernel
-def lengthen_stride(path: Path, length: float) -> None:
-    """Keep a first step towards `length` worth taking, however small the loads as given."""
-    path.numbers[p.STRIDE] = max(path.numbers[p.STRIDE], _SHORTEST_START * length)
+def step_on(job: Job, lane: Lane, r: Array, goal: float) -> None:
+    """Order the next step: to `goal` if it is near, or to the end of the present arc."""
+    if job.programme.control == s.BY_DISPLACEMENT:
+        lane.remaining = abs(goal - lane.anchor_watched)
+    last = lane.remaining < 1.2 * lane.stride
+    lane.stage, lane.tried = STEP, lane.remaining if last else lane.stride
+    if last and job.programme.control == s.BY_DISPLACEMENT:
+        _land(lane, r, goal)
+    else:
+        # Unstable paths are followed too, so going downhill is only a second try.
+        along = lane.tried / lane.anchor_pace
+        seek(lane, r, along, HOLD_GAUGE, TIGHT if last else LOOSE, lane.trials % 2 == 1)
 
 
 @inner_kernel
-def _measure_arc(path: Path, direction: Array) -> None:
-    """Measure steps along the translations of `direction`."""
-    constraint = path.vectors[p.CONSTRAINT]
-    measure_displacement(path, -1, 0.0)
-    for d in range(len(path.mesh.unknown)):
-        if path.mesh.unknown[d] >= 0 and d % 3 != 2:
-            constraint[path.mesh.unknown[d]] = direction[path.mesh.unknown[d]]
-    scale = dot(constraint, constraint) ** -0.5
-    for i in range(len(constraint)):
-        constraint[i] *= scale
+def _can_leap(job: Job, lane: Lane) -> bool:
+    is_stuck = lane.settles or lane.tried < _STUCK * lane.travelled
+    is_pushed = job.programme.control == s.BY_DISPLACEMENT
+    return bool(is_stuck and is_pushed and lane.inelastic and lane.leaps < _MOST_LEAPS)
 
 
 @inner_kernel
-def _try_step(path: Path, remaining: float) -> float:
-    """The length of a converged step of at most `remaining`, cut as need be; zero if none."""
-    v, numbers = path.vectors, path.numbers
-    while numbers[p.STRIDE] > _SHORTEST_CUT * (numbers[p.TRAVELLED] + remaining):
-        length = remaining if remaining < 1.2 * numbers[p.STRIDE] else numbers[p.STRIDE]
-        if step_from(path, v[p.BASE], v[p.BASE_DIRECTION], length) and is_gentle(path):
-            return length
-        numbers[p.STRIDE] = 0.4 * length
-    return 0.0
+def _leap(lane: Lane, r: Array, goal: float) -> None:
+    """Where a material softens, the load can drop at once while the displacement is held."""
+    lane.tried = min(_STUCK * 4.0 ** (lane.leaps + 1) * lane.travelled, lane.remaining)
+    lane.stage = LAND if lane.tried == lane.remaining else STEP
+    seek(lane, r, lane.tried / lane.anchor_pace, HOLD_WATCHED, TIGHT, True)
+    lane.settles, lane.most_iterations, lane.leaps = True, SETTLING_ITERATIONS, lane.leaps + 1
 
 
 @inner_kernel
-def displace_to(path: Path, rates: Sensitivity, unknown: int, sign: float, goal: float) -> int:
-    measure_displacement(path, unknown, sign)
-    for _ in range(_MOST_STEPS):
-        remaining = sign * (goal - path.vectors[p.BASE, unknown])
-        length = _try_step(path, remaining)
-        if length == 0:
-            break
-        if length == remaining:
-            differentiate(path, rates, True)
-            commit(path)
-            return p.REACHED
-        differentiate(path, rates, False)
-        commit(path)
-    return p.DIVERGED
-
-
-@inner_kernel
-def follow_arc(
-    path: Path, rates: Sensitivity, arc: float, count: int, unknown: int, goal: float, rows: Array
-) -> int:
-    """Record up to `count` arcs. If `unknown` is not -1, stop exactly where it meets `goal`."""
-    v, remaining = path.vectors, arc
-    restart(path)
-    _measure_arc(path, v[p.BASE_DIRECTION])
-    first_stride(path)
-    lengthen_stride(path, arc)
-    for _ in range(_MOST_STEPS + 20 * count):
-        _measure_arc(path, v[p.SECANT])
-        length = _try_step(path, remaining)
-        if length == 0:
-            break
-        gap = goal - v[p.BASE, unknown]
-        if unknown >= 0 and gap * (goal - v[p.POINT, unknown]) <= 0:
-            measure_displacement(path, unknown, 1.0 if gap > 0 else -1.0)
-            if not step_from(path, v[p.BASE], v[p.BASE_DIRECTION], abs(gap)):
-                path.numbers[p.STRIDE] = 0.4 * length
-                continue
-            differentiate(path, rates, True)
-            record(path, rows)
-            return p.REACHED
-        differentiate(path, rates, False)
-        commit(path)
-        remaining -= length
-        if remaining == 0:
-            record(path, rows)
-            remaining, count = arc, count - 1
-            if count == 0:
-                return p.REACHED if unknown < 0 else p.OUT_OF_STEPS
-    return p.DIVERGED
+def follow_towards(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> int:
+    """Use the point found. Returns BUSY; REACHED, with it committed; or why the path ends."""
+    programme = job.programme
+    if not (lane.converged and (lane.settles or is_gentle(lane, r))):
+        if _can_leap(job, lane):
+            _leap(lane, r, goal)
+            return s.BUSY
+        lane.stride, lane.trials = 0.4 * lane.tried, lane.trials + (not lane.converged)
+        if not lane.stride > _SHORTEST_CUT * (lane.travelled + lane.remaining):
+            return s.DIVERGED
+    elif lane.stage == LAND:
+        commit(job, lane, r, records)
+        lane.leaps = 0
+        return s.REACHED
+    elif (
+        programme.unknown >= 0
+        and (goal - lane.anchor_watched) * (goal - watched(job, r, e.POINT)) <= 0
+    ):
+        _land(lane, r, goal)
+        return s.BUSY
+    else:
+        commit(job, lane, r, records)
+        lane.remaining, lane.trials, lane.leaps = lane.remaining - lane.tried, 0, 0
+        if lane.steps > _MOST_STEPS + 20 * programme.arcs:
+            return s.DIVERGED
+        if programme.control == s.BY_ARC and lane.remaining == 0:
+            if lane.recorded == programme.arcs:
+                return s.REACHED if programme.unknown < 0 else s.OUT_OF_STEPS
+            record(job, lane, r, records)
+            lane.remaining = programme.arc
+    step_on(job, lane, r, goal)
+    return s.BUSY

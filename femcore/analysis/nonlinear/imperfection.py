@@ -1,11 +1,13 @@
 """Geometric imperfections."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from femcore.elements.beam import Beam
+from femcore.elements.element import Element
 from femcore.errors import ModelError, checked_keywords
 from femcore.expressions.expression import Scalar, total
 from femcore.expressions.requirements import Inputs
@@ -31,9 +33,39 @@ class Imperfection:
         if self.shape.shape[1:] not in ((2,), (3,)) or not np.isfinite(self.shape).all():
             raise ModelError("An imperfection's shape needs a row of finite dx, dy for each node.")
         if not self.shape[:, :2].any():
+            raise ModelError("The imperfection's shape moves no node. To bow a beam, use fe.Bow.")
+
+
+class Bow:
+    """Curves beams into a half sine wave before they are loaded, without stress.
+
+    Args:
+        beams: A beam, or a list of them. Each bows between its own ends.
+        amplitude: How far the middle lies from the straight line, towards the beam's local +y.
+    """
+
+    @checked_keywords
+    def __init__(self, beams: Beam | Iterable[Beam], amplitude: Scalar) -> None:
+        self._inputs = Inputs()
+        self.amplitude = self._inputs.finite(amplitude, "The bow's amplitude")
+        self.beams = tuple(beams) if isinstance(beams, Iterable) else (beams,)
+        if not self.beams:
+            raise ModelError("A Bow needs at least one beam.")
+        for beam in (beam for beam in self.beams if not isinstance(beam, Beam)):
             raise ModelError(
-                "The imperfection's shape moves no node. A member needs nodes along it to bow."
+                f"A Bow takes beams, not {beam!r:.80}. A bar cannot bend: use a beam with "
+                'hinges="both".'
             )
+
+
+def bows(elements: Sequence[Element], given: Iterable[Bow]) -> dict[Element, Scalar]:
+    amplitudes: dict[Element, Scalar] = {}
+    for bow in given:
+        for beam in bow.beams:
+            if beam.index >= len(elements) or elements[beam.index] is not beam:
+                raise ModelError(f"{beam.label}, in a Bow, belongs to another model.")
+            amplitudes[beam] = amplitudes.get(beam, 0.0) + bow.amplitude
+    return amplitudes
 
 
 def _in_order(shape: ArrayLike) -> Any:

@@ -1,70 +1,79 @@
-"""A structure prepared for the nonlinear kernels: its arrays, and its inputs in symbols."""
+"""A structure prepared for nonlinear analysis: its registers, and its inputs in symbols."""
 
-from collections.abc import Sequence
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from femcore.analysis.nonlinear import results
-from femcore.analysis.nonlinear.assembly import Mesh
-from femcore.analysis.nonlinear.imperfection import Imperfection, coordinates
-from femcore.analysis.nonlinear.state import Group
-from femcore.analysis.nonlinear.tables import FAMILIES, Family, Tables, mechanical
-from femcore.arrays import Integers
-from femcore.elements.beam import Beam
-from femcore.elements.element import Element
-from femcore.elements.member import Bar, Member
-from femcore.elements.plane import PlaneElement
+import femcore.elements.nonlinear.bar
+import femcore.elements.nonlinear.beam
+import femcore.elements.nonlinear.plane
+import femcore.elements.nonlinear.spring  # noqa: F401
+from femcore.analysis.nonlinear import iteration
+from femcore.analysis.nonlinear.equations import Equations
+from femcore.analysis.nonlinear.imperfection import Bow, Imperfection, bows, coordinates
+from femcore.arrays import Array
+from femcore.blocks.choices import above, where
+from femcore.elements.nonlinear.assembler import Assembler, Direction, lay_out
+from femcore.elements.nonlinear.division import shares
+from femcore.elements.nonlinear.plane import PlaneReader
 from femcore.errors import ModelError
-from femcore.expressions.expression import Expression, Scalar, slot
+from femcore.expressions.expression import Expression, Scalar, is_zero
 from femcore.expressions.functions import maximum, minimum
-from femcore.linalg.batched_ldl import storage_places
-from femcore.linalg.indefinite_ldl import fill_of
-from femcore.linalg.ordering import cheapest_elimination
-from femcore.modelling.loading import nodal_forces
 from femcore.modelling.structure import Structure
 from femcore.node import DIRECTIONS, RZ, dof
 
+_LARGEST_ROTATION = 7.0  # radians
+
+
+class Settings(NamedTuple):
+    geometric: bool
+    material: bool
+    imperfections: tuple[Imperfection | Bow, ...] = ()
+    refine: int = 1
+
 
 class Layout:
-    def __init__(
-        self,
-        structure: Structure,
-        imperfections: Sequence[Imperfection],
-        *,
-        geometric: bool,
-        material: bool,
-    ) -> None:
-        known = {Bar, Beam, *(family.kind for family in FAMILIES)}
-        for element in (e for e in structure.elements if type(e) not in known):
-            raise ModelError(f"{element.label} has no nonlinear form. Use a linear analysis.")
-        self.structure, numbering = structure, structure.numbering
-        self._perfect = not imperfections
-        self.tables = tables = Tables(
-            structure.scaled(scaled=0.0, constant=1.0),
-            structure.scaled(scaled=1.0, constant=0.0),
-            coordinates(structure.nodes, imperfections),
-            material,
-        )
-        tables.add_inputs(_nodal_inputs(tables.constant, tables.growing))
-        arrays = [_arrays(family, tables, structure.elements) for family in FAMILIES]
-        elimination = cheapest_elimination(self._graph([dofs for dofs, _ in arrays]))
-        self.fill = fill_of(elimination)
-        self.work = elimination.work
-        self._unknown = np.append(np.argsort(elimination.order), -1)[numbering.index]
-        self.mesh = Mesh(self._unknown, geometric, tuple(self._group(*pair) for pair in arrays))
-        self.held = np.array(sorted(numbering.holds), dtype=np.int64)
-        self.is_rotation = numbering.leaders[elimination.order] % 3 == RZ
+    def __init__(self, structure: Structure, settings: Settings) -> None:
+        self.structure, self.settings = structure, settings
+        groups = [structure.scaled(scaled=float(k), constant=1.0 - k) for k in range(2)]
+        self.assembler = assembler = _assembler(structure, settings, groups)
+        for group, each in enumerate(groups):
+            for direction, force in each.nodal:
+                assembler.load([direction], [force], group)
+        self.readers = {element: lay_out(element, assembler) for element in structure.elements}
+        self.equations = equations = Equations(assembler, *(each.numbering for each in groups))
         self.extent = _extent(structure)
-        self.header = [slot("path", i) for i in range(results.HEADER)]
-        self.support_forces = {int(d): slot("support force", int(d)) for d in self.held}
-        self.outputs = [slot("element output", i) for i in range(tables.outputs)]
-        unknowns = [numbering.unknowns[i] for i in elimination.order]
-        self.slots = [*self.header, *unknowns, *self.support_forces.values(), *self.outputs]
+        nodal = [Direction(way != RZ) for way in range(3)]
+        self.unknowns = [*(nodal[d % 3] for d in structure.numbering.leaders), *assembler.added]
+        self._spread = math.sqrt(max(1.0, sum(each.weight**2 for each in self.unknowns)))
+        kinds = {each: self._scales(each) for each in dict.fromkeys([*nodal, *self.unknowns])}
+        self.scales = np.array([kinds[each] for each in self.unknowns], np.int64).reshape(-1, 3)
+        per_weights = [kinds[nodal[d % 3]][1] for d in equations.held]
+        self.supports = np.column_stack([equations.residuals[equations.held], per_weights]).astype(
+            np.int64
+        )
 
-    def is_linear(self, element: PlaneElement) -> bool:
-        """Whether it behaves exactly as in `Static`."""
-        return self._perfect and not self.mesh.geometric and not self.tables.yields(element)
+    @property
+    def can_yield(self) -> bool:
+        planes = (each for each in self.readers.values() if isinstance(each, PlaneReader))
+        return bool(self.assembler.laws) or any(each.theory.yields for each in planes)
+
+    def _scales(self, direction: Direction) -> list[int]:
+        size = self._spread / direction.weight * (self.extent if direction.is_translation else 1.0)
+        per_trust = 0.0 if is_zero(direction.trust) else 1.0 / direction.trust
+        return self.assembler.inputs([1.0 / size, size, per_trust])
+
+    def furthest(self) -> Array:
+        """The weighted movement of each unknown at which a search for collapse gives up."""
+        # The last fibres of a hinge yield late, and in small-displacement theory that does no harm.
+        allowance = (1.0 if self.settings.geometric else 30.0) / self._spread
+        return np.array(
+            [
+                allowance * (1.0 if each.is_translation else _LARGEST_ROTATION)
+                for each in self.unknowns
+            ]
+        )
 
     def unknown_of(self, displacement: Expression) -> int:
         self.structure.check_owner(displacement)
@@ -72,63 +81,41 @@ class Layout:
         number = dof(node, DIRECTIONS.index(direction))
         numbering = self.structure.numbering
         numbering.require(number, "it cannot be controlled")
-        on_level_roller = numbering.slides.get(number) is not None and _is_one(
-            numbering.slides[number]
-        )
+        on_level_roller = number in numbering.slides and is_zero(numbering.slides[number] - 1.0)
         if number in numbering.holds and not on_level_roller:
             raise ModelError(f"A control cannot use {displacement!r}, which a support holds.")
-        return int(self._unknown[number])
+        return int(numbering.index[number])
 
-    def _graph(self, families: Sequence[Integers]) -> sparse.csr_array:
-        size = self.structure.numbering.size
-        index = np.append(self.structure.numbering.index, -1)
-        graph = sparse.csr_array((size, size))
-        for dofs in families:
-            element, column = np.nonzero(index[dofs] >= 0)
-            entries = (np.ones(len(element)), (element, index[dofs[element, column]]))
-            touches = sparse.csr_array(entries, shape=(len(dofs), size))
-            graph = graph + touches.T @ touches
-        return sparse.csr_array(graph - sparse.diags_array(graph.diagonal(), shape=(size, size)))
-
-    def _group(self, dofs: Integers, table: Integers) -> Group:
-        unknown = np.append(self._unknown, -1)[dofs]
-        rows, columns = np.broadcast_arrays(unknown[:, :, None], unknown[:, None, :])
-        places = storage_places(self.fill.start, self.fill.column, rows, columns)
-        places = np.where((rows >= columns) & (columns >= 0), places, -1)
-        numbering = self.structure.numbering
-        supported = np.isin(dofs, [*numbering.slides, *numbering.offsets]).any(axis=1)
-        return Group(dofs, places, table, np.asarray(supported))
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Layout, (self.structure, self.settings)
 
 
-def _is_one(value: Scalar) -> bool:
-    return not isinstance(value, Expression) and value == 1
+def _assembler(structure: Structure, settings: Settings, groups: list[Structure]) -> Assembler:
+    moves = [each for each in settings.imperfections if isinstance(each, Imperfection)]
+    carriers = dict.fromkeys(element for each in groups for element in each.carried)
+    constant, growing = (each.carried for each in groups)
+    return Assembler(
+        coordinates(structure.nodes, moves),
+        {element: (constant.get(element, ()), growing.get(element, ())) for element in carriers},
+        settings.geometric,
+        settings.material,
+        perfect=not moves,
+        bows=bows(structure.elements, (e for e in settings.imperfections if isinstance(e, Bow))),
+        shares=shares(structure.elements, {number // 3 for number in structure.numbering.holds}),
+        refine=settings.refine,
+        size=iteration.ROWS,
+    )
 
 
-def _arrays(
-    family: Family, tables: Tables, elements: Sequence[Element]
-) -> tuple[Integers, Integers]:
-    rows = [row for e in elements if isinstance(e, family.kind) for row in family.rows(e, tables)]
-    width = max((len(dofs) for dofs, _ in rows), default=1)
-    dofs = np.array([dofs + [-1] * (width - len(dofs)) for dofs, _ in rows], dtype=np.int64)
-    table = np.array([row for _, row in rows] or np.zeros((0, 1)), dtype=np.int64)
-    return dofs.reshape(-1, width), table
-
-
-def _nodal_inputs(constant: Structure, growing: Structure) -> list[Scalar]:
-    """The blocks listed in `assembly.py`."""
-    numbers = range(3 * len(constant.nodes))
-    blocks = [each.numbering.offsets for each in (constant, growing)]
-    for each in (constant, growing):
-        carried = {
-            element: [mechanical(load) for load in loads] if isinstance(element, Member) else loads
-            for element, loads in each.carried.items()
-        }
-        blocks.append(nodal_forces(each.nodal, carried))
-    factors = [constant.numbering.factor(d) for d in numbers]
-    return factors + [block.get(d, 0.0) for block in blocks for d in numbers]
+def _span(values: list[Scalar]) -> Scalar:
+    numbers = [value for value in values if not isinstance(value, Expression)]
+    ends: list[Scalar] = [value for value in values if isinstance(value, Expression)]
+    ends += [min(numbers), max(numbers)] if numbers else []
+    return maximum(ends) - minimum(ends)
 
 
 def _extent(structure: Structure) -> Scalar:
-    """The larger side of the box around the nodes."""
+    """The larger side of the box around the nodes, or 1 if they are all at one point."""
     axes = [node.x for node in structure.nodes], [node.y for node in structure.nodes]
-    return maximum([maximum(axis) - minimum(axis) for axis in axes])
+    side = maximum(map(_span, axes))
+    return where(above(side, 0.0), side, 1.0)

@@ -2,153 +2,212 @@
 
 import math
 
-from femcore.analysis.nonlinear import path as p
-from femcore.analysis.nonlinear.critical import STILL_STABLE, is_stable, locate
-from femcore.analysis.nonlinear.path import Path, dot
-from femcore.analysis.nonlinear.sensitivity import (
-    Sensitivity,
+import numpy as np
+
+from femcore.analysis.nonlinear import equations as e
+from femcore.analysis.nonlinear import iteration as it
+from femcore.analysis.nonlinear import lane as s
+from femcore.analysis.nonlinear.critical import begin_search, end_on_plateau, searches_on
+from femcore.analysis.nonlinear.lane import Job, Lane, Records
+from femcore.analysis.nonlinear.newton import (
+    HOLD_GAUGE,
+    HOLD_LOAD,
+    LOOSE,
+    SETTLING_ITERATIONS,
+    TIGHT,
+    seek,
 )
 from femcore.analysis.nonlinear.stepping import (
+    LAND,
+    RETURN,
+    SETTLE,
+    SHORTEST,
+    STEP,
     commit,
-    differentiate,
-    first_stride,
     is_gentle,
+    is_stable,
+    log,
     record,
-    restart,
-    settle,
-    step_from,
-    step_length,
+    set_out,
 )
 from femcore.arrays import Array
-from femcore.compiled.indirect import call_at
 from femcore.compiled.kernel import inner_kernel
+from femcore.elements.nonlinear.assembler import LOAD, TAUTNESS
 
 MOST_STEPS = 2000
-_LARGEST_ROTATION = 7.0  # radians
+_PATIENCE = 14  # iterations, for a step that could be shorter
+# Steps of load need a path as steep as this, and are taken if no more are needed.
+_STEEP, _MOST_PARTS = 0.05, 1000
+_FINEST = 0.01  # of the way come: a step that fails is cut no shorter, and is searched
+_NO_STEP, _NO_RISE = 1e-14, 1e-7
 _NO_WORK = 1e-200  # any less, and its reciprocal is not safe
 # Of the work so far. Steps of less are lost in the rounding of the displacements.
 _SLIGHT_WORK = 1e-12
+_FIRST_TAUTNESS = 1e-3
+_FURTHEST_SETTLING = 0.25
 
 
 @inner_kernel
-def _measure_work(path: Path, sign: float) -> None:
-    v = path.vectors
-    for i in range(v.shape[1]):
-        v[p.CONSTRAINT, i] = sign * v[p.BASE_RATE, i]
+def is_idle(lane: Lane) -> bool:
+    """Whether the loads do no work at all."""
+    return not abs(lane.anchor_pace) > _NO_WORK
 
 
 @inner_kernel
-def _measure_load(path: Path, sign: float) -> None:
-    v = path.vectors
-    for i in range(v.shape[1]):
-        v[p.CONSTRAINT, i] = 0.0
-    v[p.CONSTRAINT, -1] = sign
+def _is_slight(lane: Lane, goal: float) -> bool:
+    work = abs(lane.anchor_pace) * (goal - lane.anchor_load) ** 2
+    return bool(is_idle(lane) or work < _SLIGHT_WORK * lane.largest_force * lane.largest_move)
 
 
 @inner_kernel
-def _unit_work(path: Path) -> float:
-    """Twice the work that a unit of load factor does from the base."""
-    return dot(path.vectors[p.BASE_RATE], path.vectors[p.BASE_DIRECTION])
+def step_towards(lane: Lane, r: Array, goal: float) -> None:
+    """Where the path is steep, the way to a goal is cut into equal steps of load.
+
+    Those do not move with the parameters, so differences of the results agree with the gradient.
+    """
+    along = goal - lane.anchor_load
+    count = (
+        1.0 if _is_slight(lane, goal) else max(np.ceil(along * lane.anchor_pace / lane.stride), 1.0)
+    )
+    is_steep = lane.travelled >= _STEEP * lane.anchor_pace * (lane.anchor_load - lane.origin)
+    if count == 1 or (count < _MOST_PARTS and is_steep):
+        lane.stage, lane.tried = LAND, along * lane.anchor_pace / count
+        seek(lane, r, along / count, HOLD_LOAD, TIGHT if count == 1 else LOOSE, True)
+        if count == 1:
+            r[LOAD] = goal
+        if not _is_slight(lane, goal):
+            lane.most_iterations = _PATIENCE
+    else:
+        _step(lane, r, lane.stride)
 
 
 @inner_kernel
-def _slight_work(path: Path) -> float:
-    return float(_SLIGHT_WORK * path.numbers[p.LARGEST_LOAD] * path.numbers[p.LARGEST_MOVE])
+def _step(lane: Lane, r: Array, length: float) -> None:
+    lane.stage, lane.tried = STEP, length
+    seek(lane, r, length / lane.anchor_pace, HOLD_GAUGE, LOOSE, True)
+    if length > 1.2 * SHORTEST * lane.travelled:  # a shorter step costs less than a long struggle
+        lane.most_iterations = _PATIENCE
 
 
 @inner_kernel
-def is_idle(path: Path, reach: float) -> bool:
-    """Whether load factors up to `reach` do nothing worth steps. With zero: nothing at all."""
-    work = abs(_unit_work(path))
-    return work <= _NO_WORK or 0 < work * reach**2 < _slight_work(path)
+def settle(lane: Lane, r: Array, load: float) -> None:
+    """Find the shape in which slack bars carry a first small `load`."""
+    seek(lane, r, 0.0, HOLD_LOAD, TIGHT, True)
+    lane.stage, lane.tried, lane.settles = SETTLE, load, True
+    r[LOAD], r[TAUTNESS], lane.most_iterations = load, _FIRST_TAUTNESS, SETTLING_ITERATIONS
 
 
 @inner_kernel
-def jump_to(path: Path, rates: Sensitivity, goal: float) -> int:
-    """Go to the load factor `goal` in one step, as loads that are idle may."""
-    v = path.vectors
-    _measure_load(path, 1.0)
-    if not step_from(path, v[p.BASE], v[p.BASE_DIRECTION], goal - v[p.BASE, -1]):
-        return p.DIVERGED
-    differentiate(path, rates, True)
-    settle(path)
-    return p.REACHED
+def _settled(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> int:
+    if not (lane.converged and lane.negatives == 0 and _moved(job, r) < _FURTHEST_SETTLING):
+        lane.trials += 1
+        if lane.trials == 4:
+            return s.SLACK
+        settle(lane, r, 0.01 * lane.tried)
+        return s.BUSY
+    origin = lane.origin
+    lane.length = 0.0
+    commit(job, lane, r, records)
+    set_out(job, lane, r, lane.heading)
+    lane.origin, lane.travelled = origin, lane.anchor_pace * (r[LOAD] - origin)
+    lane.stride = min(lane.stride, lane.travelled)
+    step_towards(lane, r, goal)
+    return s.BUSY
 
 
 @inner_kernel
-def begin_loading(path: Path, sign: float) -> bool:
-    """Get ready to raise the load factor (sign 1) or lower it. False if the loads do no work."""
-    restart(path)
-    _measure_work(path, sign)
-    first_stride(path)
-    work = _unit_work(path)
-    if work < _slight_work(path):
-        path.numbers[p.STRIDE] = math.sqrt(abs(work) * _slight_work(path))
-    return work > _NO_WORK
+def _moved(job: Job, r: Array) -> float:
+    """The furthest that anything has gone, as a share of the most allowed."""
+    most = 0.0
+    for i in range(len(job.scales)):
+        most = max(most, abs(r[job.first + e.VECTORS * i] * r[job.scales[i]]) / job.furthest[i])
+    return most
 
 
 @inner_kernel
-def _land(path: Path, rates: Sensitivity, sign: float, goal: float) -> bool:
-    """Try to step to exactly the load factor `goal`, and commit it."""
-    v = path.vectors
-    _measure_load(path, sign)
-    landed = step_from(path, v[p.BASE], v[p.BASE_DIRECTION], sign * (goal - v[p.BASE, -1]))
-    _measure_work(path, sign)
-    near = step_length(path) <= 2.0 * path.numbers[p.STRIDE]
-    if not (landed and near and is_stable(path) and is_gentle(path)):
-        return False
-    _measure_load(path, sign)
-    differentiate(path, rates, True)
-    _measure_work(path, sign)
-    commit(path)
-    return True
+def _can_shorten(lane: Lane, r: Array, shortest: float) -> bool:
+    return bool(lane.tried > shortest * lane.travelled and not r[it.STEP] < _NO_STEP**2)
 
 
 @inner_kernel
-def _has_run_away(path: Path) -> bool:
-    # The last fibres of a hinge yield late, and in small-displacement theory that does no harm.
-    v, allowance = path.vectors, 1.0 if path.mesh.geometric else 30.0
-    for d in range(len(path.mesh.unknown)):
-        i = path.mesh.unknown[d]
-        limit = _LARGEST_ROTATION if d % 3 == 2 else 1.0
-        if i >= 0 and abs(v[p.WEIGHT, i] * v[p.BASE, i]) > limit * allowance:
-            return True
-    return False
+def _shorten(lane: Lane, r: Array, goal: float) -> int:
+    lane.stride, lane.steps = 0.4 * lane.tried, lane.steps + 1
+    if lane.steps > MOST_STEPS or not lane.stride > _NO_WORK:
+        return s.DIVERGED
+    step_towards(lane, r, goal)
+    return s.BUSY
 
 
 @inner_kernel
-def load_towards(path: Path, rates: Sensitivity, sign: float, goal: float, rows: Array) -> int:
-    """Returns REACHED, or the kind of collapse met first, or why neither was found.
+def _go_on(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> int:
+    commit(job, lane, r, records)
+    if lane.stage == LAND and r[LOAD] == goal:
+        return s.REACHED
+    if math.isinf(goal):
+        record(job, lane, r, records)
+        if r[it.EXTENT] * len(job.scales) > 0.1 and _moved(job, r) > 1.0:
+            return s.NO_COLLAPSE
+    if lane.steps > MOST_STEPS:
+        return s.DIVERGED
+    step_towards(lane, r, goal)
+    return s.BUSY
+
+
+@inner_kernel
+def _landed(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> int:
+    """After a step of load."""
+    if _is_slight(lane, goal):
+        lane.length = 0.0
+        sound = lane.converged and (lane.negatives == 0 or is_idle(lane))
+        return _go_on(job, lane, r, records, goal) if sound else s.DIVERGED
+    stable = is_stable(lane, r)
+    if lane.tried == 0:  # it went back to the goal, from a point that a search had found
+        return _go_on(job, lane, r, records, goal) if stable else s.DIVERGED
+    if stable and lane.length <= 2.0 * lane.stride and is_gentle(lane, r):
+        return _go_on(job, lane, r, records, goal)
+    if _can_shorten(lane, r, _FINEST if stable else SHORTEST):
+        return _shorten(lane, r, goal)
+    _step(lane, r, lane.tried)
+    return s.BUSY
+
+
+@inner_kernel
+def _stepped(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> int:
+    """After a step of work."""
+    stable, can_shorten = is_stable(lane, r), _can_shorten(lane, r, _FINEST)
+    passed = lane.converged and lane.heading * (r[LOAD] - goal) > 0
+    too_long = not (lane.converged and is_gentle(lane, r) and (stable or lane.travelled > 0))
+    if passed or (can_shorten and too_long):
+        return _shorten(lane, r, goal)
+    rise = abs((lane.load - lane.anchor_load) / (lane.load - lane.origin))
+    if not stable:
+        begin_search(lane, r)
+    elif can_shorten and rise < _NO_RISE:
+        end_on_plateau(lane, r)
+    else:
+        return _go_on(job, lane, r, records, goal)
+    return s.BUSY
+
+
+@inner_kernel
+def load_towards(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> int:
+    """Use the point found. Returns BUSY; REACHED, with it committed; or why the path ends there.
 
     With an infinite goal, every step is recorded.
     """
-    v, numbers = path.vectors, path.numbers
-    for _ in range(MOST_STEPS):
-        _measure_work(path, sign)
-        length = numbers[p.STRIDE]
-        to_goal = dot(v[p.CONSTRAINT], v[p.BASE_DIRECTION]) * (goal - v[p.BASE, -1])
-        if to_goal <= length and _land(path, rates, sign, goal):
-            return p.REACHED
-        length = min(length, to_goal)
-        converged = step_from(path, v[p.BASE], v[p.BASE_DIRECTION], length)
-        overshot = converged and is_stable(path) and sign * (v[p.POINT, -1] - goal) > 0
-        can_shorten = length > 0.01 * numbers[p.TRAVELLED]
-        if overshot or (can_shorten and not (converged and is_gentle(path))):
-            numbers[p.STRIDE] = 0.4 * length
-            continue
-        if not (converged and is_stable(path)):
-            outcome, trigger = locate(path, length, converged)
-            if sign * (v[p.POINT, -1] - goal) > 0:
-                numbers[p.STRIDE] = 0.4 * length
-                continue
-            if outcome != STILL_STABLE:
-                if len(rates.inputs):
-                    call_at(path.calls[p.DIFFERENTIATE_COLLAPSE], (path, rates, trigger))
-                return outcome
-        differentiate(path, rates, False)
-        commit(path)
-        if math.isinf(goal):
-            record(path, rows)
-            if _has_run_away(path):
-                return p.NO_COLLAPSE
-    return p.DIVERGED
+    if lane.stage == SETTLE:
+        return _settled(job, lane, r, records, goal)
+    if lane.stage == LAND:
+        return _landed(job, lane, r, records, goal)
+    if lane.stage == STEP:
+        return _stepped(job, lane, r, records, goal)
+    if lane.stage == RETURN:
+        log(job, lane, r, records)
+        return int(lane.kind)
+    if lane.heading * (r[LOAD] - goal) > 0 and is_stable(lane, r):
+        # The goal lies before the point found, and any dip in the load before that.
+        lane.stage, lane.tried = LAND, 0.0
+        seek(lane, r, r[it.ALONG], HOLD_LOAD, TIGHT, True)
+        r[it.PREDICT], r[LOAD] = 0.0, goal
+        return s.BUSY
+    return s.BUSY if searches_on(job, lane, r) else _go_on(job, lane, r, records, goal)

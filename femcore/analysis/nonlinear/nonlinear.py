@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from numbers import Integral
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -10,12 +11,12 @@ from femcore.analysis.analysis import Analysis, Solution
 from femcore.analysis.function import ResponseFunction
 from femcore.analysis.inputs import require_values
 from femcore.analysis.nonlinear.controls import Control, LoadControl
-from femcore.analysis.nonlinear.driver import BY_LOAD, Programme
 from femcore.analysis.nonlinear.function import KINDS, PathFunction
-from femcore.analysis.nonlinear.imperfection import Imperfection
-from femcore.analysis.nonlinear.layout import Layout
-from femcore.analysis.nonlinear.responses import PLASTIC_STRAIN, Responses
-from femcore.analysis.nonlinear.results import KIND
+from femcore.analysis.nonlinear.imperfection import Bow, Imperfection
+from femcore.analysis.nonlinear.lane import BY_LOAD, Programme
+from femcore.analysis.nonlinear.layout import Layout, Settings
+from femcore.analysis.nonlinear.responses import KIND, Responses
+from femcore.elements.nonlinear.plane import PLASTIC_STRAIN
 from femcore.elements.plane import PlaneElement
 from femcore.errors import ModelError, checked_keywords
 from femcore.expressions.expression import (
@@ -24,12 +25,12 @@ from femcore.expressions.expression import (
     as_scalar,
     parameter_names,
     response,
-    slot,
 )
 from femcore.modelling.model import Model
 from femcore.modelling.structure import Structure
 
-Imperfections = Imperfection | Sequence[Imperfection] | None
+Imperfections = Imperfection | Bow | Sequence[Imperfection | Bow] | None
+_FINEST = 16
 
 
 class PathSolution(Solution):
@@ -53,7 +54,7 @@ class CollapseSolution(PathSolution):
     @property
     def kind(self) -> Any:
         """One of "limit point", "bifurcation" and "plateau"; empty if there is no collapse."""
-        codes = np.ravel(self[slot("path", KIND)])
+        codes = np.ravel(self[KIND])
         return self._shaped(np.array([KINDS.get(code, "") for code in codes], dtype=str))
 
 
@@ -62,7 +63,12 @@ S = TypeVar("S", bound=PathSolution, covariant=True)
 
 class _PathAnalysis(Analysis[S]):
     def __init__(
-        self, model: Model, geometric: bool, material: bool, imperfection: Imperfections
+        self,
+        model: Model,
+        geometric: bool,
+        material: bool,
+        imperfection: Imperfections,
+        refine: int,
     ) -> None:
         super().__init__(model)
         for name, switch in (("geometric", geometric), ("material", material)):
@@ -71,11 +77,22 @@ class _PathAnalysis(Analysis[S]):
         given: Sequence[Any] = (
             imperfection if isinstance(imperfection, list | tuple) else [imperfection]
         )
-        self._imperfections = [each for each in given if each is not None]
-        if not all(isinstance(each, Imperfection) for each in self._imperfections):
-            raise ModelError("imperfection takes fe.Imperfection(shape, amplitude), or a list.")
-        self._requirements = [r for each in self._imperfections for r in each._inputs.requirements]
-        self._geometric, self._material = geometric, material
+        given = [each for each in given if each is not None]
+        if not all(isinstance(each, Imperfection | Bow) for each in given):
+            raise ModelError(
+                "imperfection takes fe.Imperfection(shape, amplitude), fe.Bow(beams, amplitude), "
+                "or a list."
+            )
+        if (
+            not isinstance(refine, Integral)
+            or isinstance(refine, bool)
+            or not 1 <= refine <= _FINEST
+        ):
+            raise ModelError(
+                f"refine must be a whole number from 1 to {_FINEST}, not {refine!r:.80}."
+            )
+        self._requirements = [r for each in given for r in each._inputs.requirements]
+        self._settings: Settings = Settings(geometric, material, tuple(given), int(refine))
         self._prepared: tuple[Layout, Responses] | None = None
 
     @property
@@ -103,9 +120,7 @@ class _PathAnalysis(Analysis[S]):
     def _prepare(self, structure: Structure) -> tuple[Layout, Responses]:
         prepared = self._prepared
         if prepared is None or prepared[0].structure is not structure:
-            layout = Layout(
-                structure, self._imperfections, geometric=self._geometric, material=self._material
-            )
+            layout = Layout(structure, self._settings)
             self._prepared = prepared = layout, Responses(layout, self.load_factor)
         return prepared
 
@@ -126,7 +141,7 @@ class _PathAnalysis(Analysis[S]):
         )
 
     def _state(self, structure: Structure) -> Sequence[Expression]:
-        return self._prepare(structure)[0].slots
+        return self._prepare(structure)[1].slots
 
     def _resolve(self, structure: Structure, expressions: Sequence[Scalar]) -> list[Scalar]:
         return self._prepare(structure)[1].resolve(expressions)
@@ -140,7 +155,8 @@ class Nonlinear(_PathAnalysis[PathSolution]):
         control: How the path is driven: by default, up to the loads as given.
         geometric: False keeps displacements small.
         material: False keeps materials elastic.
-        imperfection: An `Imperfection`, or a list of them.
+        imperfection: An `Imperfection` or a `Bow`, or a list of them.
+        refine: Cuts each beam internally into this many times the usual pieces.
     """
 
     _solution_type = PathSolution
@@ -154,8 +170,9 @@ class Nonlinear(_PathAnalysis[PathSolution]):
         geometric: bool = True,
         material: bool = True,
         imperfection: Imperfections = None,
+        refine: int = 1,
     ) -> None:
-        super().__init__(model, geometric, material, imperfection)
+        super().__init__(model, geometric, material, imperfection, refine)
         self._control = LoadControl() if control is None else control
         if not isinstance(self._control, Control):
             raise ModelError(
@@ -176,7 +193,8 @@ class Collapse(_PathAnalysis[CollapseSolution]):
         model: The structure.
         geometric: False keeps displacements small.
         material: False keeps materials elastic.
-        imperfection: An `Imperfection`, or a list of them.
+        imperfection: An `Imperfection` or a `Bow`, or a list of them.
+        refine: Cuts each beam internally into this many times the usual pieces.
     """
 
     _solution_type = CollapseSolution
@@ -189,8 +207,9 @@ class Collapse(_PathAnalysis[CollapseSolution]):
         geometric: bool = True,
         material: bool = True,
         imperfection: Imperfections = None,
+        refine: int = 1,
     ) -> None:
-        super().__init__(model, geometric, material, imperfection)
+        super().__init__(model, geometric, material, imperfection, refine)
 
     def _programme(self, layout: Layout) -> Programme:
         return Programme(BY_LOAD, np.array([np.inf]))

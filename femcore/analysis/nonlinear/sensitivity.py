@@ -1,106 +1,183 @@
-"""Direct differentiation of a path: one linear solve for each parameter at each converged step.
+"""Exact gradients of a path by the discrete adjoint, at a cost that no count of parameters changes.
 
-The element kernels run on complex numbers whose tiny imaginary parts are derivatives, so the
-derivatives of forces and of history are exact and need no code of their own.
+The path is replayed from its log. Going back along it, each step that changed the history takes
+one linear solve and two reverse sweeps of the elements' own blocks. Step lengths are held fixed.
+Each lane carries the adjoint of one response.
 """
 
 from typing import NamedTuple
 
-from femcore.analysis.nonlinear import path as p
-from femcore.analysis.nonlinear.assembly import assemble, reduce
-from femcore.analysis.nonlinear.newton import solve_constrained
-from femcore.analysis.nonlinear.path import Path, combine, copy, size
-from femcore.analysis.nonlinear.results import write_results
-from femcore.analysis.nonlinear.state import UNBALANCED, State
-from femcore.arrays import Array
-from femcore.compiled.complex_step import Numbers
-from femcore.compiled.kernel import inner_kernel
-from femcore.linalg.indefinite_ldl import quadratic_form, substitute
+import numpy as np
 
-_TINY = 1e-40
+from femcore.analysis.nonlinear import equations as e
+from femcore.analysis.nonlinear import lane as s
+from femcore.analysis.nonlinear.equations import Equations
+from femcore.analysis.nonlinear.iteration import solving
+from femcore.analysis.nonlinear.newton import HOLD_GAUGE, HOLD_LOAD, LEAST_TAUTNESS
+from femcore.arrays import Array, Integers
+from femcore.blocks.schedule import Phase, Schedule, run, schedule
+from femcore.compiled.lanes import lane_rows
+from femcore.elements.nonlinear import assembler as a
+from femcore.elements.nonlinear.assembler import Assembler
+from femcore.materials.law import LEAST_TANGENT
+
+_EVALUATE, _FACTORISE, _FORWARD, _BACKWARD, _REVERSE = range(5)
 _MODE_ITERATIONS = 4
+_REACHES = (20.0, -20.0, 200.0)  # rounding may leave the last point on either side of a corner
+_CORNER = 0.01  # of the slope: a change that shows well above rounding
 
 
-class Sensitivity(NamedTuple):
-    """Arrays have a row for each parameter and a last for movement along the path, or no rows."""
+def adjoint_schedule(equations: Equations, rows: int, width: int, with_tangents: bool) -> Schedule:
+    back = [each.reversed(with_tangents=with_tangents) for each in reversed(equations.tasks)]
+    phases = [
+        Phase(equations.tasks),
+        equations.solver.factorise(),
+        *solving(equations),
+        Phase(back),
+    ]
+    return schedule(phases, 2 * rows, width, adjoints=rows)
+
+
+class Slopes(NamedTuple):
+    """The derivatives of something at a point, a column for each lane."""
 
     inputs: Array
-    history: Array
-    results: Array  # the last column is for the quantity that marks a collapse
-    state: State
-    vectors: Numbers  # a complex point, and its residual
-    perturbed: Numbers  # complex results
+    history: Array  # by that which was committed before the step
+    along: Array  # by the step's length
 
 
-@inner_kernel
-def _perturb(values: Array, slopes: Array, target: Numbers) -> None:
-    for i in range(len(values)):
-        target[i] = complex(values[i], _TINY * slopes[i])
+def _combined(a: Slopes, scale: Array | float, b: Slopes) -> Slopes:
+    return Slopes(*(x + scale * y for x, y in zip(a, b, strict=True)))
 
 
-@inner_kernel
-def _slopes(values: Numbers, target: Array) -> None:
-    for i in range(len(values)):
-        target[i] = values[i].imag / _TINY
+class Adjoint:
+    def __init__(
+        self,
+        equations: Equations,
+        assembler: Assembler,
+        schedule: Schedule,
+        width: int,
+        inputs: Array,
+        watched: int,
+    ) -> None:
+        self._equations, self._schedule, self._watched = equations, schedule, watched
+        self._registers = lane_rows(2 * assembler.size, width)
+        self._values, self._adjoints = np.split(self._registers, 2)
+        self._inputs = np.array(list(assembler.values.values()))
+        self._committed, self._trial, self._guards = assembler.history_rows
+        self._values[self._inputs] = inputs[:, None]
+        self._values[a.RECOVERY], self._values[a.TAUTNESS] = LEAST_TANGENT, LEAST_TAUTNESS
+        self._point, self._residual, self._rate, self._balancing, self._direction = (
+            slice(equations.first + which, equations.first + e.VECTORS * equations.size, e.VECTORS)
+            for which in (e.POINT, e.RESIDUAL, e.RATE, e.BALANCING, e.DIRECTION)
+        )
 
+    def _run(self, *phases: int) -> None:
+        for phase in phases:
+            run(self._schedule, phase, self._registers)
 
-@inner_kernel
-def _differentiate(path: Path, rates: Sensitivity, row: int) -> None:
-    """Leave in `rates.state` the converged point's derivative with respect to one parameter."""
-    v, state, point = path.vectors, rates.state, rates.vectors[0]
-    _perturb(path.state.inputs, rates.inputs[row], state.inputs)
-    _perturb(path.state.committed, rates.history[row], state.committed)
-    copy(path.state.scalars, state.scalars)
-    if row == len(rates.inputs) - 1:
-        copy(v[p.DIRECTION], v[p.CORRECTION])
-    else:
-        copy(v[p.POINT], point)
-        assemble(path.mesh, point, state)
-        reduce(path.mesh, state, UNBALANCED, rates.vectors[1])
-        _slopes(rates.vectors[1], v[p.CORRECTION])
-        solve_constrained(path, v[p.CORRECTION], 0.0)
-    _perturb(v[p.POINT], v[p.CORRECTION], point)
-    assemble(path.mesh, point, state)
-    write_results(path.held, point, state, rates.perturbed)
-    _slopes(rates.perturbed, rates.results[row])
+    def _evaluate(self, step: Array, history: Array) -> None:
+        values = self._values
+        values[a.LOAD], values[a.GROWING] = step[s.LOG_LOAD], step[s.LOG_GROWING]
+        values[self._point] = step[s.LOG_HEADER :][: self._equations.size, None]
+        values[self._committed] = history[:, None]
+        self._run(_EVALUATE)
 
+    def replay(self, log: Array) -> tuple[list[tuple[Array, Array]], Array]:
+        """The steps before the last that changed the history, each with the history before it.
 
-@inner_kernel
-def differentiate_step(path: Path, rates: Sensitivity) -> None:
-    """Differentiate the results, and the history that is about to be committed."""
-    for row in range(len(rates.inputs) - 1):
-        _differentiate(path, rates, row)
-        _slopes(rates.state.trial, rates.history[row])
+        And the history before the last.
+        """
+        history, changes = np.zeros(len(self._committed)), []
+        for step in log[:-1] if len(history) else ():
+            self._evaluate(step, history)
+            values = self._values[:, 0]
+            new = np.where(values[self._guards] != 0, values[self._trial], history)
+            if (new != history).any():
+                changes.append((step, history))
+                history = new
+        return changes, history
 
+    def _solve(self, first: Array, second: Array) -> tuple[Array, Array]:
+        values = self._values
+        values[self._balancing], values[self._direction] = first, second
+        self._run(_FORWARD)
+        pivots = values[self._equations.solver.pivots]
+        values[self._balancing] *= pivots
+        values[self._direction] *= pivots
+        self._run(_BACKWARD)
+        return values[self._balancing].copy(), values[self._direction].copy()
 
-@inner_kernel
-def _softest_mode(path: Path, mode: Array) -> None:
-    for i in range(len(mode)):
-        mode[i] = (i + 1) * 0.6180339887498949 % 1.0 - 0.3  # nothing symmetric is square to this
-    for _ in range(_MODE_ITERATIONS):
-        substitute(path.fill, path.factor, mode)
-        scale = 1.0 / size(path.vectors[p.WEIGHT], mode)
-        for i in range(len(mode)):
-            mode[i] *= scale
-
-
-@inner_kernel
-def differentiate_collapse(path: Path, rates: Sensitivity, trigger: int) -> None:
-    """Differentiate the results at a collapse, which itself moves along the path.
-
-    It is where material point `trigger` yields, or with none, where the softest mode loses its
-    stiffness.
-    """
-    results, mode = rates.results, path.vectors[p.PREDICTED]
-    if trigger < 0:
-        _softest_mode(path, mode)
-    for row in range(len(results)):
-        _differentiate(path, rates, row)
-        if trigger < 0:
-            marker = quadratic_form(path.fill, rates.state.tangent, mode)
+    def linearise(self, step: Array, history: Array) -> None:
+        """Go to a point, and find the path's direction there and the step's constraint."""
+        self._evaluate(step, history)
+        self._run(_FACTORISE)
+        gauge, self._by_load = np.zeros(self._equations.size), 0.0
+        if step[s.LOG_HOLD] == HOLD_GAUGE:
+            gauge, self._by_load = step[s.LOG_HEADER + len(gauge) :], step[s.LOG_GAUGE_LOAD]
+        elif step[s.LOG_HOLD] == HOLD_LOAD:
+            self._by_load = 1.0
         else:
-            marker = rates.state.overstress[trigger]
-        results[row, -1] = marker.imag / _TINY
-    for row in range(len(results) - 1):
-        if results[-1, -1] != 0:
-            combine(results[row], -results[row, -1] / results[-1, -1], results[-1], results[row])
+            gauge[self._watched] = 1.0
+        self._gauge, rate = gauge[:, None], self._values[self._rate].copy()
+        self.direction = self._solve(rate, rate)[0][:, 0]
+        self.pace = float(gauge @ self.direction + self._by_load)
+
+    def _sweep(self, rows: Integers, seeds: Array, multipliers: Array | None) -> None:
+        self._adjoints.fill(0.0)
+        self._adjoints[rows] = seeds
+        if multipliers is not None:
+            self._adjoints[self._residual] += multipliers
+        self._run(_REVERSE)
+
+    def slopes(self, rows: Integers, seeds: Array) -> Slopes:
+        """Of the sum of seed * row, at the point last linearised, which stays in equilibrium."""
+        self._sweep(rows, seeds, None)
+        by_point = self._adjoints[self._point]
+        along = (self._adjoints[a.LOAD] + self.direction @ by_point) / self.pace
+        forces = by_point - along * self._gauge
+        self._sweep(rows, seeds, self._solve(forces, forces)[0])
+        return Slopes(self._adjoints[self._inputs], self._adjoints[self._committed], along)
+
+    def corner(self, step: Array, history: Array, beyond: float) -> Slopes | None:
+        """Of a quantity that is zero at a peak: the load here less that on the branch just beyond.
+
+        None where the path's slope does not change near here, as at a bifurcation.
+        """
+        load, ones = np.array([a.LOAD]), np.ones((1, self._values.shape[1]))
+        near, pace, tangent = self.slopes(load, ones), self.pace, np.zeros_like(step)
+        tangent[s.LOG_LOAD], tangent[s.LOG_HEADER :][: len(self.direction)] = 1.0, self.direction
+        for reach in _REACHES:
+            self.linearise(step + reach * beyond * tangent, history)
+            if abs(pace / self.pace - 1.0) > _CORNER:
+                return _combined(near, -1.0, self.slopes(load, ones))
+        return None
+
+    def softest(self, entries: tuple[Integers, Integers, Integers]) -> Slopes:
+        """Of the stiffness of the softest mode. `entries` has each one's row and two unknowns."""
+        size, width = self._equations.size, self._values.shape[1]
+        # Nothing symmetric is square to this.
+        mode = np.tile((np.arange(1, size + 1) * 0.6180339887498949 % 1.0 - 0.3)[:, None], width)
+        for _ in range(_MODE_ITERATIONS):
+            mode = self._solve(mode, mode)[0]
+            mode /= np.abs(mode).max()
+        rows, i, j = entries
+        return self.slopes(rows, np.where(i == j, 1.0, 2.0)[:, None] * mode[i] * mode[j])
+
+    def back(self, slopes: Slopes, changes: list[tuple[Array, Array]]) -> Array:
+        """The derivatives by the inputs, through the steps that made the history."""
+        by_inputs, by_history = slopes.inputs, slopes.history
+        for step, history in reversed(changes):
+            if not by_history.any():
+                break
+            self.linearise(step, history)
+            earlier = self.slopes(self._trial, by_history)
+            by_inputs, by_history = by_inputs + earlier.inputs, earlier.history
+        return by_inputs
+
+
+def moving_with(slopes: Slopes, marker: Slopes | None) -> Slopes:
+    """`slopes` at a point that moves along the path so as to keep `marker` unchanged."""
+    if marker is None or not marker.along.all():
+        return slopes
+    return _combined(slopes, -slopes.along / marker.along, marker)

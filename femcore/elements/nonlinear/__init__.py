@@ -1,0 +1,1 @@
+"""The elements on a nonlinear path. Importing a module here registers its element."""
