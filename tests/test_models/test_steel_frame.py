@@ -1,0 +1,46 @@
+"""The bundled steel frame against OpenSeesPy 3.7, with 12 force-based beams to a column and 24
+to a girder. Half as many change the factors by 0.2 % at most."""
+
+import numpy as np
+import pytest
+
+import reliability
+from models.steel_frame import collapse, problem
+from tests.references import COLLAPSE_REFERENCES
+
+REFERENCE = COLLAPSE_REFERENCES["steel_frame"]
+
+
+@pytest.mark.parametrize(
+    ("x", "factor"),
+    [
+        ((300e6, 300e6, 24e3, 8e3, 22e3), 2.104),
+        ((280e6, 300e6, 25e3, 9e3, 68e3), 0.998),
+    ],
+)
+def test_collapse_factors(x, factor):
+    solution = collapse.solve(**dict(zip(problem.names, x)))
+    assert solution[collapse.load_factor] == pytest.approx(factor, rel=0.01)
+    assert solution.kind == "limit point"
+    assert not solution.warnings
+
+
+def test_form_uses_exact_gradients():
+    result = reliability.form(problem)
+    assert result.status == "approximate"
+    assert result.beta == pytest.approx(REFERENCE.form_beta, abs=0.05)
+    point = np.array([result.design_point[name] for name in problem.names])
+    assert point == pytest.approx([280e6, 299e6, 24.7e3, 8.76e3, 68.1e3], rel=0.03)
+    assert result.gradient_calls > 0
+    assert not result.warnings
+
+
+def test_sorm():
+    # An error of 1 % in the collapse factor is one of 13 % in Pf.
+    assert reliability.sorm(problem).pf == pytest.approx(REFERENCE.pf, rel=0.2)
+
+
+def test_wide_samples_all_solve():
+    u = 3 * np.random.default_rng(0).standard_normal((96, problem.dimension))
+    factors = problem.evaluate(problem.to_physical(u)) + 1
+    assert (factors > 0).all()
