@@ -239,6 +239,8 @@ def _from_inside(run: AutoRun, u: Array, support: Columns) -> Array | None:
 
     value, foot, steps = g(u)[0], u, np.zeros(len(u))
     for _ in range(settings.INSIDE_ITERATIONS):
+        if not np.isfinite(value):
+            return None
         widths = np.copysign(settings.NEARER, u[support])
         slope = (g(u + axes(support, len(u)) * widths[:, None]) - value) / widths
         if not np.isfinite(slope).all():

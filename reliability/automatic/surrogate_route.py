@@ -18,7 +18,7 @@ from reliability.automatic.wide_sampling import scatter
 from reliability.errors import LimitStateError
 from reliability.kriging.active_learning import Learned, learn, least_distance
 from reliability.kriging.integration import REACH
-from reliability.messages import warning
+from reliability.messages import codes_of, warning
 from reliability.numerics.design_point import DesignPoint, nearer_failure
 from reliability.numerics.form_check import unexplained_failure
 from reliability.numerics.gaussian_mixture import (
@@ -58,7 +58,8 @@ def learn_only(run: AutoRun) -> Answer:
         warnings += unexplained_failure(run.evaluator, distance)
         pf, points = plane_probability(point), []
     run.design_points += points
-    status: Status = "approximate" if 0 < learned.pf < 1 else "not_converged"
+    is_usable = 0 < learned.pf < 1 and "unsuited-method" not in codes_of(warnings)
+    status: Status = "approximate" if is_usable else "not_converged"
     details = {**learned.details, "surface": learned.surface, "error_bound": learned.error}
     return Answer(pf, None, status, warnings, details)
 

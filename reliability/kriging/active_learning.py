@@ -166,7 +166,18 @@ class _LearningLoop:
         integral = integrate(process.mean, self.size, self.rng)
         surface, data = KrigingSurface(process), self.data()
         doubts = self._doubts(integral)
-        if integral.pf == 0:
+        collapses = self.tried.u[self.tried.g <= -_LARGEST]
+        if len(collapses) and np.any(process.mean(collapses) > 0):
+            error = math.inf
+            doubts.append(
+                warning(
+                    "unsuited-method",
+                    "g is minus infinity, as in a collapse, where the surrogate is safe, and no "
+                    "surrogate can follow that jump. Use subset_simulation, or auto with some "
+                    "thousands of calls.",
+                )
+            )
+        elif integral.pf == 0:
             error = math.inf
         elif error > tolerance:
             bound = f"{100 * error:.3g} %" if error < 1 else "more than 100 %"
