@@ -18,7 +18,7 @@ SHORTEST_CHUNK = 2.5e-4  # seconds: less does not repay handing it to a thread
 LONGEST_CHUNK = 0.1  # seconds: Ctrl-C is only seen between chunks
 CHUNKS_PER_WORKER = 4  # evens out cores that are not equally free
 LANES = 16  # samples that the kernels solve at once
-ONE_BY_ONE = 1e-3  # seconds: no solver in lanes takes this long for a sample
+QUICK = 1e-3  # seconds for a sample, below which even a small batch goes in whole lanes
 GRACE = 0.7  # seconds
 
 _this_thread = threading.local()
@@ -40,7 +40,9 @@ def split_batch(samples: int, cost: float, workers: int) -> list[slice]:
     threads = _usable(workers)
     share = total / (CHUNKS_PER_WORKER * threads) if threads > 1 else total
     seconds = min(max(share, SHORTEST_CHUNK), LONGEST_CHUNK)
-    unit = LANES if cost < ONE_BY_ONE else 1
+    # A time history runs in lanes too, and wastes those that a chunk leaves empty.
+    fills_lanes = samples >= LANES * threads and LANES * cost <= GRACE
+    unit = LANES if cost < QUICK or fills_lanes else 1
     size = unit * ceil(seconds / cost / unit)
     return [slice(start, min(start + size, samples)) for start in range(0, samples, size)]
 

@@ -13,6 +13,11 @@ def test_chunks_cover_the_batch_once(samples, cost, workers):
     assert [0] + [chunk.stop for chunk in chunks] == [chunk.start for chunk in chunks] + [samples]
 
 
+def test_time_histories_go_in_whole_lanes():
+    assert not any((each.stop - each.start) % 16 for each in split_batch(400, 0.015, workers=2))
+    assert len(split_batch(8, 0.015, workers=2)) > 1
+
+
 def test_a_small_batch_stays_on_the_calling_thread():
     chunks = split_batch(1000, 5e-8, workers=8)
     threads = map_in_threads(lambda _: threading.current_thread(), chunks, 8)
