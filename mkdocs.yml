@@ -52,6 +52,7 @@ nav:
       - how-to/choose-a-method.md
       - how-to/systems.md
       - how-to/design.md
+      - how-to/fragility.md
       - how-to/pictures.md
       - how-to/reports.md
       - how-to/long-studies.md

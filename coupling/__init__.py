@@ -7,12 +7,21 @@ from coupling.version import __version__
 
 if TYPE_CHECKING:
     from coupling.cache.sqlite import CacheError
+    from coupling.hazard_file import read_hazard
     from coupling.limit_state import FELimitState
     from coupling.random_field import RandomField
     from coupling.report.page import write_report
     from coupling.running import configured
 
-__all__ = ["CacheError", "FELimitState", "RandomField", "__version__", "configured", "write_report"]
+__all__ = [
+    "CacheError",
+    "FELimitState",
+    "RandomField",
+    "__version__",
+    "configured",
+    "read_hazard",
+    "write_report",
+]
 
 # Imported on use, so that commands such as `ferel list` start without NumPy and numba.
 _HOMES = {
@@ -20,6 +29,7 @@ _HOMES = {
     "FELimitState": "coupling.limit_state",
     "RandomField": "coupling.random_field",
     "configured": "coupling.running",
+    "read_hazard": "coupling.hazard_file",
     "write_report": "coupling.report.page",
 }
 

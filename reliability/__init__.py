@@ -4,9 +4,19 @@ from reliability import plot
 from reliability.approximation.form import form
 from reliability.approximation.sorm import sorm
 from reliability.automatic.auto import auto
-from reliability.decisions import Design, Sensitivities, Sweep, design, sensitivities, sweep
+from reliability.decisions import (
+    Design,
+    Fragility,
+    Sensitivities,
+    Sweep,
+    design,
+    fragility,
+    sensitivities,
+    sweep,
+)
 from reliability.distributions.base import Distribution
 from reliability.distributions.beta import Beta
+from reliability.distributions.discrete import Discrete
 from reliability.distributions.extreme import Exponential, Frechet, Gumbel, GumbelMin, Weibull
 from reliability.distributions.from_scipy import FromScipy
 from reliability.distributions.gamma import Gamma
@@ -37,8 +47,10 @@ __all__ = [
     "METHODS",
     "Beta",
     "Design",
+    "Discrete",
     "Distribution",
     "Exponential",
+    "Fragility",
     "Frechet",
     "FromScipy",
     "Gamma",
@@ -65,6 +77,7 @@ __all__ = [
     "design",
     "directional_sampling",
     "form",
+    "fragility",
     "hermite_rsm",
     "importance_sampling",
     "improved_rsm",

@@ -7,6 +7,7 @@ else from this package's inside, apart from the shared wording and checks of inp
 
 from reliability.automatic.settings import LEAST_SAMPLING_BUDGET
 from reliability.branches import ONE_BRANCH, Branches, BranchEvaluations, Gate, Tree
+from reliability.decisions.hazard import annual_rates
 from reliability.decisions.sensitivity import characteristic_values
 from reliability.decisions.sweeping import MOST_VALUES
 from reliability.decisions.variation import stated
@@ -44,6 +45,7 @@ __all__ = [
     "Transformation",
     "Tree",
     "Truncated",
+    "annual_rates",
     "as_message",
     "characteristic_values",
     "codes_of",

@@ -2,12 +2,13 @@
 
 import functools
 from collections.abc import Callable
-from typing import ParamSpec
+from typing import Any, ParamSpec
 
 from reliability.checks import check_count, checked_keywords
 from reliability.errors import ProblemError, listing
 from reliability.modes.regions import with_importance_of_all_regions
-from reliability.problem import check_problem
+from reliability.problem import Problem, check_problem
+from reliability.rare_states import rare_states, study_rare_states
 from reliability.result import Result
 from reliability.system_study import study_system
 from reliability.systems import System
@@ -18,12 +19,19 @@ P = ParamSpec("P")
 METHODS: dict[str, Callable[..., Result]] = {}
 """Every method, by name."""
 _FOR_DISCRETE: set[Callable[..., Result]] = set()
+_SEARCHING: set[Callable[..., Result]] = set()
 
 
 def takes_discrete(function: Callable[P, Result]) -> Callable[P, Result]:
     """Under `@method`: it needs no smooth g, so it honours discrete variables. Others refuse."""
     _FOR_DISCRETE.add(function)
     return function
+
+
+def searches_discrete(function: Callable[P, Result]) -> Callable[P, Result]:
+    """Like `takes_discrete`, for a method that follows g and so could pass a rare value by."""
+    _SEARCHING.add(function)
+    return takes_discrete(function)
 
 
 def method(function: Callable[P, Result]) -> Callable[P, Result]:
@@ -42,11 +50,17 @@ def method(function: Callable[P, Result]) -> Callable[P, Result]:
             kwargs["seed"] = check_count("seed", kwargs["seed"], 0)
         if kwargs.get("max_calls") is not None:
             kwargs["max_calls"] = check_count("max_calls", kwargs["max_calls"], 1)
+        options = {key: value for key, value in kwargs.items() if key != "problem"}
+        if function in _SEARCHING and rare_states(problem):
+            return study_rare_states(solve, problem, options)
+        return solve(problem, *args[1:], **options)
+
+    def solve(problem: Problem, *more: Any, **options: Any) -> Result:
         if isinstance(system := problem.limit_state, System):
-            options = {key: value for key, value in kwargs.items() if key != "problem"}
             result = study_system(function, METHODS["form"], problem, system, options)
         else:
-            result = function(*args, **kwargs)
+            plain: Callable[..., Result] = function
+            result = plain(problem, *more, **options)
         return with_importance_of_all_regions(problem, result)
 
     checked = checked_keywords(run)

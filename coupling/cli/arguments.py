@@ -77,7 +77,7 @@ def add_method_choice(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--method", default="auto", metavar="NAME", help=text)
 
 
-def add_method_flags(parser: argparse.ArgumentParser) -> None:
+def add_method_flags(parser: argparse.ArgumentParser, *, options: bool = True) -> None:
     parser.add_argument(
         "--seed", type=_whole_number(0), default=0, metavar="N", help="random seed (default: 0)"
     )
@@ -87,14 +87,15 @@ def add_method_flags(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="the most evaluations of the limit state to spend, such as 5000 or 1e6",
     )
-    parser.add_argument(
-        "--option",
-        type=_option,
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="a setting of the method, such as target-cov=0.01; may be repeated",
-    )
+    if options:
+        parser.add_argument(
+            "--option",
+            type=_option,
+            action="append",
+            default=[],
+            metavar="KEY=VALUE",
+            help="a setting of the method, such as target-cov=0.01; may be repeated",
+        )
     parser.add_argument(
         "--workers",
         type=_whole_number(1),

@@ -14,15 +14,31 @@ from coupling.destination import HTML, check_destination, save
 from coupling.model_file import find_model
 from coupling.report.subject import ModelSource, Subject
 from coupling.report.verdict import check_target, judge
-from reliability import Problem, ProblemError, Result
+from reliability import Fragility, Problem, ProblemError, Result
 
 # Those that can change a result. The cache, the workers and the scheduler cannot.
-REPEATED_FLAGS = ("method", "seed", "max_calls", "option", "time_limit", "target_beta", "report")
+REPEATED_FLAGS = (
+    "vary",
+    "log",
+    "hold",
+    "hazard",
+    "method",
+    "seed",
+    "max_calls",
+    "option",
+    "time_limit",
+    "target_beta",
+    "report",
+)
 STYLES = {"met": "bold green", "missed": "bold red", "undecided": "bold yellow"}
 
 
-def add_report_flags(parser: argparse.ArgumentParser) -> None:
+def add_report_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--report", metavar="FILE.html", help="write a self-contained page")
+
+
+def add_report_flags(parser: argparse.ArgumentParser) -> None:
+    add_report_flag(parser)
     parser.add_argument(
         "--target-beta",
         type=float,
@@ -36,7 +52,7 @@ class Reporter:
 
     def __init__(self, command: str, arguments: argparse.Namespace) -> None:
         self._command, self._arguments = command, arguments
-        self._target, self._path = arguments.target_beta, arguments.report
+        self._target, self._path = getattr(arguments, "target_beta", None), arguments.report
         self._source: ModelSource | None = None
         self._trouble: ExitStatus | None = None
         try:
@@ -60,7 +76,11 @@ class Reporter:
         return [Text.assemble((headline, STYLES[found.verdict]), found.reason)]
 
     def write(
-        self, problem: Problem, result: Result | None = None, compared: Sequence[Result] = ()
+        self,
+        problem: Problem,
+        result: Result | None = None,
+        compared: Sequence[Result] = (),
+        fragility: Fragility | None = None,
     ) -> None:
         """Write the page, if one was asked for. Whatever goes wrong, the result is printed."""
         if self._path is None:
@@ -73,6 +93,7 @@ class Reporter:
             problem=problem,
             result=result,
             compared=compared,
+            fragility=fragility,
             target_beta=self._target,
             source=self._source,
             command=shlex.join(self._words()),
@@ -97,7 +118,9 @@ class Reporter:
         for name in REPEATED_FLAGS:
             given = getattr(self._arguments, name, None)
             for value in given if isinstance(given, list) else [given]:
-                if value is not None:
+                if isinstance(value, bool):
+                    words += [f"--{name}"] * value
+                elif value is not None:
                     text = f"{value[0]}={value[1]!r}" if name == "option" else str(value)
                     words += [f"--{name.replace('_', '-')}", text]
         return words

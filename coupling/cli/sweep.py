@@ -3,6 +3,7 @@
 import argparse
 import csv
 import math
+from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from coupling.cli.feedback import message_lines, progress_bar
 from coupling.cli.output import ExitStatus, Output, UsageError, notify
 from coupling.cli.tables import facts
 from coupling.cli.varying import add_varying_flags, read_vary, run_settings, runs_table
-from coupling.destination import check_destination, replacing
+from coupling.destination import StrPath, check_destination, replacing
 from reliability import ProblemError, Sweep, sweep
 from reliability.extension import MOST_VALUES
 from reliability.plot import fragility
@@ -27,19 +28,30 @@ _COLUMNS = ("beta", "pf", "pf_low", "pf_high", "status", "calls", "cache_hits", 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_varying_flags(parser, FORM)
+    add_file_flags(parser)
+
+
+def add_file_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write the table to a .csv file")
     parser.add_argument(
         "--plot", type=Path, metavar="FILE", help="draw the curve in a .png, .svg or .pdf file"
     )
 
 
-def execute(arguments: argparse.Namespace) -> Output:
-    name, (low, high, count) = read_vary(arguments.vary, FORM)
+def read_values(given: Sequence[str], *, by_ratios: bool = False) -> tuple[str, list[float]]:
+    name, (low, high, count) = read_vary(given, FORM)
     if not (2 <= count <= MOST_VALUES and count.is_integer()):
         raise UsageError(f"COUNT must be a whole number from 2 to {MOST_VALUES:,}, not {count:g}.")
+    if by_ratios and low <= 0:
+        raise UsageError(f"With --log, LOW must be positive, not {low:g}.")
+    spaced = (np.geomspace if by_ratios else np.linspace)(low, high, int(count))
+    return name, [float(f"{value:.15g}") for value in spaced]
+
+
+def execute(arguments: argparse.Namespace) -> Output:
+    name, values = read_values(arguments.vary)
     method, settings = find_method(arguments.method), run_settings(arguments)
-    check_files(arguments.csv, arguments.plot, arguments.cache)
-    values = [float(f"{value:.15g}") for value in np.linspace(low, high, int(count))]
+    check_files(arguments.csv, arguments.plot, {"cache": arguments.cache})
     with open_run(arguments) as problem, progress_bar(arguments.method):
         found = sweep(problem, name, values, method, hold=arguments.hold, **settings)
     about = [
@@ -51,10 +63,10 @@ def execute(arguments: argparse.Namespace) -> Output:
     display = [facts(about), runs, *message_lines(found.warnings, found.notes)]
     failed = any(result.status == "not_converged" for result in found.results)
     status = ExitStatus.NOT_CONVERGED if failed else ExitStatus.SUCCESS
-    return Output(found.to_dict(), display, _write(arguments, found) or status)
+    return Output(found.to_dict(), display, write_files(arguments, found) or status)
 
 
-def _write(arguments: argparse.Namespace, found: Sweep) -> ExitStatus:
+def write_files(arguments: argparse.Namespace, found: Sweep) -> ExitStatus:
     """A file that cannot be written does not lose the result."""
     status = ExitStatus.SUCCESS
     for path, write in ((arguments.csv, write_csv), (arguments.plot, write_picture)):
@@ -68,12 +80,14 @@ def _write(arguments: argparse.Namespace, found: Sweep) -> ExitStatus:
     return status
 
 
-def check_files(table: Path | None, picture: Path | None, cache: str | None) -> None:
+def check_files(
+    table: Path | None, picture: Path | None, inputs: Mapping[str, StrPath | None]
+) -> None:
     """Called before the sweep, so that a bad name costs no solves."""
     for path, suffixes in ((table, (".csv",)), (picture, PICTURE_SUFFIXES)):
         try:
             if path is not None:
-                check_destination(path, suffixes, {"cache": cache})
+                check_destination(path, suffixes, inputs)
         except ProblemError as error:
             raise UsageError(str(error)) from error
     if picture is not None and find_spec("matplotlib") is None:

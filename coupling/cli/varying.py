@@ -1,4 +1,4 @@
-"""What `sweep` and `design` share: the flags that say what varies, and the table of runs."""
+"""What `sweep`, `fragility` and `design` share: the flags that say what varies, and a table."""
 
 import argparse
 import math
@@ -20,7 +20,9 @@ from reliability import Result
 _NOT_OPTIONS = ("problem", "name", "values", "low", "high", "target_beta", "method", "hold")
 
 
-def add_varying_flags(parser: argparse.ArgumentParser, form: str) -> None:
+def add_varying_flags(
+    parser: argparse.ArgumentParser, form: str, *, any_method: bool = True
+) -> None:
     add_model_argument(parser)
     parser.add_argument(
         "--vary",
@@ -34,8 +36,9 @@ def add_varying_flags(parser: argparse.ArgumentParser, form: str) -> None:
         choices=("cov", "std"),
         help="what stays as a mean moves (default: whichever the model file gives)",
     )
-    add_method_choice(parser)
-    add_method_flags(parser)
+    if any_method:
+        add_method_choice(parser)
+    add_method_flags(parser, options=any_method)
 
 
 def read_vary(given: Sequence[str], form: str) -> tuple[str, list[float]]:

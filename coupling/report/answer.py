@@ -34,12 +34,16 @@ def answer(subject: Subject) -> Blocks:
         )
         blocks += _box("Warnings", warnings) + _box("Notes", notes)
     else:
-        blocks += _box("Warnings", result.warnings) or [note("The method gave no warnings.")]
-        blocks += _box("Notes", result.notes)
-    return blocks + _accepted(subject)
+        blocks += message_boxes(result.warnings, result.notes)
+    return blocks + accepted(subject)
 
 
-def _accepted(subject: Subject) -> Blocks:
+def message_boxes(warnings: Sequence[str], notes: Sequence[str]) -> Blocks:
+    warned = _box("Warnings", warnings) or [note("The method gave no warnings.")]
+    return warned + _box("Notes", notes)
+
+
+def accepted(subject: Subject) -> Blocks:
     """The checks that the model's author has silenced."""
     models = dict.fromkeys(
         part.analysis.model for part in finite_element_parts(subject.problem.limit_state)

@@ -10,6 +10,7 @@ from xml.etree.ElementTree import Element, tostring
 
 from coupling.destination import HTML, StrPath, check_destination, save
 from coupling.report.answer import answer, comparison
+from coupling.report.fragility import fragility
 from coupling.report.markup import Blocks, facts, note, section, tag
 from coupling.report.pictures import NO_MATPLOTLIB, can_draw, picture
 from coupling.report.structure import structure
@@ -17,7 +18,7 @@ from coupling.report.subject import ModelSource, Subject, method_name
 from coupling.report.variables import components, influence, variables
 from coupling.report.verdict import check_target
 from coupling.version import __version__
-from reliability import Problem, ProblemError, Result, plot
+from reliability import Fragility, Problem, ProblemError, Result, plot
 from reliability.checks import checked_keywords
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -28,7 +29,7 @@ LIBRARIES = ("numpy", "scipy", "numba")
 def write_report(
     path: StrPath,
     problem: Problem,
-    result: Result | None = None,
+    result: Result | Fragility | None = None,
     *,
     target_beta: float | None = None,
     title: str | None = None,
@@ -40,7 +41,7 @@ def write_report(
     Args:
         path: The page, ending in `.html`. One that exists is replaced.
         problem: The problem that was analysed.
-        result: What a method gave for it.
+        result: What a method, or `fragility`, gave for it.
         target_beta: The page says whether this index is met, missed or undecided.
         title: By default, the first line of the docstring of `model_file`.
         model_file: The file that defines the problem, for its name, docstring and hash.
@@ -50,10 +51,13 @@ def write_report(
         `write_report("truss.html", problem, auto(problem), target_beta=3.8)`
     """
     _check_subject(problem, result)
+    if isinstance(result, Fragility) and target_beta is not None:
+        raise ProblemError("A fragility curve has no single beta to judge. Leave out target_beta.")
     check_destination(path, HTML, {"model file": model_file})
     subject = Subject(
         problem=problem,
-        result=result,
+        result=result if isinstance(result, Result) else None,
+        fragility=result if isinstance(result, Fragility) else None,
         target_beta=None if target_beta is None else check_target(target_beta),
         title=None if title is None else str(title),
         source=None
@@ -67,7 +71,7 @@ def write_report(
 def _check_subject(problem: object, result: object) -> None:
     if not isinstance(problem, Problem):
         raise ProblemError(f"write_report needs a Problem, not a {type(problem).__name__}.")
-    if result is None:
+    if result is None or isinstance(result, Fragility):
         return
     if not isinstance(result, Result):
         raise ProblemError(f"write_report needs a Result, not a {type(result).__name__}.")
@@ -93,7 +97,10 @@ def render(subject: Subject) -> str:
     body = tag(
         "body",
         tag("h1", title),
-        *section("Answer", answer(subject)),
+        *section(
+            "Answer",
+            fragility(subject, subject.fragility) if subject.fragility else answer(subject),
+        ),
         *([] if can_draw() else [note(NO_MATPLOTLIB)]),
         *section("Methods compared", comparison(subject)),
         *section("Model", [tag("p", text) for text in details.split("\n\n") if text.strip()]),
@@ -135,6 +142,8 @@ def _provenance(subject: Subject) -> Iterator[tuple[str, Element | str]]:
         yield "Seed", f"{results[0].seed}{reference}"
         options = ", ".join(f"{key} = {value!r}" for key, value in subject.options.items())
         yield "Options", options or ("the defaults" if subject.command else "not recorded")
+    if subject.fragility:
+        yield "Seed", str(subject.fragility.seed)
     if subject.source:
         yield "Model file", subject.source.name
         yield "Its SHA-256", tag("code", subject.source.sha256)

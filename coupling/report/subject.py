@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from coupling.model_file import read_source
-from reliability import Problem, Result
+from reliability import Fragility, Problem, Result
 
 
 class ModelSource(NamedTuple):
@@ -33,6 +33,7 @@ class Subject:
     problem: Problem
     result: Result | None = None  # of a comparison, its reference
     compared: Sequence[Result] = ()
+    fragility: Fragility | None = None
     target_beta: float | None = None
     title: str | None = None
     source: ModelSource | None = None

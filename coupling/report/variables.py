@@ -11,7 +11,16 @@ from coupling.advice import with_flags
 from coupling.report.markup import Blocks, Cell, note, number, share, span, table, tag
 from coupling.report.pictures import optional, picture
 from coupling.report.subject import Subject, method_name
-from reliability import Distribution, FromScipy, Problem, Result, form, plot, sensitivities
+from reliability import (
+    Discrete,
+    Distribution,
+    FromScipy,
+    Problem,
+    Result,
+    form,
+    plot,
+    sensitivities,
+)
 from reliability.errors import listing
 from reliability.extension import Steps, Truncated, percentage, share_text, source_text, stated
 from reliability.vectors import group_places, split_entry
@@ -19,6 +28,7 @@ from reliability.vectors import group_places, split_entry
 DIGITS = 6  # inputs are shown as they were given
 MOST_INPUTS = 200
 FEW_PAIRS = 10
+FEW_VALUES = 6
 KINDS = {
     "pearson": "Pearson's",
     "normal": "in normal space",
@@ -77,6 +87,13 @@ def _family(distribution: Distribution) -> str:
     name = type(distribution).__name__
     if isinstance(distribution, FromScipy):
         name = distribution.label
+    if isinstance(distribution, Discrete):
+        values, masses = distribution.values, distribution.probabilities
+        if len(values) > FEW_VALUES:
+            even = "equally likely " if masses.min() == masses.max() else ""
+            return f"Discrete, {len(values):,} {even}values from {lower} to {upper}"
+        states = (f"{number(x, DIGITS)} (probability {number(p)})" for x, p in zip(values, masses))
+        return f"Discrete: {', '.join(states)}"
     if isinstance(distribution, Steps):  # the end of its table need not be a bound
         return f"{distribution.label} (discrete)"
     return name if "-" in (lower, upper) else f"{name}, {lower} to {upper}"

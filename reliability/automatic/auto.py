@@ -34,7 +34,7 @@ from reliability.checks import check_fraction
 from reliability.dependence.order_statistics import Columns
 from reliability.kriging.active_learning import MOST_VARIABLES, fewest_calls
 from reliability.messages import codes_of
-from reliability.method import method, takes_discrete
+from reliability.method import method, searches_discrete
 from reliability.numerics.like_variables import sum_centres
 from reliability.problem import Problem
 from reliability.result import Result
@@ -43,7 +43,7 @@ _AGAINST_AN_INTERVAL = {"few-samples", "missed-region", "unchecked"}
 
 
 @method
-@takes_discrete
+@searches_discrete
 def auto(
     problem: Problem,
     *,

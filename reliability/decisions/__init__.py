@@ -1,7 +1,17 @@
 """Design questions: what moves beta, and the value that meets a target."""
 
+from reliability.decisions.fragility_curve import Fragility, fragility
 from reliability.decisions.sensitivity import Sensitivities, sensitivities
 from reliability.decisions.sizing import Design, design
 from reliability.decisions.sweeping import Sweep, sweep
 
-__all__ = ["Design", "Sensitivities", "Sweep", "design", "sensitivities", "sweep"]
+__all__ = [
+    "Design",
+    "Fragility",
+    "Sensitivities",
+    "Sweep",
+    "design",
+    "fragility",
+    "sensitivities",
+    "sweep",
+]

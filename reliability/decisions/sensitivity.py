@@ -80,6 +80,12 @@ def sensitivities(
         The derivatives, the design values and the partial factors.
     """
     check_problem("sensitivities", problem)
+    if problem.discrete:
+        raise ProblemError(
+            "Sensitivities need a design point, and so continuous variables, but these are "
+            f"discrete: {listing(group_names(problem.discrete))}. Make each a constant, one value "
+            "at a time, or use sweep to see what moves Pf."
+        )
     reference = characteristic_values(problem, {} if characteristic is None else characteristic)
     first = _first_order(problem, result)
     faces, point = faces_of(problem, first), dict(first.design_point or {})

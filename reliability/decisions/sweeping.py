@@ -1,4 +1,4 @@
-"""The failure probability against one constant or mean: a fragility curve."""
+"""The failure probability against one constant or mean, by any method."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -37,11 +37,13 @@ class Sweep(Outcome):
     notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        rows = [
+        return self._summary(f"sweep of {self.varied}", *self._rows())
+
+    def _rows(self) -> list[str]:
+        return [
             f"{value:.6g}: {result._headline()} ({result.status})"
             for value, result in zip(self.values, self.results)
         ]
-        return self._summary(f"sweep of {self.varied}", *rows)
 
 
 def sweep(
@@ -67,7 +69,11 @@ def sweep(
         A result for each value.
     """
     check_problem("sweep", problem)
-    run, variation, numbers = find_method(method), Variation(problem, name, hold), _numbers(values)
+    run, variation, numbers = (
+        find_method(method),
+        Variation(problem, name, hold),
+        read_values(values),
+    )
     for end in (min(numbers), max(numbers)):  # refuse a bad range before spending anything
         variation.at(end)
     results = tuple(run(variation.at(value), **options) for value in numbers)
@@ -103,7 +109,7 @@ def _places(values: list[str], first_only: bool) -> str:
     return listing(values, limit=5)
 
 
-def _numbers(values: Iterable[float]) -> tuple[float, ...]:
+def read_values(values: Iterable[float]) -> tuple[float, ...]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise ProblemError(f"values must be a list of numbers, not {values!r:.80}.")
     numbers = tuple(check_number("Each value", each) for each in islice(values, MOST_VALUES + 1))

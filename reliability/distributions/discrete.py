@@ -1,18 +1,23 @@
 """Discrete distributions, as tables of values and their probabilities."""
 
 import math
+from collections.abc import Iterable, Mapping, Set
+from itertools import islice
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 from reliability.arrays import Array
-from reliability.checks import checked_keywords
+from reliability.checks import check_number, checked_keywords
 from reliability.distributions.base import Distribution, normal_score, read_truncation
 from reliability.errors import ProblemError
+from reliability.labels import aligned
 
 _FARTHEST = 2**19  # values on each side of the median
 _MOST_LEFT_OUT = 1e-6
+_MOST_SHOWN = 30
 INVALID_PARAMETERS = "The SciPy distribution's parameters must be valid single numbers."
 
 
@@ -50,6 +55,10 @@ class Steps(Distribution):
         kept = (self.values >= low) & (self.values <= high)
         if not kept.any():
             raise ProblemError(f"{self!r} has no probability between {low:g} and {high:g}.")
+        return self._given(kept)
+
+    def _given(self, kept: NDArray[np.bool_]) -> "Steps":
+        """This distribution given that it takes one of the values that `kept` marks."""
         cut = Steps(self.values[kept], self.probabilities[kept], f"{self.label}, cut off")
         lumped = np.array(self._lumped) * kept[[0, -1]] / self.probabilities[kept].sum()
         return cut._set(_lumped=tuple(lumped.tolist()))
@@ -99,6 +108,72 @@ class Steps(Distribution):
 
     def __repr__(self) -> str:
         return f"<{self.label} with mean {self.mean:.10g} and std {self.std:.10g}>"
+
+
+class Discrete(Steps):
+    """A variable that takes only the listed values: a state, a count, or the number of a record.
+
+    The limit state is never called with any other value. Only sampling methods take it.
+
+    Args:
+        values: At least two different numbers, in any order. One that is repeated counts each time.
+        probabilities: One for each value, adding up to 1. By default all are equally likely.
+
+    Examples:
+        >>> Discrete([4, 3, 2], [0.9, 0.09, 0.01])
+        Discrete([2, 3, 4], [0.01, 0.09, 0.9])
+    """
+
+    @checked_keywords
+    def __init__(
+        self, values: Iterable[float], probabilities: Iterable[float] | None = None
+    ) -> None:
+        if probabilities is None:
+            numbers = _listed("values", values)
+            masses = np.ones(len(numbers))
+        else:
+            given = aligned({"values": values, "probabilities": probabilities}, "Discrete")
+            numbers, masses = (_listed(*item) for item in given.items())
+            _check_probabilities(masses, len(numbers))
+        distinct, places = np.unique(numbers, return_inverse=True)
+        totals = np.bincount(places, masses).astype(np.float64)
+        if np.count_nonzero(totals) < 2:
+            raise ProblemError(
+                "Discrete needs at least two different values that can occur. Give a constant as "
+                "a plain number."
+            )
+        super().__init__(distinct, totals, "Discrete")
+
+    def __repr__(self) -> str:
+        if len(self.values) > _MOST_SHOWN:
+            return super().__repr__()
+        lists = [self.values, self.probabilities][: 2 if np.ptp(self.probabilities) else 1]
+        texts = (", ".join(f"{number:.10g}" for number in each) for each in lists)
+        return f"Discrete([{'], ['.join(texts)}])"
+
+
+def _listed(name: str, given: Any) -> Array:
+    if isinstance(given, str | bytes | Mapping | Set) or not np.iterable(given):
+        raise ProblemError(
+            f"Discrete: {name} must be a list of numbers, not {given!r:.60}. Write "
+            "Discrete([0, 4], [0.99, 0.01]), or Discrete(range(20)) for twenty records."
+        )
+    items = list(islice(given, 2 * _FARTHEST + 1))
+    if len(items) > 2 * _FARTHEST:
+        raise ProblemError(f"Discrete takes at most {2 * _FARTHEST:,} {name}.")
+    return np.array([check_number(f"Discrete: each of the {name}", each) for each in items])
+
+
+def _check_probabilities(masses: Array, count: int) -> None:
+    if len(masses) != count:
+        raise ProblemError(f"Discrete has {count:,} values, but {len(masses):,} probabilities.")
+    if (masses < 0).any():
+        raise ProblemError(f"Discrete: a probability cannot be negative, as {masses.min():g} is.")
+    if abs(masses.sum() - 1) > _MOST_LEFT_OUT:
+        raise ProblemError(
+            f"Discrete: the probabilities add up to {masses.sum():.7g}, not 1. If they are "
+            "weights, divide them by their sum."
+        )
 
 
 def extreme_correlations(first: Steps, second: Steps) -> tuple[float, float]:

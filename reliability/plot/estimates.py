@@ -27,6 +27,8 @@ from reliability.result import Result
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_COMMON = 0.3  # a fitted curve that passes this Pf is drawn on a linear scale, as is the custom
+
 
 @checked_keywords
 def comparison(
@@ -97,6 +99,14 @@ class Swept(Protocol):
     def results(self) -> Sequence[Result]: ...
 
 
+@runtime_checkable
+class Fitted(Protocol):
+    @property
+    def median(self) -> float: ...
+    @property
+    def dispersion(self) -> float: ...
+
+
 @checked_keywords
 def fragility(
     sweep: Swept, *, target_beta: float | None = None, ax: "Axes | None" = None
@@ -104,7 +114,7 @@ def fragility(
     """Draw pf and its interval against a swept value.
 
     Args:
-        sweep: What `sweep` or `design` returns.
+        sweep: What `fragility`, `sweep` or `design` returns.
         target_beta: A reliability index, drawn as a line.
         ax: The axes to draw on; by default, those of a new figure.
 
@@ -118,7 +128,14 @@ def fragility(
     values, results = np.asarray(sweep.values)[order], [sweep.results[i] for i in order]
     ax = axes_or_new(ax)
     scale_probability(ax, "y", [*probabilities(results), target])
-    ax.plot(values, [each.pf if each.pf > 0 else np.nan for each in results], color=BLUE, lw=1)
+    if isinstance(sweep, Fitted) and math.isfinite(sweep.median):
+        if max(each.pf for each in results) > _COMMON and target_beta is None:
+            ax.set(yscale="linear", ylim=(-0.02, 1.02))
+        x = np.geomspace(values[0], values[-1], 200)
+        label = f"median {sweep.median:.3g}, dispersion {sweep.dispersion:.2f}"
+        ax.plot(x, ndtr(np.log(x / sweep.median) / sweep.dispersion), color=BLUE, lw=1, label=label)
+    else:
+        ax.plot(values, [each.pf if each.pf > 0 else np.nan for each in results], color=BLUE, lw=1)
     draw_estimates(ax, values.tolist(), results, along="y")
     if missing := [v for v, each in zip(values, results) if np.isnan(marked_probability(each))]:
         foot, on_axis = [0.03] * len(missing), ax.get_xaxis_transform()
@@ -137,7 +154,7 @@ def _add_beta_scale(ax: "Axes") -> None:
     from matplotlib.ticker import MaxNLocator, NullLocator
 
     low, high = ax.get_ylim()
-    ends = -ndtri([min(high, 0.999), min(low, 0.99)])
+    ends = -ndtri([min(high, 0.999), min(low, 0.99) if low > 0 else 0.001])
     betas, last = [], -np.inf
     for beta in MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(*ends)[::-1]:
         height = (ax.transScale + ax.transLimits).transform((1, ndtr(-beta)))[1]

@@ -10,7 +10,7 @@ from scipy.special import softmax
 from reliability.checks import check_count, check_fraction
 from reliability.evaluator import Evaluator
 from reliability.messages import note, warning
-from reliability.method import method, takes_discrete
+from reliability.method import method, searches_discrete
 from reliability.numerics.estimator import Plain, default_budget, estimate
 from reliability.numerics.gaussian_mixture import Gaussian, GaussianMixture, fit_gaussian
 from reliability.numerics.statistics import effective_size, tempered
@@ -29,7 +29,7 @@ _NEARLY_CERTAIN = 0.9
 
 
 @method
-@takes_discrete
+@searches_discrete
 def adaptive_sampling(
     problem: Problem,
     *,

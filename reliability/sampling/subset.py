@@ -13,7 +13,7 @@ from reliability.checks import check_count, check_fraction, check_positive
 from reliability.errors import ProblemError
 from reliability.evaluator import Evaluator
 from reliability.messages import note, warning
-from reliability.method import method, takes_discrete
+from reliability.method import method, searches_discrete
 from reliability.numerics.estimator import default_budget
 from reliability.numerics.mcmc import scores_of
 from reliability.numerics.ray_search import Mask
@@ -54,7 +54,7 @@ class PooledPasses:
 
 
 @method
-@takes_discrete
+@searches_discrete
 def subset_simulation(
     problem: Problem,
     *,

@@ -4,7 +4,22 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from reliability import Normal, Problem, ProblemError, monte_carlo
+from reliability import (
+    Discrete,
+    Gumbel,
+    Lognormal,
+    Normal,
+    Problem,
+    ProblemError,
+    Series,
+    adaptive_sampling,
+    auto,
+    design,
+    monte_carlo,
+    sensitivities,
+    subset_simulation,
+)
+from tests.chance import ERRORS
 
 UNIT = Normal(mean=0, std=1)
 
@@ -95,3 +110,100 @@ def test_pearson_correlation_meets_the_closed_forms():
 def test_bad_input_names_its_cause(source, message):
     with pytest.raises(ProblemError, match=message):
         marginal(source)
+
+
+def test_listed_values_are_sorted_and_repeats_count():
+    law = Discrete([3, 1, 3, 2])
+    assert law.pdf([1, 2, 3, 2.5]) == pytest.approx([0.25, 0.25, 0.5, 0])
+    assert eval(repr(law)) == law == pickle.loads(pickle.dumps(law))
+    assert Discrete([4, 0], [0.01, 0.99]).mean == pytest.approx(0.04)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((20,), r"range\(20\)"),
+        (({0: 0.9, 1: 0.1},), "list of numbers"),
+        ((["a", "b"],), "must be a number"),
+        (([1, np.nan],), "finite"),
+        (([],), "at least two"),
+        (([1, 2], [1, 0]), "at least two"),
+        (([1, 2], [1]), "2 values, but 1"),
+        (([1, 2], [1.5, -0.5]), "negative"),
+        (([1, 2], [90, 10]), "add up to 100"),
+    ],
+)
+def test_a_bad_list_names_its_cause(arguments, message):
+    with pytest.raises(ProblemError, match=message):
+        Discrete(*arguments)
+
+
+def assert_agrees(result, exact):
+    """The interval, stretched from two standard errors to many."""
+    low, high = result.pf + (np.array(result.interval) - result.pf) * ERRORS / 1.96
+    assert low <= exact <= high
+
+
+DEMANDS = dict(zip(range(0, 200, 10), 0.4 * np.random.default_rng(3).normal(size=20)))
+SUITE = Problem(
+    {"record": Discrete(list(DEMANDS)), "a": UNIT, "limit": 1.5},
+    lambda record, a, limit: limit + 0.25 * a - np.array([DEMANDS[k] for k in np.ravel(record)]),
+)
+SAMPLERS = [
+    (auto, 60),
+    (auto, 800),
+    (auto, 30_000),
+    (subset_simulation, 30_000),
+    (adaptive_sampling, 30_000),
+]
+
+
+def suite_pf(limit):
+    return special.ndtr((np.array(list(DEMANDS.values())) - limit) / 0.25).mean()
+
+
+@pytest.mark.parametrize(("method", "calls"), SAMPLERS)
+def test_only_listed_records_are_run_and_their_order_means_nothing(method, calls):
+    result = method(SUITE, max_calls=calls)
+    assert_agrees(result, suite_pf(1.5))
+    assert result.design_point is None
+
+
+@pytest.mark.parametrize(("method", "calls"), SAMPLERS[1:])
+def test_a_rare_value_that_nothing_leads_to_is_found(method, calls):
+    variables = {"state": Discrete([0, 1, 2], [0.5, 1e-4, 0.4999]), "a": UNIT}
+    problem = Problem(variables, lambda state, a: 4.2 * (state != 1) - a)
+    result = method(problem, max_calls=calls)
+    assert_agrees(result, 0.9999 * special.ndtr(-4.2) + 0.5e-4)
+    assert "rare-values" in result.codes and result.pf > 3e-5 and result.calls <= calls
+
+
+def test_a_rare_value_is_found_in_a_system():
+    variables = {"state": Discrete([0, 1, 2], [0.5, 1e-4, 0.4999]), "a": UNIT}
+    parts = {"one": lambda a: 4.2 - a, "two": lambda state, a: 9.0 * (state != 1) + a}
+    result = auto(Problem(variables, Series(parts)), max_calls=50_000)
+    assert_agrees(result, special.ndtr(-4.2) + 0.5e-4)
+
+
+def test_a_rare_value_that_cannot_be_tried_is_warned_of():
+    variables = {"state": Discrete([0, 1], [0.999, 0.001]), "a": UNIT}
+    problem = Problem(variables, lambda state, a: 4 - a, {("state", "a"): 0.02})
+    assert "rare-values-untried" in subset_simulation(problem, max_calls=5000).codes
+
+
+def test_members_that_may_be_missing_under_a_load_that_may_be_absent():
+    variables = {
+        "K": Discrete([4, 3, 2], [0.9, 0.09, 0.01]),
+        "R": Lognormal(mean=30, cov=0.1),
+        "B": Discrete([0, 1], [0.7, 0.3]),
+        "Q": Gumbel(mean=50, cov=0.25),
+    }
+    result = auto(Problem(variables, lambda K, R, B, Q: K * R - 30 - B * Q))
+    assert_agrees(result, 1.392e-2)  # by quadrature in each state
+
+
+def test_a_design_is_found_and_sensitivities_are_refused():
+    found = design(SUITE, "limit", 0.8, 2.0, target_beta=2.5, max_calls=50_000)
+    assert -special.ndtri(suite_pf(found.value)) == pytest.approx(2.5, abs=0.1)
+    with pytest.raises(ProblemError, match=r"discrete: record\. Make each a constant"):
+        sensitivities(SUITE)

@@ -1,0 +1,80 @@
+"""`ferel fragility`, and hazard curves in files."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from coupling import read_hazard
+from reliability import ProblemError
+
+MODEL = """
+import femcore as fe
+from coupling import FELimitState
+from reliability import Discrete, Lognormal, Problem
+
+E, gust, v = fe.parameters("E gust v")
+model = fe.Model()
+foot, top = model.node(0, 0), model.node(1, 0)
+model.fix(foot)
+model.fix(top, "uy")
+model.bar(foot, top, E=E, A=1.0)
+model.load(top, fx=gust * v)
+variables = {"E": Lognormal.from_median(median=1500, sigma=0.5), "gust": Discrete([0.99, 1.01])}
+problem = Problem({**variables, "v": 1.0}, FELimitState(fe.Static(model), 1e-3 - top.ux))
+"""
+COMMAND = "fragility", "m.py", "--vary", "v=0.3:6:9", "--log", "--max-calls", "18000"
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path):
+    (tmp_path / "m.py").write_text(MODEL)
+    (tmp_path / "site.csv").write_text("v,return period (years)\n0.01,0.1\n1,1000\n100,1e7\n")
+
+
+def test_the_curve_its_rate_and_its_files(ferel):
+    files = "--csv", "t.csv", "--plot", "p.png", "--report", "r.html"
+    run = ferel(*COMMAND, "--hazard", "site.csv", *files, "--json")
+    assert run.status == 0 and not run.data["warnings"]
+    assert (run.data["median"], run.data["dispersion"]) == pytest.approx((1.5, 0.5), rel=0.03)
+    assert run.data["annual_rate"] == pytest.approx(1e-3 / 1.5**2 * np.exp(0.5), rel=0.08)
+    assert len(list(csv.reader(Path("t.csv").read_text().splitlines()))) == 10
+    page = Path("r.html").read_text(encoding="utf-8")
+    assert "annual rate of failure is" in page and "--log --hazard site.csv" in page
+    assert "0.99 (probability 0.5)" in page and "Left out" not in page
+    assert Path("p.png").stat().st_size
+
+
+def test_workers_and_a_cache_change_nothing(ferel):
+    first = ferel(*COMMAND, "--workers", "1", "--json").data
+    again = ferel(*COMMAND, "--workers", "2", "--cache", "m.cache", "--json").data
+    assert first["median_interval"] == again["median_interval"]
+
+
+def test_no_curve_is_a_failed_run(ferel):
+    run = ferel("fragility", "m.py", "--vary", "v=0.001:0.002:2", "--max-calls", "100")
+    assert run.status == 1 and "not determined" in run.out and "[fit-undetermined]" in run.out
+
+
+def test_bad_flags_are_refused(ferel):
+    ferel(*COMMAND, "--hazard", "none.csv").assert_refused("none.csv")
+    ferel(*COMMAND, "--hazard", "site.csv", "--csv", "site.csv").assert_refused("hazard curve")
+    ferel(*COMMAND, "--method", "form").assert_refused("--method")
+    ferel("fragility", "m.py", "--vary", "v=0:1:3", "--log").assert_refused("positive")
+    ferel("fragility", "m.py", "--vary", "v=0:1:3").assert_refused("positive intensities")
+
+
+def test_a_file_is_read_by_its_header(tmp_path):
+    (path := tmp_path / "h.csv").write_text("PoE in 50 years (%);Sa (g)\n2;0,8\n10;0,4\n")
+    expected = [(0.4, 1 / 474.56), (0.8, 1 / 2474.9)]
+    assert np.array(read_hazard(path)) == pytest.approx(np.array(expected), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "text", ["1,0.1\n2,0.01\n", "a,b\n1,0.1\n2,0.01\n", "", "a,rate\n1,0.1\n2,x\n3,0.01\n"]
+)
+def test_a_file_that_does_not_say_what_it_holds_is_refused(tmp_path, text):
+    (path := tmp_path / "h.csv").write_text(text)
+    with pytest.raises(ProblemError, match=r"h\.csv"):
+        read_hazard(path)
