@@ -65,6 +65,7 @@ nav:
           - reference/plane.md
           - reference/meshes.md
           - reference/dynamics.md
+          - reference/records.md
           - reference/nonlinear.md
           - reference/model-check.md
           - reference/suitability.md
