@@ -18,7 +18,7 @@ Rule = Callable[..., tuple[Scalar, Sequence[Scalar]]]
 class Law(NamedTuple):
     """Stress from strain. The tangent and all gradients follow from `rule` by differentiation.
 
-    Args:
+    Attributes:
         rule: A function of (strain, history, *constants) that returns the stress and the new
             history, in arithmetic and `where`. It must be one object for all materials of its kind.
         constants: The material's numbers or expressions. The first is its modulus at zero strain.

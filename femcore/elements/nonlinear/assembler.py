@@ -44,7 +44,9 @@ SHARED = {
     "imposed_work": IMPOSED_WORK,
 }
 # Blocks run by stage: an earlier one may write what a later one reads.
-STRAINS, STRESSES, MORE_STRESSES, FORCES = range(4)
+STRAINS, STRESSES, MORE_STRESSES = range(3)
+FORCES = 3
+"""The last stage, in which elements add their forces and stiffness."""
 
 Pair = tuple[Scalar, Scalar]
 
