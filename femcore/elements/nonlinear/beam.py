@@ -107,11 +107,14 @@ def _elastic(beam: Beam, length: Scalar) -> tuple[list[Scalar], Scalar]:
     return [*stiffness, beam.E * beam.A * length], share
 
 
-def _cuts(beam: Beam, loads: Sequence[SpanLoad], yields: bool, assembler: Assembler) -> Vector:
+def _cuts(
+    beam: Beam, loads: Sequence[SpanLoad], layers: Sequence[Layers], assembler: Assembler
+) -> Vector:
     bowed = beam in assembler.bows
     share = 1.0 if bowed else assembler.shares.get(beam, 1.0)
-    if yields:
-        return division.yielding_cuts(loads, share, assembler.refine, bowed)
+    if layers:
+        cracks = any(is_zero(each.law.elastic_limit) for each in layers)
+        return division.yielding_cuts(loads, share, assembler.refine, bowed=bowed, cracks=cracks)
     if assembler.geometric or bowed:
         return division.elastic_cuts(beam, share, assembler.refine)
     return [0.0, 1.0]
@@ -120,7 +123,7 @@ def _cuts(beam: Beam, loads: Sequence[SpanLoad], yields: bool, assembler: Assemb
 @nonlinear_form(Beam)
 def lay_out_beam(beam: Beam, assembler: Assembler) -> Reader:
     layers, loads = _layers(beam, assembler), [combined(g) for g in assembler.loads_on(beam)]
-    cuts = _cuts(beam, loads, bool(layers), assembler)
+    cuts = _cuts(beam, loads, layers, assembler)
     nodes = _nodes(beam, len(cuts), assembler)
     loaded = beam in assembler.bows or not all(load.is_nothing for load in loads)
     options = Options(bool(layers), assembler.geometric, loaded)
