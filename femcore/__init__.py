@@ -11,6 +11,7 @@ from femcore.analysis.nonlinear.nonlinear import Collapse, CollapseSolution, Non
 from femcore.analysis.static.static import Static
 from femcore.analysis.transient.equations import Rayleigh
 from femcore.analysis.transient.ground_motion import Record
+from femcore.analysis.transient.suite import Suite
 from femcore.analysis.transient.transient import Transient, TransientSolution
 from femcore.elements.beam import Beam
 from femcore.elements.member import Bar
@@ -90,6 +91,7 @@ __all__ = [
     "Spring",
     "Static",
     "Stress",
+    "Suite",
     "Transient",
     "TransientSolution",
     "Tube",

@@ -11,7 +11,7 @@ from femcore.expressions.tape import Program
 
 # The version of the numerics. Raise it whenever any result changes by more than rounding, so that
 # stored solves are not reused. tests/test_femcore/test_numerics.py fails until you do.
-NUMERICS = 2
+NUMERICS = 3
 
 
 def fingerprint(*parts: object) -> str:

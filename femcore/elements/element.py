@@ -30,6 +30,16 @@ class Element(ABC):
         return label_of(self.kind, self.index, self.name)
 
     @property
+    def is_inelastic(self) -> bool:
+        """Whether it is not linear even with `material=False`, as when it can open or go slack."""
+        return False
+
+    @property
+    def can_yield(self) -> bool:
+        """Whether its material is not linear."""
+        return False
+
+    @property
     def grounded(self) -> bool:
         """Whether it is a support, whose forces count as reactions."""
         return False

@@ -73,6 +73,13 @@ class Member(Element):
         return cleaned(divide(b.x - a.x, self.length)), cleaned(divide(b.y - a.y, self.length))
 
     @property
+    def can_yield(self) -> bool:
+        """Whether any of its materials is not linear."""
+        if self.material is None or self.section is None:
+            return self.material is not None and self.material.law() is not None
+        return any(part.material.law() is not None for part in self.section.parts(self.material))
+
+    @property
     def axial_force(self) -> Expression:
         """Axial force at mid-length, tension positive."""
         return self.axial_force_at(0.5)
@@ -237,6 +244,11 @@ class Bar(Member):
     kind = "bar"
     carries: str | None = None  # "tension" or "compression", if not both
     prestress: Scalar = 0.0  # which the model holds as a constant load
+
+    @property
+    def is_inelastic(self) -> bool:
+        """Whether it can go slack."""
+        return self.carries is not None
 
     @property
     def stress(self) -> Scalar:

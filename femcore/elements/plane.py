@@ -217,6 +217,11 @@ class PlaneElement(Element):
             terms += _spread(gradient, _both_ways(pulled * (self.thickness * scale)))
         return terms
 
+    @property
+    def can_yield(self) -> bool:
+        """Whether its material is not linear."""
+        return self.material is not None and self.material.law() is not None
+
     def mass(self, lumped: bool) -> Terms:
         """Lumping scales the diagonal to the whole mass (Hinton, Rock and Zienkiewicz)."""
         if is_zero(self.density):

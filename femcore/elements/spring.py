@@ -61,6 +61,11 @@ class Spring(Element):
         return response(self, FORCE_NAMES[direction])
 
     @property
+    def can_yield(self) -> bool:
+        """Whether it has a strength."""
+        return bool(self.strengths)
+
+    @property
     def grounded(self) -> bool:
         return len(self.nodes) == 1
 

@@ -10,7 +10,7 @@ from femcore.elements.element import Element
 from femcore.elements.member import Bar
 from femcore.errors import ModelError
 from femcore.expressions.expression import Expression, Scalar, is_zero, parameter_names, total
-from femcore.expressions.matrices import congruence, terms_of
+from femcore.expressions.matrices import Terms, congruence, terms_of
 from femcore.expressions.operations import Op
 from femcore.expressions.rewriting import rewrite
 from femcore.modelling.assembly import (
@@ -104,13 +104,15 @@ class Structure:
     def stiffness(self) -> GlobalMatrix:
         return gather((element.dofs, element.stiffness()) for element in self.elements)
 
+    def point_masses(self) -> list[tuple[list[int], Terms]]:
+        for number, _ in self._point_masses:
+            self.numbering.require(number, "it cannot have rotary inertia")
+        return [([number], [(mass, np.ones((1, 1)))]) for number, mass in self._point_masses]
+
     def mass(self, lumped: bool) -> GlobalMatrix:
         if lumped not in self._masses:
-            for number, _ in self._point_masses:
-                self.numbering.require(number, "it cannot have rotary inertia")
-            points = [([number], [(m, np.ones((1, 1)))]) for number, m in self._point_masses]
             blocks = [(e.dofs, terms) for e in self.elements if (terms := e.mass(lumped))]
-            self._masses[lumped] = gather([*blocks, *points])
+            self._masses[lumped] = gather([*blocks, *self.point_masses()])
         return self._masses[lumped]
 
     @property

@@ -30,6 +30,7 @@ EVERYWHERE = [
     *[("loaded", 2), ("line_load", -2e3), ("constant", 3.0), ("limit", 0.2), ("watched", 2)],
     *[("response", "uy"), ("order", ("Q", "P"))],
 ]
+LINEAR_OPTIONS = [{"method": "full"}, {"tolerance": 1e-4}, {"dt": 0.01}, {"mass": "lumped"}]
 CHANGES = {
     "Static": EVERYWHERE,
     "Collapse": [
@@ -41,7 +42,9 @@ CHANGES = {
         *[("step", 0.01), ("scale", 2.0), ("ground", "ground_y"), ("summary", "minimum")],
         *[("damping", (0.2, 0.001)), ("damping", (0.1, 0.002)), ("options", {"dt": 0.01})],
         *[("options", {"duration": 1.0}), ("options", {"mass": "lumped"})],
-        *[("options", {"method": "full"}), ("options", {"tolerance": 1e-4})],
+        *[("options", {"tolerance": 1e-4}), ("options", {"geometric": True}), ("fy", 3e8)],
+        *[("options", {"refine": 2}), ("options", {"material": False})],
+        *[("options", {"material": False} | each) for each in LINEAR_OPTIONS],
     ],
 }
 

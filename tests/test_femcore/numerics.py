@@ -74,7 +74,9 @@ def buckling():
 def transient(structure, **options):
     model, responses = structure()
     damping = fe.Rayleigh(mass=0.5, stiffness=1e-3)
-    analysis = fe.Transient(model, ground_x=GROUND * P, damping=damping, **options)
+    analysis = fe.Transient(
+        model, ground_x=GROUND * P, damping=damping, **({"material": False} | options)
+    )
     return analysis, [analysis.maximum(abs(each)) for each in responses]
 
 

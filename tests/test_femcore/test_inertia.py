@@ -355,10 +355,8 @@ def test_yield_is_judged_at_the_peak_of_the_motion(method, fy, expected):
     model.fix(a)
     model.fix(b, "uy")
     model.mass(b, 1)
-    assert (
-        codes(fe.Transient(model, ground_x=fe.Record(np.ones(158), 0.002), method=method))
-        == expected
-    )
+    step = fe.Record(np.ones(158), 0.002)
+    assert codes(fe.Transient(model, ground_x=step, method=method, material=False)) == expected
 
 
 @pytest.mark.parametrize(("share", "expected"), [(1.3, ["yield-ignored"]), (0.9, [])])
@@ -368,7 +366,7 @@ def test_a_member_may_yield_under_its_own_inertia_alone(share, expected):
     steel = fe.ElasticPlastic(E=1e8, fy=abs(GY) * 4**2 / 12 / (0.1 * 0.4**2 / 4) / share)
     model.beam(a, b, section=fe.Rectangle(width=0.1, depth=0.4), material=steel, density=25)
     model.fix([a, b])
-    assert codes(held(model)) == expected
+    assert codes(held(model, material=False)) == expected
 
 
 @pytest.mark.parametrize(("scale", "expected"), [(1, []), (1000, ["large-displacement"])])

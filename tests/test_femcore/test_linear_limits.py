@@ -98,14 +98,14 @@ def test_a_spring_warns_past_its_strength():
 def test_a_motion_is_judged_at_its_peaks():
     shaking = fe.Record(np.sin(np.linspace(0, 2 * np.pi, 201)), dt=0.005)  # about 50 N in each
 
-    def found(tension, **spring):
-        model, _ = guyed(**spring)
-        analysis = fe.Transient(model, ground_x=shaking, damping=fe.Rayleigh(mass=10.0))
-        return {SLACK, YIELD} & set(codes(analysis, P=0, T=tension))
+    def found(strength):
+        model, _ = guyed(None, strength_x=strength)
+        damping = fe.Rayleigh(mass=10.0)
+        analysis = fe.Transient(model, ground_x=shaking, damping=damping, material=False)
+        return {SLACK, YIELD} & set(codes(analysis, P=0, T=130))
 
-    assert found(130, strength_x=130) == set()
-    assert found(70) == {SLACK}
-    assert found(130, strength_x=90) == {YIELD}
+    assert found(130) == set()
+    assert found(90) == {YIELD}
 
 
 def test_cracked_concrete_is_quiet_up_to_the_capacity_of_its_section():

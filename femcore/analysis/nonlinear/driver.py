@@ -9,7 +9,8 @@ from femcore.analysis.nonlinear.following import SHORTEST_START, follow_towards,
 from femcore.analysis.nonlinear.lane import Job, Lane, Records
 from femcore.analysis.nonlinear.loading import is_idle, load_towards, settle, step_towards
 from femcore.analysis.nonlinear.newton import HOLD_LOAD, LEAST_TAUTNESS, is_finished, watched
-from femcore.analysis.nonlinear.stepping import OPEN, log, record, reopen, set_out
+from femcore.analysis.nonlinear.shaking import begin_shaking, shake_on
+from femcore.analysis.nonlinear.stepping import OPEN, SHAKE, log, record, reopen, set_out
 from femcore.arrays import Array
 from femcore.blocks.schedule import Schedule, run
 from femcore.compiled.kernel import inner_kernel, kernel
@@ -85,15 +86,19 @@ def _advance(job: Job, lane: Lane, r: Array, records: Records) -> int:
     """Use the point that the lane has found, and order the next. Returns BUSY, or the outcome."""
     if lane.stage == OPEN:
         return _open(job, lane, r, records)
-    towards = (
-        load_towards(job, lane, r, records, _goal(job, lane, r))
-        if r[it.BY_WORK]
-        else follow_towards(job, lane, r, records, _goal(job, lane, r))
-    )
+    if lane.stage == SHAKE:
+        return shake_on(job, lane, r, records)
+    if r[it.BY_WORK]:
+        towards = load_towards(job, lane, r, records, _goal(job, lane, r))
+    else:
+        towards = follow_towards(job, lane, r, records, _goal(job, lane, r))
     if towards == s.BUSY:
         return s.BUSY
     if towards == s.REACHED and not r[GROWING]:
         _grow(job, lane, r)
+        return s.BUSY
+    if towards == s.REACHED and job.programme.shaking.table.shape[1]:
+        begin_shaking(job, lane, r, records)
         return s.BUSY
     record(job, lane, r, records)
     lane.goal, lane.steps = lane.goal + 1, 0
@@ -119,14 +124,8 @@ def _begin(job: Job, lane: Lane, r: Array, sample: int, inputs: Array) -> None:
     for k in range(len(job.inputs)):
         r[job.inputs[k]] = inputs[k]
     r[RECOVERY], r[TAUTNESS], r[it.BY_WORK] = LEAST_TANGENT, LEAST_TAUTNESS, 1.0
-    lane.sample, lane.goal, lane.recorded, lane.logged, lane.steps, lane.rounds = (
-        sample,
-        0,
-        0,
-        0,
-        0,
-        0,
-    )
+    lane.sample = sample
+    lane.goal = lane.recorded = lane.logged = lane.steps = lane.rounds = 0
     lane.largest_force = lane.largest_move = lane.anchor_load = lane.high = 0.0
     lane.gauge_scale = lane.gauge_load = 0.0
     lane.was_wild, lane.cracks, lane.leaps = False, job.cracks, 0

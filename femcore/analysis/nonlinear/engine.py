@@ -1,5 +1,6 @@
 """Running a layout's paths and their adjoints, on numbers."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from femcore.analysis.nonlinear.driver import analyse
 from femcore.analysis.nonlinear.lane import Job, Programme, Records
 from femcore.analysis.nonlinear.layout import Layout
 from femcore.analysis.nonlinear.loading import MOST_STEPS
-from femcore.analysis.nonlinear.sensitivity import Adjoint, adjoint_schedule, moving_with
+from femcore.analysis.nonlinear.sensitivity import Adjoint, Slopes, adjoint_schedule, moving_with
 from femcore.arrays import Array, Integers
 from femcore.blocks.schedule import Schedule, content, schedule
 from femcore.compiled.lanes import WIDTH, lane_rows
@@ -56,7 +57,8 @@ class Engine:
             programme,
             equations.first,
             layout.scales[:, 0].copy(),
-            layout.furthest(),
+            furthest := layout.furthest(),
+            float(furthest.min(initial=np.inf)),
             layout.structure.has_constant_loads,
             is_slack,
             any(law.cracks for law in assembler.laws),
@@ -75,8 +77,12 @@ class Engine:
     def cost(self) -> float:
         """Rough seconds for one sample of a batch."""
         programme, layout = self._programme, self._layout
-        rounds = 100 + 3 * len(programme.goals) + 5 * programme.arcs
+        rounds = 70 + 3 * len(programme.goals) + 5 * programme.arcs + 2 * self._time_steps
         return 2e-5 + 2e-10 * rounds * (layout.assembler.size + layout.equations.solver.work)
+
+    @property
+    def _time_steps(self) -> int:
+        return int(self._programme.shaking.table.shape[1])
 
     def _width(self, count: int) -> int:
         """Results are the same at any width, so take the widest whose registers stay in cache."""
@@ -99,7 +105,7 @@ class Engine:
             MOST_STEPS if np.isinf(programme.goals).any() else len(programme.goals) + programme.arcs
         )
         records = Records(
-            np.empty((len(inputs), most + 3 if whole_path else 1, len(rows))),
+            np.empty((len(inputs), most + self._time_steps + 3 if whole_path else 1, len(rows))),
             np.empty((len(inputs), s.END_COLUMNS)),
             np.empty((log, s.LOG_HEADER + 2 * self._layout.equations.size)),
         )
@@ -107,35 +113,45 @@ class Engine:
         analyse(self._schedules[width,], job, inputs, lane_rows(size, width), lanes, records)
         return Paths(*records)
 
-    def logged(self, inputs: Array, rows: Integers) -> Paths:
-        """Follow one sample, keeping what `gradients` needs."""
-        paths = self.follow(inputs[None], rows, log=_FIRST_LOG)
+    def logged(self, inputs: Array, rows: Integers, *, whole_path: bool = False) -> Paths:
+        """Follow one sample, keeping what its gradients need."""
+        room = _FIRST_LOG + self._time_steps * 9 // 8
+        paths = self.follow(inputs[None], rows, whole_path=whole_path, log=room)
         count = int(paths.ends[0, s.LOGGED])
-        if count > _FIRST_LOG:
-            paths = self.follow(inputs[None], rows, log=count)
+        if count > room:
+            paths = self.follow(inputs[None], rows, whole_path=whole_path, log=count)
         return paths._replace(log=paths.log[:count])
 
-    def gradients(self, inputs: Array, paths: Paths, rows: Integers, seeds: Array) -> Array:
-        """By the inputs, of each column of `seeds` times `rows` at the end of a logged path."""
-        layout, count, outcome = self._layout, seeds.shape[1], paths.ends[0, s.OUTCOME]
+    def gradients(
+        self, inputs: Array, paths: Paths, rows: Integers, seeds: Mapping[int, Array]
+    ) -> Array:
+        """By the inputs, of each column of `seeds` times `rows`, summed over steps of the log."""
+        layout, log, outcome = self._layout, paths.log[: max(seeds) + 1], paths.ends[0, s.OUTCOME]
+        count = seeds[max(seeds)].shape[1]
         width, forks = self._width(count), bool(outcome == s.BIFURCATION)
         if (width, forks) not in self._schedules:
             made = adjoint_schedule(layout.equations, layout.assembler.size, width, forks)
             self._schedules[width, forks] = made
         arguments = layout.equations, layout.assembler, self._schedules[width, forks]
         adjoint = Adjoint(*arguments, width, inputs, self._programme.unknown)
-        (changes, history), last = adjoint.replay(paths.log), paths.log[-1]
-        marker = None
-        if outcome < s.REACHED:
-            adjoint.linearise(last, history)
-            if not forks or paths.ends[0, s.HAS_YIELDED]:
-                marker = adjoint.corner(last, history, paths.ends[0, s.BEYOND])
-            if forks and marker is None:
-                adjoint.linearise(last, history)
-                marker = adjoint.softest(layout.equations.entries)
-        padded, found = np.pad(seeds, ((0, 0), (0, -count % width))), []
+        histories, found = adjoint.replay(log), []
+        marker = self._marker(adjoint, paths, histories[-1]) if outcome < s.REACHED else None
         for first in range(0, count, width):
-            adjoint.linearise(last, history)
-            slopes = moving_with(adjoint.slopes(rows, padded[:, first : first + width]), marker)
-            found.append(adjoint.back(slopes, changes))
+            sources = {}
+            for k, own in seeds.items():
+                adjoint.linearise(log[k], histories[k])
+                lanes = np.pad(own, ((0, 0), (0, -count % width)))[:, first : first + width]
+                sources[k] = moving_with(adjoint.slopes(rows, lanes), marker)
+            found.append(adjoint.back(log, histories, sources))
         return np.hstack(found)[:, :count]
+
+    def _marker(self, adjoint: Adjoint, paths: Paths, history: Array) -> Slopes | None:
+        """The slopes of what is unchanged at a collapse, wherever on the path that moves to."""
+        last, ends, marker = paths.log[-1], paths.ends[0], None
+        if ends[s.OUTCOME] != s.BIFURCATION or ends[s.HAS_YIELDED]:
+            adjoint.linearise(last, history)
+            marker = adjoint.corner(last, history, ends[s.BEYOND])
+        if ends[s.OUTCOME] == s.BIFURCATION and marker is None:
+            adjoint.linearise(last, history)
+            marker = adjoint.softest(self._layout.equations.entries)
+        return marker

@@ -177,7 +177,7 @@ class Equations:
         own, of_parts = ({column.port for column in group} for group in block.columns)
         parts = np.array([item.parts for item in items])
         ports: dict[str, object] = {**a.SHARED, "u": self.displacements[directions]}
-        if "residual" in own:
+        if own & {"residual", "rate"}:
             ports |= {"residual": self.residuals[directions], "rate": self._rates[directions]}
         if "tangent" in own:
             first, second = (directions[:, k] for k in np.tril_indices(directions.shape[1]))

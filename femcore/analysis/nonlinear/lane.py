@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from femcore.arrays import Array, Integers
+from femcore.elements.nonlinear.assembler import GROUND_Y, LOAD
 
 # Outcomes. The first three are the kinds of collapse.
 (
@@ -21,8 +22,9 @@ from femcore.arrays import Array, Integers
     OUT_OF_STEPS,
     UNLOADED,
     SLACK,
+    FALLEN,  # under ground motion
     BUSY,
-) = range(10)
+) = range(11)
 BY_LOAD, BY_DISPLACEMENT, BY_ARC = range(3)
 
 _WHOLE = (
@@ -95,9 +97,21 @@ _REAL = (
     "high_inelastic",
     "ahead",
     "behind",
+    "done",  # the share of the present time step
+    "part",  # and that which is tried
 )
 LANE = np.dtype([*((name, np.int64) for name in _WHOLE), *((name, float) for name in _REAL)])
 Lane = Any
+
+
+class Shaking(NamedTuple):
+    """The ground motion that follows the programme's goals."""
+
+    table: Array  # a row of accelerations for each record; no columns if there is no motion
+    firsts: Integers  # for x and y, the first of its records
+    choices: Integers  # and the register that holds which of them
+    dt: float = 0.0
+    tolerance: float = 0.0
 
 
 class Programme(NamedTuple):
@@ -108,6 +122,7 @@ class Programme(NamedTuple):
     unknown: int = -1  # the displacement controlled or watched
     arc: float = 0.0
     arcs: int = 0
+    shaking: Shaking = Shaking(np.zeros((0, 0)), np.zeros(2, np.int64), np.zeros(2, np.int64))
 
 
 class Job(NamedTuple):
@@ -117,6 +132,7 @@ class Job(NamedTuple):
     first: int  # the row of the first unknown
     scales: Integers  # the row of each unknown's weight
     furthest: Array  # the weighted movement of each, beyond which there is no collapse
+    nearest: float  # the least of those
     has_constant_loads: bool
     is_slack: bool  # whether it is a mechanism until its bars are taut
     cracks: bool
@@ -132,4 +148,6 @@ class Records(NamedTuple):
 
 
 OUTCOME, POINTS, REACHED_LOAD, LOGGED, BEYOND, HAS_YIELDED, ROUNDS, END_COLUMNS = range(8)
-LOG_LOAD, LOG_GROWING, LOG_HOLD, LOG_GAUGE_LOAD, LOG_HEADER = range(5)
+# A row of the log starts with the registers from LOAD to GROUND_Y.
+LOG_LOAD = LOAD
+LOG_HOLD, LOG_GAUGE_LOAD, LOG_HEADER = range(GROUND_Y + 1, GROUND_Y + 4)

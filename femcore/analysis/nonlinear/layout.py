@@ -1,7 +1,7 @@
 """A structure prepared for nonlinear analysis: its registers, and its inputs in symbols."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +12,8 @@ import femcore.elements.nonlinear.spring  # noqa: F401
 from femcore.analysis.nonlinear import iteration
 from femcore.analysis.nonlinear.equations import Equations
 from femcore.analysis.nonlinear.imperfection import Bow, Imperfection, bows, coordinates
+from femcore.analysis.nonlinear.inertia import Dynamics, add_inertia
+from femcore.analysis.nonlinear.settings import Settings
 from femcore.arrays import Array
 from femcore.blocks.choices import above, where
 from femcore.elements.nonlinear.assembler import Assembler, Direction, lay_out
@@ -23,14 +25,8 @@ from femcore.expressions.functions import maximum, minimum
 from femcore.modelling.structure import Structure
 from femcore.node import DIRECTIONS, RZ, dof
 
-_LARGEST_ROTATION = 7.0  # radians
-
-
-class Settings(NamedTuple):
-    geometric: bool
-    material: bool
-    imperfections: tuple[Imperfection | Bow, ...] = ()
-    refine: int = 1
+# Translations over the structure's size, and radians.
+_RUN_AWAY, _FALLEN = (1.0, 7.0), (0.25, 0.35)
 
 
 class Layout:
@@ -42,6 +38,8 @@ class Layout:
             for direction, force in each.nodal:
                 assembler.load([direction], [force], group)
         self.readers = {element: lay_out(element, assembler) for element in structure.elements}
+        assembler.inputs(settings.extra)
+        self.accelerations = self._add_inertia(settings.dynamics) if settings.dynamics else {}
         self.equations = equations = Equations(assembler, *(each.numbering for each in groups))
         self.extent = _extent(structure)
         nodal = [Direction(way != RZ) for way in range(3)]
@@ -59,21 +57,26 @@ class Layout:
         planes = (each for each in self.readers.values() if isinstance(each, PlaneReader))
         return bool(self.assembler.laws) or any(each.theory.yields for each in planes)
 
+    def _add_inertia(self, dynamics: Dynamics) -> dict[int, int]:
+        assembler, numbering = self.assembler, self.structure.numbering
+        assembler.masses += self.structure.point_masses()
+        added = len(numbering.index) + np.arange(len(assembler.added))
+        free = [*np.flatnonzero(numbering.index >= 0).tolist(), *added.tolist()]
+        return add_inertia(assembler, dynamics, free, set(numbering.holds) - set(numbering.slides))
+
     def _scales(self, direction: Direction) -> list[int]:
         size = self._spread / direction.weight * (self.extent if direction.is_translation else 1.0)
         per_trust = 0.0 if is_zero(direction.trust) else 1.0 / direction.trust
         return self.assembler.inputs([1.0 / size, size, per_trust])
 
     def furthest(self) -> Array:
-        """The weighted movement of each unknown at which a search for collapse gives up."""
-        # The last fibres of a hinge yield late, and in small-displacement theory that does no harm.
-        allowance = (1.0 if self.settings.geometric else 30.0) / self._spread
-        return np.array(
-            [
-                allowance * (1.0 if each.is_translation else _LARGEST_ROTATION)
-                for each in self.unknowns
-            ]
-        )
+        """The weighted movement of each unknown that shows a fall, or that there will be none."""
+        shift, turn = _FALLEN if self.settings.dynamics else _RUN_AWAY
+        limits = np.array([shift if each.is_translation else turn for each in self.unknowns])
+        if not self.settings.geometric:
+            # The last fibres of a hinge yield late, which does no harm in first-order theory.
+            limits *= np.inf if self.settings.dynamics else 30.0
+        return np.asarray(limits / self._spread)
 
     def unknown_of(self, displacement: Expression) -> int:
         self.structure.check_owner(displacement)
@@ -103,6 +106,7 @@ def _assembler(structure: Structure, settings: Settings, groups: list[Structure]
         bows=bows(structure.elements, (e for e in settings.imperfections if isinstance(e, Bow))),
         shares=shares(structure.elements, {number // 3 for number in structure.numbering.holds}),
         refine=settings.refine,
+        lumped=settings.dynamics.lumped if settings.dynamics else None,
         size=iteration.ROWS,
     )
 

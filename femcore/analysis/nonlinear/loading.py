@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from femcore.analysis.nonlinear import equations as e
 from femcore.analysis.nonlinear import iteration as it
 from femcore.analysis.nonlinear import lane as s
 from femcore.analysis.nonlinear.critical import begin_search, end_on_plateau, searches_on
@@ -27,6 +26,7 @@ from femcore.analysis.nonlinear.stepping import (
     is_gentle,
     is_stable,
     log,
+    moved,
     record,
     set_out,
 )
@@ -99,7 +99,7 @@ def settle(lane: Lane, r: Array, load: float) -> None:
 
 @inner_kernel
 def _settled(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> int:
-    if not (lane.converged and lane.negatives == 0 and _moved(job, r) < _FURTHEST_SETTLING):
+    if not (lane.converged and lane.negatives == 0 and moved(job, r) < _FURTHEST_SETTLING):
         lane.trials += 1
         if lane.trials == 4:
             return s.SLACK
@@ -113,15 +113,6 @@ def _settled(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> i
     lane.stride = min(lane.stride, lane.travelled)
     step_towards(lane, r, goal)
     return s.BUSY
-
-
-@inner_kernel
-def _moved(job: Job, r: Array) -> float:
-    """The furthest that anything has gone, as a share of the most allowed."""
-    most = 0.0
-    for i in range(len(job.scales)):
-        most = max(most, abs(r[job.first + e.VECTORS * i] * r[job.scales[i]]) / job.furthest[i])
-    return most
 
 
 @inner_kernel
@@ -145,7 +136,7 @@ def _go_on(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> int
         return s.REACHED
     if math.isinf(goal):
         record(job, lane, r, records)
-        if r[it.EXTENT] * len(job.scales) > 0.1 and _moved(job, r) > 1.0:
+        if r[it.EXTENT] > job.nearest**2 and moved(job, r) > 1.0:
             return s.NO_COLLAPSE
     if lane.steps > MOST_STEPS:
         return s.DIVERGED

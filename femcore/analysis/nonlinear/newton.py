@@ -159,7 +159,7 @@ def _accepts(job: Job, lane: Lane, r: Array) -> bool:
     if _size(r, change) < 0.01 * lane.step_size and not r[it.FLIPPED]:
         lane.load, lane.is_corrected = r[LOAD] + change, True
     falls = lane.saddle or (lane.hold == HOLD_LOAD and lane.negatives > 0)
-    if not (lane.converged and falls and lane.escapes and lane.inelastic):
+    if not (lane.converged and falls and lane.escapes and (lane.inelastic or lane.settles)):
         return True
     r[RECOVERY], lane.task, lane.escapes = 1.0, _PROBE, lane.escapes - 1
     return False
@@ -201,14 +201,20 @@ def is_finished(job: Job, lane: Lane, r: Array) -> bool:
     if lane.task == _PROBE:
         # A saddle that is stable once the materials unload is a fork at which the load may rise.
         r[RECOVERY] = LEAST_TANGENT
-        if r[it.NEGATIVES] > 0:
+        if r[it.NEGATIVES] > 0 and not lane.settles:
             return True
         r[it.ESCAPE], r[it.DESCEND], lane.task = 1.0, 0.0, _ESCAPE
         return False
     if lane.task == _ESCAPE:
         change = _load_change(job, lane, r)
         r[it.ESCAPE], r[it.DAMPING] = 0.0, 1.0
-        _correct(lane, r, change, 0.3 * lane.step_size / _size(r, change), 0.0)
+        _correct(
+            lane,
+            r,
+            change,
+            0.3 * max(lane.step_size, 1e-3 * _extent(lane, r)) / _size(r, change),
+            0.0,
+        )
         lane.most_iterations = lane.iterations + MOST_ITERATIONS
         return False
     if lane.task != _VISIT and _searches_on(lane, r):

@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -12,10 +11,10 @@ from femcore.analysis.function import ResponseFunction
 from femcore.analysis.inputs import require_values
 from femcore.analysis.nonlinear.controls import Control, LoadControl
 from femcore.analysis.nonlinear.function import KINDS, PathFunction
-from femcore.analysis.nonlinear.imperfection import Bow, Imperfection
 from femcore.analysis.nonlinear.lane import BY_LOAD, Programme
-from femcore.analysis.nonlinear.layout import Layout, Settings
+from femcore.analysis.nonlinear.layout import Layout
 from femcore.analysis.nonlinear.responses import KIND, Responses
+from femcore.analysis.nonlinear.settings import Imperfections, checked_settings
 from femcore.elements.nonlinear.plane import PLASTIC_STRAIN
 from femcore.elements.plane import PlaneElement
 from femcore.errors import ModelError, checked_keywords
@@ -28,9 +27,6 @@ from femcore.expressions.expression import (
 )
 from femcore.modelling.model import Model
 from femcore.modelling.structure import Structure
-
-Imperfections = Imperfection | Bow | Sequence[Imperfection | Bow] | None
-_FINEST = 16
 
 
 class PathSolution(Solution):
@@ -71,28 +67,8 @@ class _PathAnalysis(Analysis[S]):
         refine: int,
     ) -> None:
         super().__init__(model)
-        for name, switch in (("geometric", geometric), ("material", material)):
-            if not isinstance(switch, bool):
-                raise ModelError(f"{name} is True or False, not {switch!r:.80}.")
-        given: Sequence[Any] = (
-            imperfection if isinstance(imperfection, list | tuple) else [imperfection]
-        )
-        given = [each for each in given if each is not None]
-        if not all(isinstance(each, Imperfection | Bow) for each in given):
-            raise ModelError(
-                "imperfection takes fe.Imperfection(shape, amplitude), fe.Bow(beams, amplitude), "
-                "or a list."
-            )
-        if (
-            not isinstance(refine, Integral)
-            or isinstance(refine, bool)
-            or not 1 <= refine <= _FINEST
-        ):
-            raise ModelError(
-                f"refine must be a whole number from 1 to {_FINEST}, not {refine!r:.80}."
-            )
-        self._requirements = [r for each in given for r in each._inputs.requirements]
-        self._settings: Settings = Settings(geometric, material, tuple(given), int(refine))
+        self._settings = checked_settings(geometric, material, imperfection, refine)
+        self._requirements = self._settings.requirements
         self._prepared: tuple[Layout, Responses] | None = None
 
     @property

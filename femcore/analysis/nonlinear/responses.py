@@ -25,7 +25,7 @@ def row_of(leaf: Expression) -> int:
 class Responses:
     """It is also the `State` that elements read their responses from."""
 
-    def __init__(self, layout: Layout, load_factor: Expression) -> None:
+    def __init__(self, layout: Layout, load_factor: Expression | None) -> None:
         self._layout, self.load_factor = layout, load_factor
         equations, result = layout.equations, layout.assembler.result
         load, later = result(a.LOAD), result(a.GROWING)
@@ -55,6 +55,10 @@ class Responses:
     def loads(self, element: Element) -> Sequence[Any]:
         return self._structure.carried.get(element, ())
 
+    def acceleration(self, direction: int) -> Scalar:
+        row = self._layout.accelerations.get(direction)
+        return 0.0 if row is None else self._layout.assembler.result(row)
+
     def resolve(self, expressions: Sequence[Scalar]) -> list[Scalar]:
         return rewrite(expressions, self._response)
 
@@ -64,7 +68,11 @@ class Responses:
         if leaf.op is not Op.RESPONSE:
             return leaf
         (owner, quantity), structure = leaf.data, self._structure
-        if quantity == PLASTIC_STRAIN and owner is self.load_factor.data[0]:
+        if (
+            quantity == PLASTIC_STRAIN
+            and self.load_factor is not None
+            and owner is self.load_factor.data[0]
+        ):
             if int(leaf.args[0]) >= len(structure.elements):
                 raise ModelError("The element in plastic_strain was added after solving.")
             return self._layout.readers[structure.elements[int(leaf.args[0])]](quantity, (), self)

@@ -5,6 +5,7 @@ one linear solve and two reverse sweeps of the elements' own blocks. Step length
 Each lane carries the adjoint of one response.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -78,25 +79,23 @@ class Adjoint:
 
     def _evaluate(self, step: Array, history: Array) -> None:
         values = self._values
-        values[a.LOAD], values[a.GROWING] = step[s.LOG_LOAD], step[s.LOG_GROWING]
+        values[: s.LOG_HOLD] = step[: s.LOG_HOLD, None]
         values[self._point] = step[s.LOG_HEADER :][: self._equations.size, None]
         values[self._committed] = history[:, None]
         self._run(_EVALUATE)
 
-    def replay(self, log: Array) -> tuple[list[tuple[Array, Array]], Array]:
-        """The steps before the last that changed the history, each with the history before it.
-
-        And the history before the last.
-        """
-        history, changes = np.zeros(len(self._committed)), []
-        for step in log[:-1] if len(history) else ():
-            self._evaluate(step, history)
-            values = self._values[:, 0]
-            new = np.where(values[self._guards] != 0, values[self._trial], history)
-            if (new != history).any():
-                changes.append((step, history))
-                history = new
-        return changes, history
+    def replay(self, log: Array) -> list[Array]:
+        """The history before each step. After one that changed nothing it is the same array."""
+        histories = [np.zeros(len(self._committed))]
+        for step in log[:-1]:
+            history = histories[-1]
+            if len(history):
+                self._evaluate(step, history)
+                values = self._values[:, 0]
+                new = np.where(values[self._guards] != 0, values[self._trial], history)
+                history = new if (new != history).any() else history
+            histories.append(history)
+        return histories
 
     def _solve(self, first: Array, second: Array) -> tuple[Array, Array]:
         values = self._values
@@ -164,15 +163,20 @@ class Adjoint:
         rows, i, j = entries
         return self.slopes(rows, np.where(i == j, 1.0, 2.0)[:, None] * mode[i] * mode[j])
 
-    def back(self, slopes: Slopes, changes: list[tuple[Array, Array]]) -> Array:
-        """The derivatives by the inputs, through the steps that made the history."""
-        by_inputs, by_history = slopes.inputs, slopes.history
-        for step, history in reversed(changes):
-            if not by_history.any():
-                break
-            self.linearise(step, history)
-            earlier = self.slopes(self._trial, by_history)
-            by_inputs, by_history = by_inputs + earlier.inputs, earlier.history
+    def back(self, log: Array, histories: list[Array], sources: Mapping[int, Slopes]) -> Array:
+        """Derivatives by the inputs of a sum of quantities, each at a step of the log."""
+        last = max(sources)
+        by_inputs, by_history, _ = sources[last]
+        for k in reversed(range(last)):
+            if histories[k + 1] is not histories[k] and by_history.any():
+                self.linearise(log[k], histories[k])
+                earlier = self.slopes(self._trial, by_history)
+                by_inputs, by_history = by_inputs + earlier.inputs, earlier.history
+            if k in sources:
+                by_inputs, by_history = (
+                    by_inputs + sources[k].inputs,
+                    by_history + sources[k].history,
+                )
         return by_inputs
 
 

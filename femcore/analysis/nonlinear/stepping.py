@@ -13,10 +13,10 @@ from femcore.analysis.nonlinear.lane import Job, Lane, Records
 from femcore.analysis.nonlinear.newton import force_size, visit, watched
 from femcore.arrays import Array
 from femcore.compiled.kernel import inner_kernel
-from femcore.elements.nonlinear.assembler import GROWING, IMPOSED_WORK, LOAD, RECOVERY
+from femcore.elements.nonlinear.assembler import IMPOSED_WORK, LOAD, LOGGED, RECOVERY
 
 # What the equilibrium being sought is for.
-OPEN, SETTLE, STEP, LAND, BRACKET, BEYOND, GLANCE, AHEAD, RETURN = range(9)
+OPEN, SETTLE, STEP, LAND, BRACKET, BEYOND, GLANCE, AHEAD, RETURN, SHAKE = range(10)
 
 # The load has levelled off once doubling the displacements would add less than this share of it.
 FLAT = 1e-4
@@ -145,12 +145,31 @@ def set_out(job: Job, lane: Lane, r: Array, heading: float) -> None:
 def log(job: Job, lane: Lane, r: Array, records: Records) -> None:
     if lane.logged < len(records.log):
         row, size = records.log[lane.logged], len(job.scales)
-        row[s.LOG_LOAD], row[s.LOG_GROWING] = r[LOAD], r[GROWING]
+        for k in range(s.LOG_HOLD):
+            row[k] = r[k]
         row[s.LOG_HOLD], row[s.LOG_GAUGE_LOAD] = lane.hold, lane.gauge_load
         for i in range(size):
             first = job.first + e.VECTORS * i
             row[s.LOG_HEADER + i], row[s.LOG_HEADER + size + i] = r[first], r[first + e.GAUGE]
     lane.logged += 1
+
+
+@inner_kernel
+def accept(job: Job, lane: Lane, r: Array, records: Records) -> None:
+    """Commit the history at the point found."""
+    lane.largest_force = force_size(lane, r)
+    lane.largest_move = max(lane.largest_move, math.sqrt(r[it.EXTENT]))
+    log(job, lane, r, records)
+    r[it.COMMIT], lane.steps = 1.0, lane.steps + 1
+
+
+@inner_kernel
+def moved(job: Job, r: Array) -> float:
+    """The furthest that anything has gone, as a share of the most allowed."""
+    most = 0.0
+    for i in range(len(job.scales)):
+        most = max(most, abs(r[job.first + e.VECTORS * i] * r[job.scales[i]]) / job.furthest[i])
+    return most
 
 
 @inner_kernel
@@ -170,10 +189,7 @@ def commit(job: Job, lane: Lane, r: Array, records: Records) -> None:
             proposed = min(proposed, travelled * (_FLAT_STEP + 2.0 * slope))
         longest = _GROWTH * max(length, lane.stride)
         lane.stride = min(max(proposed, SHORTEST * travelled), longest)
-    lane.largest_force = force_size(lane, r)
-    lane.largest_move = max(lane.largest_move, math.sqrt(r[it.EXTENT]))
-    log(job, lane, r, records)
-    r[it.COMMIT], lane.steps = 1.0, lane.steps + 1
+    accept(job, lane, r, records)
     change = r[LOAD] - lane.anchor_load
     regauge(job, lane, r)
     # Two hinges that could share their flow in any way make the tangent useless for predicting.
@@ -186,6 +202,7 @@ def commit(job: Job, lane: Lane, r: Array, records: Records) -> None:
 def record(job: Job, lane: Lane, r: Array, records: Records) -> None:
     """Keep the results at the point last evaluated."""
     row = records.points[lane.sample, min(lane.recorded, records.points.shape[1] - 1)]
+    r[LOGGED] = lane.logged
     for k in range(len(job.wanted)):
         row[k] = r[job.wanted[k]]
     lane.recorded += 1

@@ -10,8 +10,10 @@ import numpy as np
 from femcore.analysis.suitability.checks import Suitability
 from femcore.analysis.suitability.strength import strength_of
 from femcore.analysis.transient.equations import Equations
+from femcore.analysis.transient.ground_motion import GroundMotion
 from femcore.analysis.transient.newmark import Motion, full_motion, reduced_motion
 from femcore.analysis.transient.simulation import Simulation, TimeHistory
+from femcore.analysis.transient.summaries import Summary
 from femcore.arrays import Array, Integers
 from femcore.caveat import Caveat
 from femcore.elements.beam import END, START, Beam
@@ -37,13 +39,22 @@ _MOST_TRIED_ALONE = 8
 # I / (A L^2) of the pieces of a bar: enough to keep them in line, whatever their axial waves.
 _STRAIGHT = 10.0
 _SLACK_CURE = "Give it more prestress, or leave it out."
-_CURE = (
-    "Check the units, the loads and the record's scale. If they are right, the forces are too "
-    "high and the displacements may be too low."
-)
+_CURE = "Check the units, the loads and the record's scale. If they are right, use material=True."
 _TOLERANCE = 0.01  # of the largest strain energy
 _VOTERS = 200
 _FEWEST_STEPS, _MOST_STEPS, _WORK = 4, 64, 20_000  # the last is steps times unknowns
+
+
+def short_duration(
+    missed: float | None, ground: GroundMotion, summaries: Sequence[Summary]
+) -> list[Caveat]:
+    if missed is None or {summary.kind for summary in summaries} == {"at"}:
+        return []
+    text = (
+        f"The analysis ends at time {ground.times[-1]:g}, but the record is stronger after that, "
+        f"with a peak at {missed:g}. Give Transient a longer duration, or none."
+    )
+    return [Caveat("short-duration", text)]
 
 
 class RefinementCheck:
@@ -55,15 +66,9 @@ class RefinementCheck:
         self._members = [e for e in self._problem.structure.elements if isinstance(e, Member)]
 
     def caveats(self) -> Iterator[Caveat]:
-        kinds = {summary.kind for summary in self._simulation.summaries}
-        if self._problem.missed is not None and kinds != {"at"}:
-            yield Caveat(
-                "short-duration",
-                f"The analysis ends at time {self._problem.ground.times[-1]:g}, but the record is "
-                f"stronger after that, with a peak at {self._problem.missed:g}. Give Transient a "
-                "longer duration, or none.",
-            )
-        if kinds:
+        summaries = self._simulation.summaries
+        yield from short_duration(self._problem.missed, self._problem.ground, summaries)
+        if summaries:
             yield from self._coarse_step()
         if counts := self._pieces():
             judge = self if self._simulation.summaries else self._of(_overall(self._members))

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from femcore.analysis.transient.kernels import integrate_modes
+from femcore.analysis.transient.spectrum import pseudo_acceleration
 from femcore.arrays import Array
 from femcore.errors import ModelError
-from femcore.expressions.expression import Scalar, as_scalar
+from femcore.expressions.expression import Expression, Scalar, as_scalar
 from femcore.labels import is_series
 
 MOST_STEPS = 2_000_000
@@ -51,6 +52,44 @@ class Record:
         """The largest magnitude among `values`, before scaling."""
         return float(np.abs(self.values).max())
 
+    def spectrum(self, periods: ArrayLike, damping: float = 0.05) -> Any:
+        """The pseudo-acceleration of elastic oscillators, in the record's unit and with its scale.
+
+        Args:
+            periods: One, or an array of them. At 0 it is the peak of the ground.
+            damping: The fraction of critical damping.
+        """
+        if isinstance(self.scale, Expression):
+            raise ModelError(
+                f"The record's scale is {self.scale!r}. Take the spectrum before scaling."
+            )
+        rule = "a fraction of critical damping below 1, such as 0.05"
+        if not isinstance(damping, Real) or not 0 <= float(damping) < 1:
+            raise ModelError(f"The damping of a spectrum must be {rule}, not {damping!r:.80}.")
+        given = np.asarray(periods)
+        if given.dtype.kind not in "iuf" or not (np.isfinite(given) & (given >= 0)).all():
+            raise ModelError(
+                f"A spectrum's periods must be plain numbers from 0, not {periods!r:.80}."
+            )
+        found = [
+            pseudo_acceleration(self.values, self.dt, each, damping)
+            for each in given.ravel().tolist()
+        ]
+        return (abs(self.scale) * np.reshape(found, given.shape))[()]
+
+    def scaled_to(self, acceleration: Scalar, period: float, damping: float = 0.05) -> "Record":
+        """The record, with the scale that gives it a pseudo-acceleration at a period.
+
+        Args:
+            acceleration: The one wanted, in the model's unit. It may be a parameter.
+            period: The period at which it is wanted, or 0 for the peak of the ground.
+            damping: The fraction of critical damping.
+        """
+        own = float(replace(self, scale=1.0).spectrum(_one(period), damping))
+        if own == 0:
+            raise ModelError("A record of zeros cannot be scaled to an acceleration.")
+        return replace(self, scale=as_scalar(acceleration, "The spectral acceleration") / own)
+
     def __mul__(self, factor: Scalar) -> "Record":
         return replace(self, scale=self.scale * as_scalar(factor, "The scale of a record"))
 
@@ -67,6 +106,12 @@ class Record:
             f"<Record of {len(self.values)} values, dt={self.dt:g}, peak={self.peak:g}, "
             f"scale={self.scale!r}>"
         )
+
+
+def _one(period: object) -> float:
+    if not isinstance(period, Real):
+        raise ModelError(f"A record is scaled at one period, a plain number, not {period!r:.80}.")
+    return float(period)
 
 
 def checked_step(dt: object) -> float:

@@ -1,121 +1,33 @@
-"""The transient analysis, its solution, and its responses as a function of the parameters."""
+"""The transient analysis and its solution."""
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 from numbers import Real
 from typing import Any, Literal, cast
 
 import numpy as np
 
 from femcore.analysis.analysis import Analysis, Solution, listed
-from femcore.analysis.function import Constants, Expressions, Names, ResponseFunction
-from femcore.analysis.suitability.checks import Suitability
-from femcore.analysis.transient.caveats import RefinementCheck, beyond_linear_theory
+from femcore.analysis.function import Constants, Expressions, Names
+from femcore.analysis.nonlinear.inertia import Dynamics
+from femcore.analysis.nonlinear.layout import Layout
+from femcore.analysis.nonlinear.settings import Imperfections, Settings, checked_settings
 from femcore.analysis.transient.equations import Equations, Rayleigh
 from femcore.analysis.transient.ground_motion import (
     GroundMotion,
     Record,
-    sample_records,
-    stronger_after,
 )
-from femcore.analysis.transient.newmark import ALL_MODES_UP_TO
-from femcore.analysis.transient.simulation import Simulation, TimeHistory, TransientProblem
-from femcore.analysis.transient.summaries import separate
+from femcore.analysis.transient.linear_function import SuiteFunction, TransientFunction
+from femcore.analysis.transient.nonlinear_function import ShakingFunction, ShakingProblem
+from femcore.analysis.transient.simulation import TransientProblem
+from femcore.analysis.transient.suite import ChosenRecord, Motions, Suite
 from femcore.arrays import Array
-from femcore.checking.check import check_of
 from femcore.errors import ModelError, check_choice, checked_keywords
-from femcore.expressions.derivatives import partials_program
-from femcore.expressions.expression import Expression, Scalar, as_scalar, response, slot
-from femcore.expressions.requirements import Inputs
-from femcore.expressions.rewriting import with_constants
-from femcore.expressions.tape import Program
+from femcore.expressions.expression import Expression, Scalar, as_scalar, response
 from femcore.modelling.model import Model
 from femcore.modelling.structure import Structure
 from femcore.node import UX, UY
 
-
-class TransientFunction(ResponseFunction):
-    def __init__(
-        self,
-        problem: TransientProblem,
-        expressions: Expressions,
-        inputs: Names,
-        constants: Constants,
-    ) -> None:
-        super().__init__(problem.structure, expressions, inputs, constants, problem.requirements)
-        self._problem = problem
-        outer, self._summaries, inner = separate(expressions, problem.analysis)
-        self._outer = with_constants(outer, constants)
-        self._simulation = Simulation(problem, inner, self._summaries, self._parameters, constants)
-        self._leaves = [*self._parameters, *(slot("summary", i) for i in range(len(inner)))]
-        self._outputs = Program(self._leaves, self._outer)
-
-    @property
-    def cost(self) -> float:
-        problem = self._problem
-        ordering, steps = problem.equations.system.ordering, len(problem.ground.accelerations)
-        solve = 2e-5 + 2e-9 * ordering.block**2 * int(ordering.nodes.counts.sum())
-        if problem.tolerance is None:
-            return 3e-10 * ordering.work + steps * 2 * solve
-        solves = 0 if ordering.size <= ALL_MODES_UP_TO else 26
-        return 1e-3 + 2e-10 * ordering.work + solves * solve + 2e-7 * steps
-
-    def histories(self, x: Array) -> tuple[Array, int]:
-        """What each summary is of, at each time; and the size of the basis. NaN if it fails."""
-        run = self._run(x)
-        if run is None:
-            return np.full((len(self._problem.ground.times), len(self._summaries)), np.nan), 0
-        basis = run.motion.basis
-        return run.histories, len(run.static if basis is None else basis)
-
-    def _caveats(self, x: Array) -> list[str]:
-        point = np.asarray(x, dtype=float)
-        run = self._run(point)
-        if run is None:
-            return []
-        sample = Suitability(self._structure, self.inputs, point, self.constants)
-        peak = float(np.abs(run.scales * self._problem.ground.accelerations).max())
-        return [
-            *check_of(self._structure).shaking(self._at(point), peak),
-            *RefinementCheck(self._simulation, point, run).caveats(),
-            *beyond_linear_theory(sample, self._simulation, point, run),
-        ]
-
-    def _content(self) -> object:
-        return self._simulation.content(), self._outputs
-
-    def _values(self, x: Array) -> Array:
-        values = np.full((len(x), len(self._outer)), np.nan)
-        for row, point in enumerate(x):
-            if run := self._run(point):
-                values[row] = self._outputs(self._summarise(point, run))[0]
-        return values
-
-    def _gradients(self, x: Array) -> tuple[Array, Array]:
-        shape, count = (len(x), len(self._outer)), x.shape[1]
-        values, gradients = np.full(shape, np.nan), np.full((*shape, count), np.nan)
-        for row, point in enumerate(x):
-            if run := self._run(point, keep_all=True):
-                leaves = self._summarise(point, run)
-                values[row] = self._outputs(leaves)[0]
-                partials = self._outer_partials(leaves).reshape(shape[1], -1)
-                gradients[row] = partials[:, :count]
-                for k in np.flatnonzero(partials[:, count:].any(axis=0)).tolist():
-                    slope = self._simulation.slope(point, run, k)
-                    gradients[row] += np.outer(partials[:, count + k], slope)
-        return values, gradients
-
-    def _summarise(self, x: Array, run: TimeHistory) -> Array:
-        taken = [h[summary.step_of(h)] for summary, h in zip(self._summaries, run.histories.T)]
-        return np.concatenate([x, taken])[None]
-
-    def _run(self, x: Array, *, keep_all: bool = False) -> TimeHistory | None:
-        valid = self._checks.met(x[None])[0]
-        return self._simulation.run(x, keep_all=keep_all) if valid else None
-
-    @cached_property
-    def _outer_partials(self) -> Program:
-        return partials_program(self._outer, self._leaves)
+AnyFunction = TransientFunction | SuiteFunction | ShakingFunction
 
 
 class TransientSolution(Solution):
@@ -125,6 +37,17 @@ class TransientSolution(Solution):
     def times(self) -> Array:
         """The time of each step, from 0."""
         return self._transient._ground.times
+
+    @property
+    def collapsed(self) -> Any:
+        """For each sample, whether the structure fell. Its maxima are then infinite."""
+        function = self._function([])
+        found = (
+            function.collapsed(self._x)
+            if isinstance(function, ShakingFunction)
+            else np.zeros(len(self._x))
+        )
+        return self._shaped(found > 0)
 
     def _evaluate(self, expressions: list[Scalar]) -> Array:
         return self._function(expressions).values(self._x)
@@ -147,14 +70,12 @@ class TransientSolution(Solution):
     def _transient(self) -> "Transient":
         return cast(Transient, self._analysis)
 
-    def _function(self, expressions: Expressions) -> TransientFunction:
-        return TransientFunction(
-            self._transient._problem(self._structure), expressions, self._names, {}
-        )
+    def _function(self, expressions: Expressions) -> AnyFunction:
+        return self._transient._compile(self._structure, expressions, self._names, {})
 
 
 class Transient(Analysis[TransientSolution]):
-    """Linear response to ground acceleration, from rest under the static loads.
+    """Response to ground acceleration, from rest under the static loads.
 
     Displacements are relative to the ground. Forces are the elastic ones, and balance all inertia.
 
@@ -166,37 +87,50 @@ class Transient(Analysis[TransientSolution]):
         dt: The time step, by default and at most that of the finest record.
         duration: By default, that of the longest record.
         mass: The form of the elements' mass matrices.
-        method: Whether to integrate on Ritz vectors, or on the full system.
+        method: Whether to integrate a linear model on Ritz vectors, or on the full system.
         tolerance: Vectors are added until the histories change by less than this of their swing.
+            In a nonlinear model, it sets how closely each step is balanced.
+        material: False keeps materials elastic.
+        geometric: True follows large displacements, and so P-Delta effects.
+        imperfection: As in `Nonlinear`.
+        refine: As in `Nonlinear`.
     """
 
     _solution_type = TransientSolution
     label = "the Transient analysis"
     _ground: GroundMotion
     _factors: list[Scalar]
-    _missed: float | None
     _lumped: bool
-    _tolerance: float | None
+    _tolerance: float
+    _motions: Motions
+    _settings: Settings
+    _method: str
 
     @checked_keywords
     def __init__(
         self,
         model: Model,
         *,
-        ground_x: Record | None = None,
-        ground_y: Record | None = None,
+        ground_x: Record | ChosenRecord | None = None,
+        ground_y: Record | ChosenRecord | None = None,
         damping: Rayleigh | None = None,
         dt: float | None = None,
         duration: float | None = None,
         mass: Literal["consistent", "lumped"] = "consistent",
         method: Literal["ritz", "full"] = "ritz",
         tolerance: float = 1e-3,
+        material: bool = True,
+        geometric: bool = False,
+        imperfection: Imperfections = None,
+        refine: int = 1,
     ) -> None:
         super().__init__(model)
         check_choice("mass", mass, ("consistent", "lumped"))
         check_choice("method", method, ("ritz", "full"))
         records = {way: r for way, r in ((UX, ground_x), (UY, ground_y)) if r is not None}
-        if not records or not all(isinstance(record, Record) for record in records.values()):
+        if any(isinstance(record, Suite) for record in records.values()):
+            raise ModelError('Choose a record from the suite, as in suite[fe.parameter("record")].')
+        if not records or not all(isinstance(r, Record | ChosenRecord) for r in records.values()):
             raise ModelError("Transient needs ground_x= or ground_y=, as an fe.Record.")
         damping = Rayleigh() if damping is None else damping
         if not isinstance(damping, Rayleigh):
@@ -205,14 +139,19 @@ class Transient(Analysis[TransientSolution]):
             )
         if not isinstance(tolerance, Real) or not 0 < tolerance < 1:
             raise ModelError(f"tolerance must lie between 0 and 1, not {tolerance!r:.80}.")
-        inputs = Inputs()
-        scales = [inputs.finite(record.scale, "A record's scale") for record in records.values()]
-        self._requirements = [*damping._inputs.requirements, *inputs.requirements]
-        self._factors = [damping.mass, damping.stiffness, *scales]
-        self._ground = sample_records(records, dt, duration)
-        self._missed = stronger_after(records.values(), self._ground.times[-1])
-        self._lumped, self._tolerance = mass == "lumped", tolerance if method == "ritz" else None
-        self._prepared: TransientProblem | None = None
+        self._motions = motions = Motions(records, dt, duration)
+        self._ground, self._lumped = motions.all, mass == "lumped"
+        self._factors = [damping.mass, damping.stiffness, *motions.scales]
+        self._method, self._tolerance = method, tolerance
+        scales = dict(zip(motions.directions, motions.scales, strict=True))
+        both = scales.get(UX, 0.0), scales.get(UY, 0.0)
+        self._settings = checked_settings(geometric, material, imperfection, refine)._replace(
+            dynamics=Dynamics(self._lumped, damping.mass, damping.stiffness, both),
+            extra=tuple(motions.choices),
+        )
+        own = damping._inputs.requirements, motions.requirements, self._settings.requirements
+        self._requirements = [item for each in own for item in each]
+        self._prepared: tuple[Structure, TransientProblem | ShakingProblem] | None = None
 
     def minimum(self, expression: Scalar) -> Expression:
         """The least value of `expression` over time."""
@@ -227,22 +166,40 @@ class Transient(Analysis[TransientSolution]):
         step = float(self._ground.step_at(time))
         return response(self, "at", as_scalar(expression, "The argument of at"), step)
 
-    def _problem(self, structure: Structure) -> TransientProblem:
-        problem = self._prepared
-        if problem is None or problem.structure is not structure:
+    def _is_linear(self, structure: Structure) -> bool:
+        geometric, material, imperfections, refine, *_ = self._settings
+        if geometric or imperfections or refine > 1:
+            return False
+        return not any(e.is_inelastic or (material and e.can_yield) for e in structure.elements)
+
+    def _problem(self, structure: Structure) -> TransientProblem | ShakingProblem:
+        if self._prepared is None or self._prepared[0] is not structure:
             if not structure.has_mass:
                 raise ModelError("The model has no mass: give a density=, or use model.mass.")
-            equations = Equations(structure, self._ground.directions, self._lumped)
-            settings = self._ground, self._factors, self._tolerance, self._requirements
-            self._prepared = problem = TransientProblem(
-                self, structure, equations, *settings, self._missed
-            )
-        return problem
+            self._prepared = structure, self._new_problem(structure)
+        return self._prepared[1]
+
+    def _new_problem(self, structure: Structure) -> TransientProblem | ShakingProblem:
+        motions, requirements = self._motions, self._requirements
+        if not self._is_linear(structure):
+            layout = Layout(structure, self._settings)
+            return ShakingProblem(self, layout, motions, motions.all, self._tolerance, requirements)
+        ground, missed = motions.chosen(np.zeros(len(motions.directions)))
+        equations = Equations(structure, motions.directions, self._lumped)
+        tolerance = self._tolerance if self._method == "ritz" else None
+        return TransientProblem(
+            self, structure, equations, ground, self._factors, tolerance, requirements, missed
+        )
 
     def _compile(
         self, structure: Structure, expressions: Expressions, inputs: Names, constants: Constants
-    ) -> ResponseFunction:
-        return TransientFunction(self._problem(structure), expressions, inputs, constants)
+    ) -> AnyFunction:
+        problem = self._problem(structure)
+        if isinstance(problem, ShakingProblem):
+            return ShakingFunction(problem, expressions, inputs, constants)
+        if self._motions.is_fixed:
+            return TransientFunction(problem, expressions, inputs, constants)
+        return SuiteFunction(problem, self._motions, expressions, inputs, constants)
 
     def _state(self, structure: Structure) -> Sequence[Expression]:
         return []

@@ -18,6 +18,7 @@ from femcore.blocks.block import Block
 from femcore.elements.element import Element
 from femcore.errors import ModelError
 from femcore.expressions.expression import Expression, Scalar, is_zero, slot
+from femcore.expressions.matrices import Terms
 from femcore.materials.law import Law
 from femcore.materials.material import Material
 from femcore.node import RZ, UX, UY
@@ -26,6 +27,12 @@ from femcore.node import RZ, UX, UY
 (
     LOAD,  # the factor on the loads that are changing at this stage
     GROWING,  # 0 while the constant loads are put on, and 1 afterwards
+    PER_STEP,  # 2 / dt under ground motion, and 0 until then
+    GROUND_X,  # the sums of the ground's acceleration at both ends of the time step
+    GROUND_Y,
+    NEXT_X,  # and of the next
+    NEXT_Y,
+    LOGGED,  # how many points had been committed when this one was recorded
     RECOVERY,  # the share of its lost stiffness that a material's tangent is given back
     TAUTNESS,  # a strain that stiffens bars sideways, in the tangent alone
     INELASTIC,  # a sum: positive if any material has not its first stiffness
@@ -34,10 +41,11 @@ from femcore.node import RZ, UX, UY
     ONE,
     WASTE,  # takes what is not wanted
     FIRST_FREE_ROW,
-) = range(10)
+) = range(16)
 SHARED = {
     "load": LOAD,
     "growing": GROWING,
+    "per_step": PER_STEP,
     "recovery": RECOVERY,
     "tautness": TAUTNESS,
     "inelastic": INELASTIC,
@@ -57,6 +65,7 @@ class Direction(NamedTuple):
     is_translation: bool
     weight: float = 1.0  # how much it counts in the size of a movement
     trust: Scalar = 0.0  # if not zero, about the most that one correction should change it by
+    way: int = RZ  # UX or UY if the ground's movement that way carries it along
 
 
 class History(NamedTuple):
@@ -79,6 +88,9 @@ class State(Protocol):
 
     def loads(self, element: Element) -> Sequence[Any]: ...
 
+    def acceleration(self, direction: int) -> Scalar:
+        """What its mass is multiplied by under ground motion, and else zero."""
+
 
 # The value of `response(element, quantity, *args)`.
 Reader = Callable[[str, Sequence[Scalar], State], Scalar]
@@ -96,6 +108,7 @@ class Assembler:
     bows: Mapping[Element, Scalar] = field(default_factory=dict)
     shares: Mapping[Element, float] = field(default_factory=dict)  # of a beam in its member
     refine: int = 1
+    lumped: bool | None = None  # the form of the masses, or None if they play no part
     size: int = FIRST_FREE_ROW
     values: dict[Scalar, int] = field(default_factory=lambda: {0.0: ZERO, 1.0: ONE})
     added: list[Direction] = field(default_factory=list)
@@ -107,6 +120,8 @@ class Assembler:
     reported: list[range] = field(default_factory=list)  # rows that may become results later
     # By direction, the forces of elements that are supports, which count as reactions.
     ground_forces: dict[int, list[Scalar]] = field(default_factory=lambda: defaultdict(list))
+    # Each with its directions. A form that gives none for its element gets `Element.mass`.
+    masses: list[tuple[Sequence[int], Terms]] = field(default_factory=list)
     shared: dict[Any, Any] = field(default_factory=dict)  # for what elements have in common
 
     def inputs(self, values: Iterable[Scalar]) -> list[int]:
@@ -144,7 +159,11 @@ class Assembler:
 
     def node(self) -> list[int]:
         """The directions of a new node."""
-        return [self.direction(Direction(way != RZ)) for way in (UX, UY, RZ)]
+        return [self.direction(Direction(way != RZ, way=way)) for way in (UX, UY, RZ)]
+
+    def way(self, direction: int) -> int:
+        added = direction - 3 * len(self.coordinates)
+        return direction % 3 if added < 0 else self.added[added].way
 
     def law(self, material: Material | None) -> Law | None:
         """How it behaves in this analysis: None for elastically."""
@@ -211,7 +230,9 @@ def lay_out(element: Element, assembler: Assembler) -> Reader:
     # A subclass may have other mechanics, so it inherits no form.
     if type(element) not in _FORMS:
         raise ModelError(f"{element.label} has no nonlinear form. Use a linear analysis.")
-    reader = _FORMS[type(element)](element, assembler)
+    masses, reader = len(assembler.masses), _FORMS[type(element)](element, assembler)
+    if assembler.lumped is not None and len(assembler.masses) == masses:
+        assembler.masses.append((element.dofs, element.mass(assembler.lumped)))
     if element.grounded and not all(number in assembler.ground_forces for number in element.dofs):
         raise ModelError(f"The form of {element.label}, a support, must give its ground_forces.")
     return reader

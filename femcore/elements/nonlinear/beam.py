@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -28,7 +28,7 @@ from femcore.elements.span import SpanLoad, combined
 from femcore.errors import ModelError
 from femcore.expressions.expression import Scalar, dot, is_zero, total
 from femcore.expressions.functions import cos, maximum, sin
-from femcore.expressions.matrices import Vector
+from femcore.expressions.matrices import Terms, Vector
 from femcore.node import RZ, UX, UY, dof
 
 _LEAST_YIELD_STRAIN = 1e-3
@@ -39,7 +39,6 @@ _MODE_WEIGHT = 0.05
 class Piece(NamedTuple):
     directions: list[int]
     results: dict[str, Scalar]
-    strains: list[Scalar]  # strain and curvature at each section, if it can yield
     bow: Vector  # its modes of curvature before it is loaded
     stiffness: Vector | None  # in its modes of curvature and of axial strain, if it is elastic
     bending_share: Scalar
@@ -107,6 +106,16 @@ def _elastic(beam: Beam, length: Scalar) -> tuple[list[Scalar], Scalar]:
     return [*stiffness, beam.E * beam.A * length], share
 
 
+def _has_spread_mass(beam: Beam, assembler: Assembler) -> bool:
+    return assembler.lumped is False and not is_zero(beam.density)
+
+
+def _mass(beam: Beam, chord: Pair) -> Terms:
+    a, b = beam.nodes
+    ends = replace(a, x=0.0, y=0.0), replace(b, x=chord[0], y=chord[1])
+    return replace(beam, nodes=ends, hinges=None).mass(lumped=False)
+
+
 def _cuts(
     beam: Beam, loads: Sequence[SpanLoad], layers: Sequence[Layers], assembler: Assembler
 ) -> Vector:
@@ -115,7 +124,7 @@ def _cuts(
     if layers:
         cracks = any(is_zero(each.law.elastic_limit) for each in layers)
         return division.yielding_cuts(loads, share, assembler.refine, bowed=bowed, cracks=cracks)
-    if assembler.geometric or bowed:
+    if assembler.geometric or bowed or _has_spread_mass(beam, assembler):
         return division.elastic_cuts(beam, share, assembler.refine)
     return [0.0, 1.0]
 
@@ -154,10 +163,12 @@ def lay_out_beam(beam: Beam, assembler: Assembler) -> Reader:
                 r for s in sections for r in lay_out_section(layers, s, assembler)
             ]
         assembler.run(FORCES, piece_forces(options), directions, results=results, **ports)
+        if _has_spread_mass(beam, assembler):
+            assembler.masses.append((directions[:6], _mass(beam, chord)))
         named = dict(zip(RESULTS, map(assembler.result, results), strict=True))
-        strained = [assembler.result(row) for row in strains]
-        pieces.append(Piece(directions, dict(named), list(strained), bow, stiffness, share))
-    return BeamReader(beam, cuts, pieces, assembler.geometric)
+        pieces.append(Piece(directions, dict(named), bow, stiffness, share))
+    mass = beam.density * beam.A if _has_spread_mass(beam, assembler) else 0.0
+    return BeamReader(beam, cuts, pieces, assembler.geometric, mass)
 
 
 @dataclass(frozen=True)
@@ -166,6 +177,7 @@ class BeamReader:
     cuts: Vector
     pieces: Sequence[Piece]
     geometric: bool
+    mass: Scalar  # per length, as far as its pieces carry it
 
     @property
     def yields(self) -> bool:
@@ -200,6 +212,10 @@ class _Place:
         self._piece, span = beam.pieces[k], beam.cuts[k + 1] - beam.cuts[k]
         self._share, self._length = (at - beam.cuts[k]) / span, span * beam.beam.length
         self._u = [state.displacement(number) for number in self._piece.directions]
+        # Its own inertia, taken as an even load on a piece whose ends the modes hold still.
+        xa, ya, xb, yb = map(state.acceleration, self._piece.directions[:4])
+        weight = -0.5 * beam.mass * self._length
+        self._inertia = beam.beam.to_local(weight * (xa + xb), weight * (ya + yb))
         self._turn = self._piece.results["turn"]
         self._cos, self._sin = (cos(self._turn), sin(self._turn)) if beam.geometric else (1.0, 0.0)
 
@@ -207,6 +223,7 @@ class _Place:
         results, k, at, share = self._piece.results, self._k, self._at, self._share
         along, across, force = self._load.along, self._load.across, results["axial_force"]
         if quantity == "axial_force":
+            force -= self._inertia[0] * (share - 0.5)
             return force - self._cos * along.shear(k, at) - self._sin * across.shear(k, at)
         if quantity == "rz":
             return self._turn + self._bent()[1]
@@ -220,8 +237,10 @@ class _Place:
         if quantity == "moment":
             arm = deflection + self._length * dot(bow, deflections(share))
             own = self._cos * across.moment(k, at) - self._sin * along.moment(k, at)
+            own += self._inertia[1] * self._length * (1.0 / 6.0 - share * (1.0 - share)) / 2.0
             return (1.0 - share) * start + share * end + own + force * arm
         own = self._cos * across.shear(k, at) - self._sin * along.shear(k, at)
+        own += self._inertia[1] * (share - 0.5)
         slope += dot(bow, slopes(share))
         return (end - start) / self._length + own + force * slope
 

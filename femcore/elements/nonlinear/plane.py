@@ -133,7 +133,12 @@ class PlaneReader:
         return self._stress(*args)[STRESS_NAMES.index(quantity)]
 
     def _nodal_force(self, k: int, state: State) -> Scalar:
-        force = self.assembler.result(self.outputs["forces"][k])
+        force: Scalar = self.assembler.result(self.outputs["forces"][k])
+        if self.assembler.lumped is not None:
+            pulls = [state.acceleration(number) for number in self.element.dofs]
+            force += total(
+                c * dot(m[k], pulls) for c, m in self.element.mass(self.assembler.lumped)
+            )
         return force - total(load.forces[k] for load in state.loads(self.element))
 
     def _moved_moment(self, i: int, state: State) -> Scalar:
