@@ -18,6 +18,7 @@ from femcore.expressions.expression import Scalar, make, parameter_names, respon
 from femcore.expressions.matrices import Terms, terms_of
 from femcore.expressions.operations import Op
 from femcore.expressions.requirements import Inputs
+from femcore.io.records.table import Table, read_table
 from femcore.materials.law import Law
 from femcore.node import RZ, UX, UY, dof
 from femcore.plot.geometry import Geometry
@@ -46,6 +47,7 @@ __all__ = [
     "Scalar",
     "Split",
     "Splitter",
+    "Table",
     "Terms",
     "above",
     "at_least",
@@ -59,6 +61,7 @@ __all__ = [
     "nonlinear_form",
     "parameter_names",
     "pulled",
+    "read_table",
     "requirements_of",
     "resist",
     "response",

@@ -125,7 +125,7 @@ def test_units(read, unit, to, factor):
         ('acc\n""\n' + ALONE, {"dt": 1}, "Line 2.*missing"),
         (ALONE.replace("-1.5", ""), {"dt": 1}, "Line 3.*missing"),
         (ALONE.replace("-1.5", "#N/A"), {"dt": 1}, "Line 3.*not a number"),
-        ("5\n" + ALONE + "1\n", {"dt": 1}, "Line 1.*count"),
+        ("12\n" + ALONE * 2, {"dt": 1}, "Line 1.*count.*8 follow"),
         (PLAIN.replace(".", ","), {}, "Line 1.*4 columns"),
         ("t;a\n0;1,250\n1;12\n", {}, "Line 2.*thousands"),
         ("1 0.5\n2 0.7\n3 0.1\n", {}, "row numbers"),

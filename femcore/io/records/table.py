@@ -1,73 +1,262 @@
-"""Columns of numbers, however they are separated, and which hold the times and accelerations."""
+"""Tables in text files, however they are encoded, separated and headed."""
 
 import csv
+import os
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from itertools import takewhile
 from numbers import Integral
-from typing import NamedTuple
+from pathlib import Path
 
 import numpy as np
 
 from femcore.arrays import Array
 from femcore.errors import ModelError, listing, nearest
-from femcore.io.records.peer import Stated
-from femcore.io.records.text import Line, is_number, refuse_cut_number, to_number
-from femcore.io.records.units import names_time, seconds_in, unit_in_name
+from femcore.io.records.text import (
+    MOST_TITLES,
+    Line,
+    is_number,
+    read_bytes,
+    refuse_cut_number,
+    to_lines,
+    to_number,
+)
+from femcore.io.records.units import names_time, unit_in_name
 
-_SPACE = " "
+SPACE = " "
 _LONGEST_LINE = 10_000
 _LINES_SAMPLED = 200
-_MOST_TITLES = 100
-_MOST_UNNAMED = 3
 _ANY_SEPARATOR = re.compile(r"[\s,;|\"']+")
-_NOT_A_VALUE = re.compile(r"[+-]?(?:nan|inf\w*|n/?a|null|none|#\S+|\*+|\?)", re.IGNORECASE)
+_NOT_A_VALUE = re.compile(r"[+-]?(?:nan|inf(?:inity)?|n/?a|null|none|#\S+|\*+|\?)", re.IGNORECASE)
 _DECIMAL_CELL = re.compile(r"(?:[^\s\d]+ ?)?[+-]?\d*[.,]\d+(?:[eEdD][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_BOUND = re.compile(r"([<>]=?|[\u2264\u2265]) *(?=[+-]?[.,]?\d)")
+_SIGNS = str.maketrans({"\u2264": "<=", "\u2265": ">=", ",": "."})
 
 
-class RecordTable(NamedTuple):
+@dataclass(frozen=True)
+class Table:
+    """The rows of a file. Columns that are empty throughout are left out.
+
+    Attributes:
+        titles: The lines above the rows, with the header. A line has a `number` and a `text`.
+        header: The line that names the columns, if one does.
+        names: One for each column, with its unit if the file gives one; empty where it has none.
+        lines: The line of each row. `lines[i].error(cause)` is a `ModelError` that names it.
+        rows: The cells of each row: a float for a number, and otherwise the text.
+        gap: The first empty line among the rows, if any.
+    """
+
     titles: list[Line]
     header: Line | None
-    names: list[str]  # one for each column; empty where it has none
+    names: list[str]
     lines: list[Line]
-    values: Array  # (lines, columns)
-    gap: Line | None  # an empty line among the rows
+    rows: list[list[float | str]]
+    gap: Line | None
+
+    def index(self, column: int | str) -> int:
+        """The place of a column, given that or its name. Case, spacing and a unit do not matter."""
+        return pick(column, dict(enumerate(self.names)))
+
+    def cells(self, column: int | str) -> list[float | str]:
+        """A column as it is."""
+        index = self.index(column)
+        return [row[index] for row in self.rows]
+
+    def numbers(self, column: int | str) -> Array:
+        """A column of numbers. Any other cell is a `ModelError` that names it and its line."""
+        cells = self.cells(column)
+        for cell, line in zip(cells, self.lines, strict=True):
+            if isinstance(cell, str):
+                raise line.error(
+                    f"{cell!r:.60} is not a number." if cell else "a value is missing."
+                )
+        return np.array(cells)
 
 
-def read_table(lines: Sequence[Line]) -> RecordTable:
+def read_table(path: str | os.PathLike[str]) -> Table:
+    """The table in a text file of up to 20 MB, under any titles and a header.
+
+    Separators may be commas, semicolons, tabs, bars or spaces, with decimal points or commas, in
+    UTF-8, UTF-16 or a Windows code page. Empty lines and `#` comments are skipped.
+
+    Returns:
+        A table with `names` (one for each column), `rows` (lists of cells) and `lines` (one for
+        each row, with its `number`). A cell that is a number is a float. Any other is kept as text
+        for the caller to judge: a label, "n/a", "" for an empty cell, or a bound such as ">290".
+        Bounds are spelt one way, so "> 290,5" comes as ">290.5", and "\u2264 3" as "<=3".
+        `cells(column)` gives a column by name or by index from 0. `numbers(column)` gives it as an
+        array, or raises a `ModelError` that names the first unreadable cell and its line.
+
+    Raises:
+        ModelError: If the file cannot be read, has no numbers, or has commas of unclear meaning.
+    """
+    try:
+        return parse_table(to_lines(read_bytes(Path(path))), keep_text=True)
+    except ModelError as error:
+        raise ModelError(f"Cannot read the table {os.fspath(path)}. {error}") from None
+
+
+def parse_table(lines: Sequence[Line], *, keep_text: bool = False) -> Table:
+    """The table in these lines. Unless text is kept, every cell must be a number."""
     filled = [line for line in lines if not line.is_blank]
     if long := next((line for line in filled if len(line.text) > _LONGEST_LINE), None):
-        raise long.error(f"it has over {_LONGEST_LINE} characters. Put each time on its own line.")
-    filled = _without_remarks(filled)
-    first = next((i for i, line in enumerate(filled) if _is_row(line)), None)
-    if first is None:
-        example = (
-            f" Line {filled[-1].number} is {filled[-1].text!r:.60}." if filled else " It is empty."
-        )
-        raise ModelError(f"It has no line of numbers alone.{example}")
-    titles, rows = filled[:first], [line for line in filled[first:] if not line.is_comment]
-    separator = _separator(rows[:_LINES_SAMPLED], titles)
-    cells, kept = _cells(rows, separator)
-    values = np.array(
-        [[to_number(w, at) for w in row] for at, row in zip(rows, cells, strict=True)]
+        raise long.error(f"it has over {_LONGEST_LINE} characters. Put each row on its own line.")
+    titles, rows, separator = (_mixed_rows if keep_text else _numeric_rows)(filled)
+    words, kept = _cells(rows, separator, keep_text)
+    read = _cell if keep_text else to_number
+    cells: list[list[float | str]] = [
+        [read(word, line) for word in row] for line, row in zip(rows, words, strict=True)
+    ]
+    refuse_unclear_commas(
+        rows, [[_bare(w) for w in row if _is_value(w)] for row in words] if keep_text else words
     )
-    _refuse_unclear_commas(rows, cells)
-    if rows[-1] == lines[-1]:
-        refuse_cut_number([row[-1] for row in cells], rows[-1])
-    _refuse_damaged_rows(titles, separator, len(cells[0]))
+    if rows[-1] == lines[-1] and is_number(words[-1][-1]):
+        refuse_cut_number([row[-1] for row in words], rows[-1])
+    refuse_damaged_rows(titles, separator, len(kept))
     header, names = _names(titles, separator, kept)
-    return RecordTable(titles, header, names, rows, values, _gap(lines, rows))
+    return Table(titles, header, names, rows, cells, first_gap(lines, rows))
+
+
+def pick(column: object, names: Mapping[int, str], kind: str = "column") -> int:
+    """Which of these numbered names `column` asks for. None will do if there is only one."""
+    choices = listing(f"{i} ({name!r:.40})" if name else str(i) for i, name in names.items())
+    if column is None:
+        if len(names) > 1:
+            raise ModelError(f"It has several {kind}s of values. Pick one with column=: {choices}.")
+        return next(iter(names))
+    found = []
+    if isinstance(column, str):
+        found = [i for i, name in names.items() if name == column]
+        found = found or [i for i, name in names.items() if _is_called(name, column)]
+    elif isinstance(column, Integral) and not isinstance(column, bool):
+        found = [i for i in names if i == int(column)]
+    if len(found) == 1:
+        return found[0]
+    close = nearest(column, list(names.values())) if isinstance(column, str) and not found else None
+    raise ModelError(
+        f"column={column!r:.60} is {'more than one' if found else 'not a'} {kind} of values. "
+        + (f"Did you mean {close!r}? " if close else "")
+        + f"Choose from: {choices}."
+    )
+
+
+def _is_called(name: str, wanted: str) -> bool:
+    """Whether the names match but for case, spacing, or a unit after the name."""
+    spellings = name, re.split(r"[(\[]", name)[0], name.split(" ")[0]
+    keys = [re.sub(r"[\s_]", "", text.casefold()) for text in (wanted, *spellings)]
+    return bool(keys[0]) and keys[0] in keys[1:]
+
+
+def _numeric_rows(filled: list[Line]) -> tuple[list[Line], list[Line], str]:
+    """The titles, the rows and their separator, where rows hold numbers alone."""
+    filled = _without_remarks(filled)
+    first = next((i for i, line in enumerate(filled) if is_row(line)), None)
+    if first is None:
+        raise no_rows(filled)
+    titles, rows = filled[:first], [line for line in filled[first:] if not line.is_comment]
+    return titles, rows, separator_of(rows, titles)
+
+
+def no_rows(filled: Sequence[Line]) -> ModelError:
+    example = f"Line {filled[-1].number} is {filled[-1].text!r:.60}." if filled else "It is empty."
+    return ModelError(f"It has no line of numbers alone. {example}")
+
+
+def _mixed_rows(filled: list[Line]) -> tuple[list[Line], list[Line], str]:
+    """The titles, the rows and their separator, where rows may hold text too."""
+    filled = [line._replace(text=_BOUND.sub(r"\1", line.text)) for line in filled]
+    live = [line for line in filled if not line.is_comment]
+    valued = [line for line in live if any(map(_is_value, _ANY_SEPARATOR.split(line.text)))]
+    if not valued:
+        raise no_rows(filled)
+    sample = valued[(len(valued) - 1) // 2 :][:_LINES_SAMPLED]  # well below any titles
+    separator = _mixed_separator(
+        sample, [line for line in filled if line.number < sample[0].number]
+    )
+    first = live[_first_mixed_row([split_cells(line, separator) for line in live], live[-1])]
+    titles = [line for line in filled if line.number < first.number]
+    return titles, [line for line in live if line.number >= first.number], separator
+
+
+def _mixed_separator(sample: Sequence[Line], above: Sequence[Line]) -> str:
+    if mark := next(
+        (m for m in ";|\t" if 2 * sum(m in x.text.strip() for x in sample) >= len(sample)), None
+    ):
+        return mark
+    bare = [line._replace(text=_BOUND.sub("", line.text).strip()) for line in sample]
+    headings = [line for line in above if not any(map(_is_value, _ANY_SEPARATOR.split(line.text)))]
+    headings = [line for line in headings if re.search(r"[^\W\d]{2}", line.text)] or headings
+    header = next((x for x in reversed(headings) if not _NOT_A_VALUE.fullmatch(x.text)), None)
+    if header is None or not all(
+        re.fullmatch(r'(?:[^,."]* )?[+-]?\d+(?:,\d+)?', x.text) for x in bare
+    ):
+        return separator_of(bare, [])
+    # Only the header can tell whether 30,28 is one number or two.
+    if len(split_cells(header, ",")) == 1:
+        return SPACE
+    if ", " in header.text and all(re.fullmatch(r"[+-]?\d+,\d+", line.text) for line in bare):
+        raise _unclear_comma(bare[0], bare[0].text)
+    return "," if all("," in line.text for line in bare) else SPACE
+
+
+def _first_mixed_row(rows: Sequence[Sequence[str]], last: Line) -> int:
+    counts = Counter(i for row in rows for i, cell in enumerate(row) if _is_value(cell))
+    if not counts:
+        raise last.error(f"no cell of {last.text!r:.60} is a number.")
+    numeric = [i for i, count in counts.items() if 2 * count > max(counts.values())]
+    widths = Counter(len(row) for row in rows if any(map(_is_value, row)))
+
+    def is_data(row: Sequence[str]) -> bool:
+        cells = [row[i] for i in numeric if i < len(row)]
+        words = [c for c in cells if c and not (_like_value(c) or _NOT_A_VALUE.fullmatch(c))]
+        return (
+            any(map(_is_value, cells)) and len(words) <= len(cells) / 2 and len(row) <= max(widths)
+        )
+
+    def is_spoilt(row: Sequence[str]) -> bool:
+        cells = [row[i] for i in numeric if i < len(row)]
+        spoilt = all(_like_value(cell) or _NOT_A_VALUE.fullmatch(cell) for cell in cells)
+        return bool(cells) and spoilt and len(row) in widths
+
+    def labels(row: Sequence[str]) -> list[str]:
+        return [re.sub(r"\d+", "0", cell) for i, cell in enumerate(row) if i not in numeric][:1]
+
+    first = next((i for i, row in enumerate(rows) if is_data(row)), 0)
+    # A row with no readable value must not pass for the header: A1 belongs with A2.
+    while first and (
+        ("0" in "".join(labels(rows[first])) and labels(rows[first - 1]) == labels(rows[first]))
+        or is_spoilt(rows[first - 1])
+    ):
+        first -= 1
+    return first
+
+
+def _bare(word: str) -> str:
+    return word[match.end() :] if (match := _BOUND.match(word)) else word
+
+
+def _is_value(word: str) -> bool:
+    return is_number(_bare(word))
+
+
+def _cell(word: str, line: Line) -> float | str:
+    if _BOUND.match(word) and _is_value(word):
+        return word.translate(_SIGNS)
+    is_range = re.search(r"\d-\d", word)  # 280.5-290 is no Fortran exponent here
+    return to_number(word, line) if is_number(word) and not is_range else word
 
 
 def _without_remarks(lines: list[Line]) -> list[Line]:
     """The lines less any columns of words, under a header, to the right of the numbers."""
     last = next((line for line in reversed(lines) if not line.is_comment), Line(0, ""))
     separator = next((mark for mark in ";\t," if mark in last.text), ",")
-    width = len(list(takewhile(is_number, _split(last, separator))))
-    if not width or not any(_has_remark(line, separator, width) for line in lines[:_MOST_TITLES]):
+    width = len(list(takewhile(is_number, split_cells(last, separator))))
+    if not width or not any(_has_remark(line, separator, width) for line in lines[:MOST_TITLES]):
         return lines
-    rows = [_split(line, separator) for line in lines]
+    rows = [split_cells(line, separator) for line in lines]
     first = next(i for i, row in enumerate(rows) if row and is_number(row[0]))
     remarks = [cell for row in rows[first:] for cell in row[width:] if cell]
     if not first or len(rows[first - 1]) <= width or not remarks or not all(map(_is_word, remarks)):
@@ -78,7 +267,7 @@ def _without_remarks(lines: list[Line]) -> list[Line]:
 
 
 def _has_remark(line: Line, separator: str, width: int) -> bool:
-    return any(map(_is_word, _split(line, separator)[width:]))
+    return any(map(_is_word, split_cells(line, separator)[width:]))
 
 
 def _joined(cells: Sequence[str], separator: str) -> str:
@@ -89,13 +278,13 @@ def _is_word(cell: str) -> bool:
     return cell[:1].isalpha() and not (_NOT_A_VALUE.fullmatch(cell) or unit_in_name(cell))
 
 
-def _is_row(line: Line) -> bool:
+def is_row(line: Line) -> bool:
     words = [word for word in _ANY_SEPARATOR.split(line.text) if word]
     return bool(words) and all(map(is_number, words))
 
 
-def _separator(rows: Sequence[Line], titles: Sequence[Line]) -> str:
-    texts = [line.text.strip() for line in rows]
+def separator_of(rows: Sequence[Line], titles: Sequence[Line]) -> str:
+    texts = [line.text.strip() for line in rows[:_LINES_SAMPLED]]
     for mark in ";|":
         if mark in texts[0]:
             return mark
@@ -104,12 +293,12 @@ def _separator(rows: Sequence[Line], titles: Sequence[Line]) -> str:
     words = [text.split() for text in texts]
     unquoted = all(is_number(word) for row in words for word in row)
     if not any("," in text for text in texts):
-        return _SPACE
+        return SPACE
     if not unquoted or any("." in text or " ," in text for text in texts):
         return ","
     if any(word.endswith(",") for word in words[0]):
         return ","
-    return "," if len(words[0]) == 1 and _are_pairs(texts, titles) else _SPACE
+    return "," if len(words[0]) == 1 and _are_pairs(texts, titles) else SPACE
 
 
 def _are_pairs(texts: Sequence[str], titles: Sequence[Line]) -> bool:
@@ -121,8 +310,8 @@ def _are_pairs(texts: Sequence[str], titles: Sequence[Line]) -> bool:
     return all(pairs) and len(steps) == 1 and steps.pop() > 0
 
 
-def _split(line: Line, separator: str) -> list[str]:
-    if separator == _SPACE:
+def split_cells(line: Line, separator: str) -> list[str]:
+    if separator == SPACE:
         cells = line.text.split()
     elif '"' in line.text:
         cells = next(csv.reader([line.text], delimiter=separator, skipinitialspace=True))
@@ -134,10 +323,16 @@ def _split(line: Line, separator: str) -> list[str]:
     return cells
 
 
-def _cells(rows: Sequence[Line], separator: str) -> tuple[list[list[str]], list[int]]:
+def _cells(rows: Sequence[Line], separator: str, padded: bool) -> tuple[list[list[str]], list[int]]:
     """The words of each row, and the places of the columns that are not empty throughout."""
-    cells = [_split(line, separator) for line in rows]
+    cells = [split_cells(line, separator) for line in rows]
     kept = sorted({i for row in cells for i, cell in enumerate(row) if cell})
+    if padded and separator != SPACE:
+        # Empty cells at the end of a row count, if their separators are there.
+        cells = [
+            row + [""] * (min(line.text.count(separator), kept[-1]) + 1 - len(row))
+            for line, row in zip(rows, cells, strict=True)
+        ]
     for line, row in zip(rows, cells, strict=True):
         if len(row) != len(cells[0]):
             raise line.error(
@@ -147,23 +342,26 @@ def _cells(rows: Sequence[Line], separator: str) -> tuple[list[list[str]], list[
     return [[row[i] for i in kept] for row in cells], kept
 
 
-def _refuse_unclear_commas(rows: Sequence[Line], cells: Sequence[Sequence[str]]) -> None:
+def refuse_unclear_commas(rows: Sequence[Line], cells: Sequence[Sequence[str]]) -> None:
     words = [(line, word) for line, row in zip(rows, cells, strict=True) for word in row]
     commas = [(line, word) for line, word in words if "," in word]
     if commas and (
         any("." in word for _, word in words) or all(_GROUPED.fullmatch(w) for _, w in commas)
     ):
-        line, word = commas[0]
-        raise line.error(
-            f"the comma in {word!r} may mark decimals, thousands or a new column. Save the file "
-            "with decimal points and no thousands separators."
-        )
+        raise _unclear_comma(*commas[0])
 
 
-def _refuse_damaged_rows(titles: Sequence[Line], separator: str, width: int) -> None:
+def _unclear_comma(line: Line, word: str) -> ModelError:
+    return line.error(
+        f"the comma in {word!r} may mark decimals, thousands or a new column. Save the file "
+        "with decimal points and no thousands separators, or with semicolons between columns."
+    )
+
+
+def refuse_damaged_rows(titles: Sequence[Line], separator: str, width: int) -> None:
     """A first row with a fault in it must not pass for a title."""
     for line in titles[-1:]:
-        cells = [cell for cell in _split(line, separator) if cell]
+        cells = [cell for cell in split_cells(line, separator) if cell]
         if width == 1 and _DECIMAL_CELL.fullmatch(line.text.strip()):
             cells = [line.text.strip()]
         if line.is_comment or not 0 < len(cells) <= width or names_time(cells[0]):
@@ -202,9 +400,9 @@ def _heading(line: Line, separator: str, kept: list[int]) -> list[str]:
     text = re.sub(r"^\s*(?:[#%!]+|//) *", "", line.text)
     if len(kept) == 1:
         return [text.strip(' \t,;"')]
-    choices = [_split(Line(0, text), mark) for mark in (separator, "\t", ",", ";")]
+    choices = [split_cells(Line(0, text), mark) for mark in (separator, "\t", ",", ";")]
     choices += [re.split(gap, text.strip()) for gap in (r"\s{2,}", r"\s+(?![\s(\[])")]
-    if separator == _SPACE:
+    if separator == SPACE:
         choices = choices[1:] + choices[:1]
     elif choices[0] and names_time(choices[0][0]):
         choices[0] = choices[0][: kept[-1] + 1]  # the names of empty columns may follow
@@ -214,101 +412,9 @@ def _heading(line: Line, separator: str, kept: list[int]) -> list[str]:
     return [words[i] for i in kept] if words else []
 
 
-def _gap(lines: Sequence[Line], rows: Sequence[Line]) -> Line | None:
+def first_gap(lines: Sequence[Line], rows: Sequence[Line]) -> Line | None:
     above = lines[: rows[0].number - 1][-1:]
     between = [line for line in above if '""' in line.text]  # how CSV writes an empty cell
     between += lines[rows[0].number : rows[-1].number]
     double_spaced = len(rows) > 2 and set(np.diff([row.number for row in rows]).tolist()) == {2}
     return None if double_spaced else next((line for line in between if line.is_blank), None)
-
-
-def time_column(table: RecordTable, has_step: bool) -> int | None:
-    """The column named as time, or else the first. Named columns with a known step need none."""
-    width = len(table.names)
-    if width > _MOST_UNNAMED and table.header is None:
-        raise table.lines[0].error(
-            f"it has {width} columns, and more than {_MOST_UNNAMED} need a header that names them. "
-            "(If commas mark decimals, put semicolons between columns.)"
-        )
-    if width == 1:
-        return None
-    named = next((i for i, name in enumerate(table.names) if names_time(name)), None)
-    rising = np.mean(np.diff(table.values[:, 0]) > 0) > 0.9
-    if named is None and table.header is not None and has_step and not rising:
-        return None
-    return named or 0
-
-
-def value_column(table: RecordTable, time: int | None, column: object) -> int:
-    others = [i for i in range(len(table.names)) if i != time]
-    others = [i for i in others if i or time is None or not _counts(table.values[:, 0])] or others
-    choices = listing(f"{i} ({table.names[i]!r:.40})" if table.names[i] else str(i) for i in others)
-    if column is None:
-        if len(others) > 1:
-            raise ModelError(f"It has several columns of values. Pick one with column=: {choices}.")
-        return others[0]
-    found = []
-    if isinstance(column, str):
-        found = [i for i in others if table.names[i] == column]
-        found = found or [i for i in others if _is_called(table.names[i], column)]
-    elif isinstance(column, Integral) and not isinstance(column, bool):
-        found = [i for i in others if i == int(column)]
-    if len(found) == 1:
-        return found[0]
-    close = nearest(column, [table.names[i] for i in others]) if not found else None
-    raise ModelError(
-        f"column={column!r:.60} is {'more than one' if found else 'not a'} column of values. "
-        + (f"Did you mean {close!r}? " if close else "")
-        + f"Choose from: {choices}."
-    )
-
-
-def _is_called(name: str, wanted: str) -> bool:
-    """Whether the names match but for case, spacing, or a unit after the name."""
-    spellings = name, re.split(r"[(\[]", name)[0], name.split(" ")[0]
-    keys = [re.sub(r"[\s_]", "", text.casefold()) for text in (wanted, *spellings)]
-    return bool(keys[0]) and keys[0] in keys[1:]
-
-
-def _counts(values: Array) -> bool:
-    return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
-
-
-def time_step(table: RecordTable, time: int, given: float | None) -> tuple[Stated | None, float]:
-    """The step of a column of times (none if it only numbers the rows), and its first time."""
-    times, name = table.values[:, time], table.names[time]
-    if _counts(times) and not names_time(name):
-        if given is None:
-            raise table.lines[1].error(
-                "the first column rises by 1, so it may be times or row numbers. Give dt=."
-            )
-        return None, 0.0
-    unit, step = seconds_in(name), _even_step(table, times)
-    if given is not None and step > 0:
-        grid = times[0] + given / unit * np.arange(len(times))
-        step = given / unit if (np.abs(times - grid) <= _rounding(times, step)).all() else step
-    return Stated(float(f"{step * unit:.12g}"), table.lines[1]), float(times[0] * unit)
-
-
-def _even_step(table: RecordTable, times: Array) -> float:
-    steps, step = np.diff(times), float(times[-1] - times[0]) / (len(times) - 1)
-    if (steps <= 0).any():
-        row, cause = int(np.argmax(steps <= 0)) + 1, "times must rise"
-    elif (np.abs(times - times[0] - step * np.arange(len(times))) > _rounding(times, step)).any():
-        usual = np.sort(steps)[(len(steps) - 1) // 2]
-        errors = np.abs(steps - usual)
-        row = int(np.argmax(errors > 0.5 * errors.max())) + 1
-        cause = f"the usual step is {usual:.6g}, and steps must be even"
-    else:
-        return step
-    raise table.lines[row].error(
-        f"the time goes from {times[row - 1]:.10g} to {times[row]:.10g}, but {cause}."
-    )
-
-
-def _rounding(times: Array, step: float) -> float:
-    """How far from an even grid the printing of these times can have moved them."""
-    places = (d for d in range(12) if np.allclose(times, times.round(d), rtol=1e-14, atol=0.0))
-    last_digit = 10.0 ** -next(places, 12)
-    printed = 0.99 * last_digit if last_digit < step / 4 else 0.0
-    return min(step / 4, max(printed, 1e-3 * step, 1e-5 * float(times[-1] - times[0])))

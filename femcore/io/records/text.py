@@ -1,4 +1,4 @@
-"""From a record file's bytes to its lines, and from words to numbers."""
+"""From a file's bytes to its lines, and from words to numbers."""
 
 import codecs
 import math
@@ -23,6 +23,8 @@ _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+))(?:[eEdD]([+-]?\d+)|([+-]\d
 _LONGEST_NUMBER = 100
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A|NV\b|##+\s*$)|%|!|//|```)")
 _LEAST_ALIKE = 5
+_BEFORE_SIGN = re.compile(r"(?<=[\d.])(?=[+-]\d*\.)")
+MOST_TITLES = 100
 
 
 class Line(NamedTuple):
@@ -41,8 +43,7 @@ class Line(NamedTuple):
         return ModelError(f"Line {self.number}: {cause}")
 
 
-def read_lines(path: Path) -> list[Line]:
-    """Every line. The last is empty if the file ends with a line break."""
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(MOST_BYTES + 1)
@@ -52,6 +53,11 @@ def read_lines(path: Path) -> list[Line]:
         raise ModelError(f"{getattr(error, 'strerror', error)}.{hint}") from None
     if len(data) > MOST_BYTES:
         raise ModelError(f"It is larger than the limit of {MOST_BYTES // 10**6} MB.")
+    return data
+
+
+def to_lines(data: bytes) -> list[Line]:
+    """Every line. The last is empty if the file ends with a line break."""
     text = _decoded(data).translate(_PLAIN)
     if re.search(r"[\x00-\x08]", text):
         raise ModelError("It is not text. Save a spreadsheet as CSV, and unpack an archive.")
@@ -86,6 +92,19 @@ def to_number(word: str, line: Line) -> float:
     if not math.isfinite(value):
         raise line.error(f"{word} is too large a number.")
     return value
+
+
+def fields(line: Line, width: int | None = None) -> list[str]:
+    """The words of a line that Fortran wrote, whose fields (of this width, if known) may touch."""
+    text = line.text.rstrip()
+    words = _BEFORE_SIGN.sub(" ", text).split()
+    if all(word.count(".") <= 1 for word in words):
+        return words
+    # Fields that touch with no sign between them can be parted only by their fixed width.
+    size = width or len(text) // text.count(".")
+    parts = [text[i : i + size] for i in range(0, len(text), size)]
+    aligned = width is not None or len({part.find(".") for part in parts}) == 1
+    return [part.strip() for part in parts] if aligned and not len(text) % size else words
 
 
 def refuse_cut_number(words: Sequence[str], line: Line) -> None:

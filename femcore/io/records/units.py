@@ -24,8 +24,12 @@ _UNIT = rf"(?:(?P<length>[cm]?m|in|ft)(?:{_PER_SECOND_SQUARED})|(?P<word>gals?|m
 _END = r"(?![a-z0-9/])"
 _IN_NAME = re.compile(rf"(?<![a-z0-9]){_UNIT}{_END}")
 _IN_TITLE = re.compile(
-    rf"(?:\bunits?(?: of| are| in)?|\bacc[a-z ]{{0,40}}?(?: in|(?=[(\[])))"
+    rf"(?:\bunits?(?: of| are| in)?|\bacc[a-z]{{0,12}}\.?[a-z ]{{0,40}}?(?: in|(?=[(\[])))"
     rf"[\s:=,;(\[\"]*{_UNIT}{_END}"
+)
+_MULTIPLIED = re.compile(
+    rf"(?:10\^?-\d|1e-?\d+|\.0*1|\b10+)\)?[ *x\u00d7]*{_UNIT}{_END}"
+    r"|(?:[g2s]|gal)[)\]]? ?(?:[*x\u00d7/]|times) ?\(?(?:10|1e|0?\.0*1)"
 )
 _OTHER_MOTION = re.compile(
     rf"(?<![a-z])(?:vel(?:ocity)?|disp(?:l|lacement)?|[cm]?m[/_]{_SECOND})(?![a-z])|[(\[][cm]?m[)\]]"
@@ -45,13 +49,22 @@ def _named(match: re.Match[str] | None) -> str | None:
     return "cm/s2" if match["word"].startswith("gal") else match["word"].replace(" ", "")
 
 
-def known_unit(unit: object, option: str) -> str:
+def spelt_unit(text: str) -> str | None:
     """The key in `IN_METRES` for any usual spelling of a unit."""
-    name = _named(re.fullmatch(_UNIT, _plain(unit))) if isinstance(unit, str) else None
+    return _named(re.fullmatch(_UNIT, _plain(text)))
+
+
+def known_unit(unit: object, option: str) -> str:
+    name = spelt_unit(unit) if isinstance(unit, str) else None
     if name is None:
         start = "State the record's unit." if unit is None else f"Unknown unit {unit!r:.80}."
         raise ModelError(f"{start} For {option}=: {advice(unit or '', IN_METRES)}")
     return name
+
+
+def has_multiplier(text: str) -> bool:
+    """Whether a unit comes with a factor, as in "0.001 g" or "cm/s2 x 10"."""
+    return _MULTIPLIED.search(_plain(text)) is not None
 
 
 def unit_in_name(name: str) -> str | None:
@@ -72,6 +85,13 @@ def names_other_motion(name: str) -> bool:
 
 def titles_other_motion(title: str) -> bool:
     return re.match(r"\W*(?:velocity|displacement) time", _plain(title)) is not None
+
+
+def labels_other_motion(title: str) -> bool:
+    """Whether a title is no more than the name or the unit of a velocity or a displacement."""
+    unit = rf"(?:[cm]?m|in|ft)(?:/{_SECOND})?"
+    label = rf"units?(?: of)?[\s:=]+{unit}|(?:velocity|displacement)(?:(?: in)?\W+{unit})?"
+    return re.fullmatch(rf"\W*(?:{label})[\s)\].]*", _plain(title)) is not None
 
 
 def names_time(name: str) -> bool:
