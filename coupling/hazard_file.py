@@ -1,18 +1,15 @@
 """Hazard curves in CSV files."""
 
-import codecs
-import csv
 import os
 import re
-from pathlib import Path
 
 import numpy as np
 
+from femcore import ModelError
+from femcore.extension import Table, read_table
 from reliability.arrays import Array
 from reliability.errors import ProblemError
 from reliability.extension import annual_rates
-
-_MOST_BYTES = 2**24
 
 
 def read_hazard(
@@ -26,38 +23,27 @@ def read_hazard(
         intensity: The heading of the intensities, if other columns could be taken for them.
     """
     try:
-        pairs = annual_rates(*_table(Path(path)), intensity)
-    except OSError as error:
-        raise ProblemError(f"Cannot read {path}: {error.strerror}.") from None
-    except (ValueError, csv.Error) as error:
+        table = read_table(path)
+    except ModelError as error:
+        raise ProblemError(str(error)) from None
+    try:
+        pairs = annual_rates(*_columns(table), intensity)
+    except ValueError as error:
         raise ProblemError(f"{path}: {error}") from None
     return [(x, rate) for x, rate in pairs.tolist()]
 
 
-def _table(path: Path) -> tuple[list[str], Array]:
-    """The headings and the rows. Beside semicolons or tabs, a comma is a decimal mark."""
-    with path.open("rb") as file:
-        content = file.read(_MOST_BYTES + 1)
-    if len(content) > _MOST_BYTES:
-        raise ProblemError("It is too large for a hazard curve.")
-    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = content.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")
-    lines = [line for line in text.splitlines() if line.strip(" \t,;") and line[0] != "#"]
-    if len(lines) < 2:
-        raise ProblemError("It needs a header, and then a row for each intensity.")
-    separator = next((mark for mark in ";\t" if mark in lines[-1]), ",")
-    headings, *rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    numbers = [_row(row, len(headings), separator) for row in rows]
-    return [each.strip() for each in headings], np.array(numbers)
+def _columns(table: Table) -> tuple[list[str], Array]:
+    """The headings and the rows, less any columns of labels or remarks."""
+    if table.header is None:
+        raise ProblemError(
+            f"It needs a header above line {table.lines[0].number}, with a heading for each of its "
+            f"{len(table.names)} column(s), such as 'intensity' and 'annual rate'."
+        )
+    kept = [i for i in range(len(table.names)) if any(map(_is_figure, table.cells(i)))]
+    return [table.names[i] for i in kept], np.column_stack([table.numbers(i) for i in kept])
 
 
-def _row(cells: list[str], count: int, separator: str) -> list[float]:
-    shown = f"{separator.join(cells)!r:.60}"
-    if len(cells) != count:
-        raise ProblemError(f"The row {shown} has {len(cells)} cells, but the header has {count}.")
-    if any(re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell.strip()) for cell in cells):
-        raise ProblemError(f"In the row {shown}, a comma may mark thousands. Use a point, or none.")
-    try:
-        return [float(cell if separator == "," else cell.replace(",", ".")) for cell in cells]
-    except ValueError:
-        raise ProblemError(f"The row {shown} is not all numbers.") from None
+def _is_figure(cell: float | str) -> bool:
+    """Also "0.4 g" or "10%", so that the error names the cell."""
+    return not isinstance(cell, str) or re.match(r"\W*\d", cell) is not None

@@ -71,6 +71,15 @@ def test_a_file_is_read_by_its_header(tmp_path):
     assert np.array(read_hazard(path)) == pytest.approx(np.array(expected), rel=1e-4)
 
 
+def test_titles_and_remarks_around_a_hazard_curve(tmp_path):
+    text = "Site 7, rock\n\nsite\tSa 1.0\tannual rate\nA1\t0.4\t2e-3\nA1\t0.8\t4e-4\n"
+    (path := tmp_path / "h.txt").write_text(text, "utf-16")
+    assert read_hazard(path) == [(0.4, 2e-3), (0.8, 4e-4)]
+    path.write_text("Sa,annual rate\n0.4 g,2e-3\n0.8 g,4e-4\n")
+    with pytest.raises(ProblemError, match=r"Line 2: '0\.4 g' is not a number"):
+        read_hazard(path)
+
+
 @pytest.mark.parametrize(
     "text", ["1,0.1\n2,0.01\n", "a,b\n1,0.1\n2,0.01\n", "", "a,rate\n1,0.1\n2,x\n3,0.01\n"]
 )

@@ -33,6 +33,11 @@ _NOT_A_VALUE = re.compile(r"[+-]?(?:nan|inf(?:inity)?|n/?a|null|none|#\S+|\*+|\?
 _DECIMAL_CELL = re.compile(r"(?:[^\s\d]+ ?)?[+-]?\d*[.,]\d+(?:[eEdD][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _BOUND = re.compile(r"([<>]=?|[\u2264\u2265]) *(?=[+-]?[.,]?\d)")
+_STATEMENT = re.compile(r"\btime[ _]?step\s*[=:]\s*[\d.]", re.IGNORECASE)  # no column of times
+_WHOLE_OR_COMMA = re.compile(r'(?:[^,."]* )?[+-]?\d+(?:,\d+)?(?:[eE][+-]?\d+)?')
+_OPENS = re.compile(r'(?:^|[,;\t|]) ?"(?:[^"]|"")+$')
+_CLOSES = re.compile(r'(?:[^"]|"")*"(?:[,;\t|]|$)')
+_MOST_CELL_LINES = 10
 _SIGNS = str.maketrans({"\u2264": "<=", "\u2265": ">=", ",": "."})
 
 
@@ -80,7 +85,8 @@ def read_table(path: str | os.PathLike[str]) -> Table:
     """The table in a text file of up to 20 MB, under any titles and a header.
 
     Separators may be commas, semicolons, tabs, bars or spaces, with decimal points or commas, in
-    UTF-8, UTF-16 or a Windows code page. Empty lines and `#` comments are skipped.
+    UTF-8, UTF-16 or a Windows code page (taken for the Western one, which can garble only words).
+    Empty lines and `#` comments are skipped. A row of totals is a row like any other.
 
     Returns:
         A table with `names` (one for each column), `rows` (lists of cells) and `lines` (one for
@@ -101,6 +107,7 @@ def read_table(path: str | os.PathLike[str]) -> Table:
 
 def parse_table(lines: Sequence[Line], *, keep_text: bool = False) -> Table:
     """The table in these lines. Unless text is kept, every cell must be a number."""
+    lines = _unbroken(lines) if keep_text else lines
     filled = [line for line in lines if not line.is_blank]
     if long := next((line for line in filled if len(line.text) > _LONGEST_LINE), None):
         raise long.error(f"it has over {_LONGEST_LINE} characters. Put each row on its own line.")
@@ -115,9 +122,27 @@ def parse_table(lines: Sequence[Line], *, keep_text: bool = False) -> Table:
     )
     if rows[-1] == lines[-1] and is_number(words[-1][-1]):
         refuse_cut_number([row[-1] for row in words], rows[-1])
-    refuse_damaged_rows(titles, separator, len(kept))
-    header, names = _names(titles, separator, kept)
+    if not keep_text or len(kept) == 1:  # wider tables keep a damaged first row among the rows
+        refuse_damaged_rows(titles, separator, len(kept))
+    header, names = _names(titles, separator, kept, rows[0] if keep_text else None)
     return Table(titles, header, names, rows, cells, first_gap(lines, rows))
+
+
+def _unbroken(lines: Sequence[Line]) -> list[Line]:
+    """The lines, with those joined that a break inside a quoted cell has parted."""
+    whole: list[Line] = []
+    start = 0
+    while start < len(lines):
+        line, stop = lines[start], start + 1
+        if line.text.count('"') % 2 and _OPENS.search(line.text) and not line.is_comment:
+            below = range(stop, min(start + _MOST_CELL_LINES, len(lines)))
+            end = next((i for i in below if lines[i].text.count('"') % 2), None)
+            stop = end + 1 if end is not None and _CLOSES.match(lines[end].text) else stop
+        whole.append(Line(line.number, " ".join(each.text for each in lines[start:stop])))
+        # The lines taken stay as comments, so that the others keep their places.
+        whole += [Line(each.number, "#") for each in lines[start + 1 : stop]]
+        start = stop
+    return whole
 
 
 def pick(column: object, names: Mapping[int, str], kind: str = "column") -> int:
@@ -173,9 +198,8 @@ def _mixed_rows(filled: list[Line]) -> tuple[list[Line], list[Line], str]:
     if not valued:
         raise no_rows(filled)
     sample = valued[(len(valued) - 1) // 2 :][:_LINES_SAMPLED]  # well below any titles
-    separator = _mixed_separator(
-        sample, [line for line in filled if line.number < sample[0].number]
-    )
+    above = [line for line in filled if line.number < sample[0].number]
+    separator = _mixed_separator([*sample, *filter(is_row, above[-_LINES_SAMPLED:])], above)
     first = live[_first_mixed_row([split_cells(line, separator) for line in live], live[-1])]
     titles = [line for line in filled if line.number < first.number]
     return titles, [line for line in live if line.number >= first.number], separator
@@ -187,19 +211,27 @@ def _mixed_separator(sample: Sequence[Line], above: Sequence[Line]) -> str:
     ):
         return mark
     bare = [line._replace(text=_BOUND.sub("", line.text).strip()) for line in sample]
-    headings = [line for line in above if not any(map(_is_value, _ANY_SEPARATOR.split(line.text)))]
-    headings = [line for line in headings if re.search(r"[^\W\d]{2}", line.text)] or headings
-    header = next((x for x in reversed(headings) if not _NOT_A_VALUE.fullmatch(x.text)), None)
-    if header is None or not all(
-        re.fullmatch(r'(?:[^,."]* )?[+-]?\d+(?:,\d+)?', x.text) for x in bare
-    ):
+    header = _likely_header(above)
+    if header is None or not all(_WHOLE_OR_COMMA.fullmatch(line.text) for line in bare):
         return separator_of(bare, [])
     # Only the header can tell whether 30,28 is one number or two.
     if len(split_cells(header, ",")) == 1:
         return SPACE
-    if ", " in header.text and all(re.fullmatch(r"[+-]?\d+,\d+", line.text) for line in bare):
+    spaced = ", " in re.sub(r'"[^"]*"', "", header.text)
+    if spaced and all(re.fullmatch(r"[+-]?\d+,\d+", line.text) for line in bare):
         raise _unclear_comma(bare[0], bare[0].text)
     return "," if all("," in line.text for line in bare) else SPACE
+
+
+def _likely_header(above: Sequence[Line]) -> Line | None:
+    """The last line of words alone, or else the first with words, such as "Sa at 1 s,rate"."""
+    above = above[:MOST_TITLES]
+    plain = [line for line in above if not any(map(_is_value, _ANY_SEPARATOR.split(line.text)))]
+    plain = [line for line in plain if not _NOT_A_VALUE.fullmatch(line.text)]
+    wordy = [line for line in above if re.search(r"[^\W\d]{2}", line.text)]
+    numbered = [x for x in wordy if not (x.is_comment or _WHOLE_OR_COMMA.fullmatch(x.text))]
+    choices = [x for x in reversed(plain) if x in wordy] or numbered or plain[::-1]
+    return choices[0] if choices else None
 
 
 def _first_mixed_row(rows: Sequence[Sequence[str]], last: Line) -> int:
@@ -310,14 +342,17 @@ def _are_pairs(texts: Sequence[str], titles: Sequence[Line]) -> bool:
     return all(pairs) and len(steps) == 1 and steps.pop() > 0
 
 
-def split_cells(line: Line, separator: str) -> list[str]:
+def _all_cells(line: Line, separator: str) -> list[str]:
     if separator == SPACE:
-        cells = line.text.split()
-    elif '"' in line.text:
-        cells = next(csv.reader([line.text], delimiter=separator, skipinitialspace=True))
-    else:
-        cells = line.text.split(separator)
-    cells = [cell.strip(" \t\"'") for cell in cells]
+        return line.text.split()
+    if '"' in line.text:
+        return next(csv.reader([line.text], delimiter=separator, skipinitialspace=True))
+    return line.text.split(separator)
+
+
+def split_cells(line: Line, separator: str) -> list[str]:
+    """The cells of a line, less any empty ones at its end."""
+    cells = [cell.strip(" \t\"'") for cell in _all_cells(line, separator)]
     while cells and not cells[-1]:
         cells.pop()
     return cells
@@ -380,20 +415,32 @@ def _like_value(word: str) -> bool:
 
 
 def _names(
-    titles: Sequence[Line], separator: str, kept: list[int]
+    titles: Sequence[Line], separator: str, kept: list[int], row: Line | None
 ) -> tuple[Line | None, list[str]]:
-    """The names over the columns, with the units if those have a row of their own."""
+    """The names over the columns, with the units if those have a row of their own.
+
+    Given a row, a header with as many cells may also name columns that are empty.
+    """
     header, names = None, [""] * len(kept)
-    for line in reversed(titles[-3:]):
-        if not re.search(r"\w", line.text):
-            continue
-        words = _heading(line, separator, kept)
+    for line in reversed([line for line in titles if re.search(r"\w", line.text)][-3:]):
+        if row is None and _STATEMENT.search(line.text):
+            break
+        if row and header and line.is_comment and not header.is_comment:
+            break
+        words = (row and _cells_over(line, row, separator, kept)) or _heading(line, separator, kept)
         if not words:
             break
         header, names = line, [f"{a} {b}".strip() for a, b in zip(words, names, strict=True)]
         if not any(re.fullmatch(r"[(\[].*|m?s|sec|g|gal|[cm]?m/s.*", word) for word in words):
             break
     return header, names
+
+
+def _cells_over(line: Line, row: Line, separator: str, kept: list[int]) -> list[str]:
+    """The names in a header that is laid out like the row, though some may be empty."""
+    cells = [cell.strip(" \t\"'") for cell in _all_cells(line, separator)]
+    alike = kept[-1] < len(cells) <= len(_all_cells(row, separator))
+    return [cells[i] for i in kept] if alike and separator != SPACE and not line.is_comment else []
 
 
 def _heading(line: Line, separator: str, kept: list[int]) -> list[str]:
