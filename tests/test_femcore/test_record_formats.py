@@ -132,6 +132,12 @@ def test_full_fields_with_a_moving_point(read):
     assert read(text).values.tolist() == values.tolist()
 
 
+def test_a_csmip_step_comes_with_all_its_digits(read):
+    reals = [0.0] * 60 + [0.0025] + [0.0] * 39
+    head, series, rest = csmip(WAVE).replace(" .010 ", " .003 ").partition(" 243 points of accel")
+    assert read(head + lines(reals, 8, "{:10.7f}") + series + rest).dt == 0.0025
+
+
 def test_what_an_smc_header_admits_is_passed_on(read):
     with pytest.warns(UserWarning, match="flagged a problem"):
         read(smc(WAVE, problem=1).replace("*", "\0\0\0\0", 1))
@@ -158,6 +164,16 @@ SAC = struct.pack("<70f40i", *[-12345.0] * 70, *[0] * 6, 6, *[0] * 33) + b"-1234
         ("Corrected accelerogram 2016_X   GNS Science\n" + lines(WAVE, 10), "GeoNet"),
         ("TIMESERIES X_Y__HNE_R, 243 samples, 100 sps, SLIST\n" + lines(WAVE, 6), "SLIST"),
         (lines([-12345] * 110, 5) + "-12345  -12345\n" * 8 + lines(WAVE, 5), "SAC"),
+        ("* VOL1DS FILE:  1234/01\nNO. OF POINTS = 243\n" + lines(WAVE, 10), "BHRC"),
+        ("****\nARCHIVO ESTANDAR DE ACELERACION:\n" + lines(WAVE, 3), "UNAM"),
+        ("FILE  1 OF UNCORRECTED ACCELEROGRAM DATA OF VOLUME I:\n" + lines(WAVE, 10), "USC"),
+        ("UNCORRECTED ACCELEROGRAM DATA\nCHAN  1: EW\nRENADIC\n" + lines(WAVE, 10), "RENADIC"),
+        ("XW01\n\nWID1  2001034 04 05 00 000  243 TST\nDAT1\n" + lines(WAVE, 8), "GSE"),
+        ("WID2 2001/02/03 04:05:00.000 TST HNE INT\nDAT2\n" + lines(WAVE, 8), "GSE"),
+        (smc(WAVE, "*"), "SMC.*does not say what"),
+        (smc(WAVE, "0 UNKNOWN"), "SMC.*does not say what"),
+        (b"K\x01" + bytes(14) + b"KMI" + bytes(99), "Kinemetrics"),
+        (b"\x89HDF\r\n\x1a\n" + bytes(99), "ASDF"),
         (SAC, "is SAC"),
         (b"000001D TEST   HNEXX" + bytes(492), "miniSEED"),
     ],
@@ -265,3 +281,84 @@ def test_a_unit_is_taken_from_a_header_only_if_it_is_plain(read):
         read("t,a (g x 10)\n0,1\n0.1,2\n", unit="g")
     with pytest.raises(fe.ModelError, match="spectrum"):
         read("Period (s),Sa (g)\n0,1\n0.1,2\n")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("body", [lines(WAVE), lines(TIMED, 2)], ids=["alone", "timed"])
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Original number of points: 8000",
+        "Max. number of points: 9999",
+        "Number of points: 243.0",
+        "NPTS=243.000",
+        "Number of values: 1 per line",
+        "Number of samples: 100 per second",
+        "# Analysis time step = 0.001",
+        "Peak at time step: 17",
+        "Time step: 10",
+        "Sampling interval: 100 Hz",
+        "DT=0.01\nTime step: 0.002 (analysis)",
+        "Acceleration (gal) of a record scaled to 0.1 g",
+        "Number of points: 243, time step: 0.01",
+    ],
+)
+def test_a_title_that_does_not_contradict_the_record_is_no_obstacle(read, title, body):
+    record = read(f"{title}\n{body}", **PLAIN)
+    assert (record.values.tolist(), record.dt) == (WAVE.tolist(), 0.01)
+
+
+@pytest.mark.parametrize(
+    ("title", "message"),
+    [
+        ("# Total number of points: 12,150", "12150.*cut short"),
+        ("Time step: 0.01 s. Number of points: 300", "300.*cut short"),
+        ("Station 7, time step = 0.0102", "step is 0.0102"),
+        ("SAMPLING INTERVAL (sec) : 1", "line 1 says 1"),
+    ],
+)
+def test_a_title_that_contradicts_it_is(read, title, message):
+    with pytest.raises(fe.ModelError, match=message):
+        read(f"{title}\n{lines(TIMED, 2)}", unit="gal")
+
+
+def test_a_rounded_step_and_other_ways_to_count(read):
+    rows = lines(np.column_stack([np.arange(243) / 128, WAVE]).ravel(), 2, "{:12.7f}")
+    for count in (242, 243, 486):
+        record = read(f"Number of values: {count}\nTime step: 0.0078\n{rows}", unit="gal")
+        assert (record.values.tolist(), record.dt) == (WAVE.tolist(), 1 / 128)
+
+
+def test_a_whole_first_value_at_the_peak_is_no_count(read):
+    values = np.round(100 * np.cos(0.2 * np.arange(150)) * np.exp(-np.arange(150) / 99), 2)
+    assert read(lines(values, 1, "{:g}"), **PLAIN).values.tolist() == values.tolist()
+
+
+def test_falling_times_are_no_component(read):
+    with pytest.raises(fe.ModelError, match="times must rise"):
+        read(lines(TIMED.reshape(-1, 2)[::-1].ravel(), 2), column=1, **PLAIN)
+
+
+def test_an_agency_heading_may_stay_over_converted_values(read):
+    for write, end in ((esm, "USER5:"), (knet, "Memo.")):
+        head = write(WAVE).partition(end)[0] + end + "\n"
+        assert read(head + lines(TIMED, 2), unit="gal").values.tolist() == WAVE.tolist()
+    with pytest.warns(UserWarning, match="factor is not applied"):
+        assert read(head + lines(WAVE), unit="gal").values.tolist() == WAVE.tolist()
+    with pytest.raises(fe.ModelError, match="'velocity'"):
+        read(esm(WAVE, "VELOCITY").partition("USER5")[0] + lines(TIMED, 2), unit="gal")
+
+
+def test_the_advice_on_a_refused_format_works(read):
+    head = "#StationCode: TST\n\n#DataSequence: Time U(+); N(+); E(+)\n#Data: 4F10.3\n"
+    rows = lines(np.column_stack([TIMED[::2], OTHER, WAVE, -OTHER]).ravel(), 4)
+    with pytest.raises(fe.ModelError, match=r"CWA.*'time U N E'"):
+        read(head + rows, unit="gal")
+    assert read(f"{head}time U N E\n{rows}", unit="gal", column="N").peak == max(abs(WAVE))
+
+
+def test_named_components_under_a_count_and_a_step(read):
+    head = "NUMBER OF DATA          : 243\nSAMPLING INTERVAL (sec) : 0.01\n   N-S   E-W   U-D\n"
+    rows = lines(np.column_stack([OTHER, WAVE, -OTHER]).ravel(), 3)
+    record = read(head + rows, unit="gal", column="E-W")
+    assert (record.values.tolist(), record.dt) == (WAVE.tolist(), 0.01)

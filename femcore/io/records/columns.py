@@ -31,7 +31,7 @@ def read(lines: Sequence[Line], options: Options) -> Contents:
         raise
     titled_count, titled_step = stated_size(table.titles)
     for stated in filter(None, (count, titled_count)):
-        check_count(len(table.lines), stated, table.lines[-1])
+        _check_rows(table, stated)
     if len(table.lines) < 2:
         raise table.lines[0].error(
             "it is the only row, and a record needs at least two. If the values run along the "
@@ -39,11 +39,19 @@ def read(lines: Sequence[Line], options: Options) -> Contents:
         )
     known = options.dt or next((s.value for s in (step, titled_step) if s), None)
     time = _time_column(table, known is not None)
-    spacing, start = (None, 0.0) if time is None else _time_step(table, time, known)
+    spacing, start = (None, None) if time is None else _time_step(table, time, known)
     index = _value_column(table, time, options.column)
     doubts = _untimed_doubts(table, options.dt) if time is None else []
     steps = [step, titled_step, spacing]
     return Contents(table.numbers(index), steps, _units(table, index), doubts, start)
+
+
+def _check_rows(table: Table, count: Stated) -> None:
+    """A count other than NPTS may leave out a first row at zero, or be that of all the cells."""
+    rows = len(table.rows)
+    meanings = [rows - (table.rows[0][0] == 0), rows * len(table.names)]
+    if "npts" in count.line.text.lower() or count.value not in meanings:
+        check_count(rows, count, table.lines[-1])
 
 
 def _time_column(table: Table, has_step: bool) -> int | None:
@@ -56,7 +64,7 @@ def _time_column(table: Table, has_step: bool) -> int | None:
             f"values against {table.names[0]!r:.40} are a spectrum, not a record."
         )
     named = next((i for i, name in enumerate(table.names) if names_time(name)), None)
-    untimed = named is None and not looks_like_times(first)
+    untimed = named is None and not (looks_like_times(first) or (np.diff(first) < 0).all())
     if untimed and wrapped.runs_along(np.array(table.rows)):
         raise wrapped.advice(table.lines[0], width)
     if width > _MOST_UNNAMED and table.header is None:
@@ -102,7 +110,7 @@ def _counts(values: Array) -> bool:
     return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
 
 
-def _time_step(table: Table, time: int, given: float | None) -> tuple[Stated | None, float]:
+def _time_step(table: Table, time: int, given: float | None) -> tuple[Stated | None, float | None]:
     """The step of a column of times (none if it only numbers the rows), and its first time."""
     times, name = table.numbers(time), table.names[time]
     if _counts(times) and not names_time(name):
@@ -110,7 +118,7 @@ def _time_step(table: Table, time: int, given: float | None) -> tuple[Stated | N
             raise table.lines[1].error(
                 "the first column rises by 1, so it may be times or row numbers. Give dt=."
             )
-        return None, 0.0
+        return None, None
     unit, step = seconds_in(name), _even_step(table, times)
     if given is not None and step > 0:
         grid = times[0] + given / unit * np.arange(len(times))

@@ -14,6 +14,10 @@ _PEAK_TOLERANCE = 0.02
 _PEAK_ROUNDING = 1e-3  # cm/s2
 
 
+class OtherKindError(ModelError):
+    """The file holds a velocity, a displacement or a spectrum."""
+
+
 class Options(NamedTuple):
     dt: float | None
     column: object
@@ -21,10 +25,11 @@ class Options(NamedTuple):
 
 
 class Stated(NamedTuple):
-    """A number that a heading gives."""
+    """A number that a heading gives, and how far printing may have rounded it."""
 
     value: float
     line: Line
+    rounding: float = 0.0
 
 
 class Unit(NamedTuple):
@@ -40,7 +45,7 @@ class Contents(NamedTuple):
     steps: Sequence[Stated | None]
     units: Sequence[Unit]
     doubts: Sequence[str] = ()
-    start: float = 0.0
+    start: float | None = None  # the first time, if there are times
 
 
 def stated_unit(text: str, line: Line) -> Unit:
@@ -51,9 +56,9 @@ def stated_unit(text: str, line: Line) -> Unit:
 
 
 def other_kind(kind: str, line: Line) -> ModelError:
-    return line.error(
-        f"it holds {kind.strip().lower()!r:.60}, which is not an acceleration against time. "
-        "Read the accelerogram of the same recording."
+    return OtherKindError(
+        f"Line {line.number}: it holds {kind.strip().lower()!r:.60}, which is not an acceleration "
+        "against time. Read the accelerogram of the same recording."
     )
 
 
@@ -89,7 +94,7 @@ def check_count(found: int, count: Stated, last: Line) -> None:
         cause = "it is cut short or has lost lines" if found < count.value else "it has too many"
         raise last.error(
             f"the record ends after {found} values, but line {count.line.number} says "
-            f"NPTS = {count.value:.12g}: {cause}."
+            f"NPTS = {count.value:.12g}: {cause}. If it was edited on purpose, mend the count."
         )
 
 

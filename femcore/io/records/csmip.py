@@ -16,7 +16,7 @@ from femcore.io.records.contents import (
 )
 from femcore.io.records.headings import VALUE
 from femcore.io.records.table import pick
-from femcore.io.records.text import MOST_TITLES, Line, to_number
+from femcore.io.records.text import MOST_TITLES, Line, is_number, to_number
 
 _START = re.compile(r"\s*corrected accelerogram", re.IGNORECASE)
 _CHANNEL = re.compile(
@@ -30,6 +30,8 @@ _WIDTH = re.compile(r"\(\d*[fe]([1-9]\d?)\.\d+\)", re.IGNORECASE)
 _PEAK = re.compile(rf"\s*peak\s+acceleration\s*=\s*({VALUE})\s*cm/s", re.IGNORECASE)
 _END = re.compile(r"\s*/&|.*end of data", re.IGNORECASE)
 _USUAL_WIDTH = 10
+_STEP_ROW, _STEP_FIELD = 6, slice(40, 50)  # the 61st of 100 reals, in lines above the series
+_ROUNDING = 0.000501
 
 
 def recognises(lines: Sequence[Line]) -> bool:
@@ -52,7 +54,17 @@ def read(lines: Sequence[Line], options: Options) -> Contents:
     unit = stated_unit(spelt[1] if spelt else "cm/s2", line)
     peaks = (Stated(to_number(m[1], x), x) for x in channel[:start] if (m := _PEAK.match(x.text)))
     doubts = peak_doubts(values, unit, next(peaks, None))
-    return Contents(values, [Stated(to_number(match[3], line), line)], [unit], doubts)
+    return Contents(
+        values, [_step(to_number(match[3], line), line, channel[:start])], [unit], doubts
+    )
+
+
+def _step(printed: float, line: Line, heading: Sequence[Line]) -> Stated:
+    """The series' own line has three decimals, too few for 0.0025. The header's reals have more."""
+    row = heading[-_STEP_ROW] if len(heading) >= _STEP_ROW else line
+    word = row.text[_STEP_FIELD].strip()
+    exact = to_number(word, row) if is_number(word) else printed
+    return Stated(exact, row) if 0 < abs(exact - printed) < _ROUNDING else Stated(printed, line)
 
 
 def _chosen(lines: Sequence[Line], column: object) -> Sequence[Line]:

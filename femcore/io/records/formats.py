@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from femcore.errors import ModelError
 from femcore.io.records import columns, csmip, esm, knet, peer, smc
-from femcore.io.records.contents import Contents, Options
+from femcore.io.records.contents import Contents, Options, OtherKindError
 from femcore.io.records.text import Line, to_lines
 
 
@@ -34,7 +35,7 @@ _RAW = (
 _REFUSED_BINARY = (
     ("miniSEED or SEED", rb"(?:[\d ]{6}|\0{6})[DRQMV][ \0]|MS\x03", _RAW),
     ("SAC", rb"(?s).{304}(?:[\x06\x07]\0\0\0|\0\0\0[\x06\x07]).{130,330}-12345", _RAW),
-    ("Kinemetrics EVT", rb"(?s).{0,16}KMI", _RAW),
+    ("Kinemetrics EVT", rb"(?s)K.{15}KMI", _RAW),
     ("HDF5 or ASDF", rb"\x89HDF", f"With pyasdf or h5py, {_EXPORT}."),
 )
 _REFUSED_TEXT = (
@@ -50,6 +51,12 @@ _REFUSED_TEXT = (
         _CONVERT,
     ),
     (
+        "RENADIC V1 (uncorrected)",
+        r"uncorrected accelerogram data(?s:.{0,1200})\brenadic\b",
+        f"Read the V2 file of the same recording, if there is one. {_CONVERT}",
+    ),
+    ("USC Volume I (uncorrected)", r"file +\d+ of uncorrected accelerogram data", _CONVERT),
+    (
         "CSMIP V1 (uncorrected)",
         r"uncorrected accelerogram data(?s:.{0,1200})\bchan +\d+:",
         "Read the V2 file of the same recording.",
@@ -61,9 +68,20 @@ _REFUSED_TEXT = (
     ),
     ("alphanumeric SAC", r"(?:[-+.\de \t]+\n){22}(?s:.{0,200})-12345\b", _RAW),
     ("SLIST or TSPAIR", r"timeseries \S+, \d+ samples, [\d.]+ sps", _RAW),
-    ("GSE2", r"(?:.*\n){0,10}wid2 \d{4}/", _RAW),
+    ("GSE", r"(?:.*\n){0,20}wid[12] +\d{4}", _RAW),
     ("BHRC", r"\* vol\d\w* +file:", _CONVERT),
-    ("UNAM (ASA)", r"(?:.*\n){0,12}archivo est.ndar de aceleraci", _CONVERT),
+    (
+        "UNAM (ASA)",
+        r"(?:.*\n){0,12}archivo est.ndar de aceleraci",
+        "Save the rows of numbers under DATOS DE ACELERACION in a file of their own. Give the dt= "
+        "and unit= that the heading states, and a component as column=, from 0.",
+    ),
+    (
+        "CWA (Taiwan)",
+        r"(?:#.*\n|\n){0,40}#datasequence: *time",
+        "Put a line that names the columns, such as 'time U N E', just above the numbers. Give "
+        "unit='gal', and a component such as column='N'.",
+    ),
 )
 _START = 4000  # characters
 _MOST_PADDING = 200
@@ -71,6 +89,20 @@ _MOST_PADDING = 200
 
 def read_contents(data: bytes, options: Options) -> Contents:
     lines = _lines(data)
+    try:
+        contents = _from_agency(lines, options)
+    except OtherKindError:
+        raise
+    except ModelError:
+        # People keep an agency's heading above the times and values that they made from its file.
+        with suppress(ModelError):
+            if (table := columns.read(lines, options)).start is not None:
+                return table
+        raise
+    return contents or columns.read(lines, options)
+
+
+def _from_agency(lines: Sequence[Line], options: Options) -> Contents | None:
     start = "\n".join(line.text[:200] for line in lines[:60]).lstrip()[:_START]
     for name, pattern, advice in _REFUSED_TEXT:
         if re.match(pattern, start, re.IGNORECASE):
@@ -80,8 +112,8 @@ def read_contents(data: bytes, options: Options) -> Contents:
             try:
                 return each.read(lines, options)
             except ModelError as error:
-                raise ModelError(f"Its format is {each.name}. {error}") from None
-    return columns.read(lines, options)
+                raise type(error)(f"Its format is {each.name}. {error}") from None
+    return None
 
 
 def _lines(data: bytes) -> list[Line]:

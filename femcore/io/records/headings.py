@@ -3,39 +3,71 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from femcore.io.records import units
 from femcore.io.records.contents import Stated, Unit, check_count
 from femcore.io.records.table import is_row, separator_of, split_cells
 from femcore.io.records.text import MOST_TITLES, Line, fields, is_number, to_number
 
 VALUE = r"[+-]?(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:[ed][+-]?\d+)?"
-_COUNT = re.compile(
-    r"\b(?:npts|(?:number|no\.) of (?:data|(?:data )?points|samples|values))\s*[=:]\s*(\d{1,12})"
-    r"(?![.,]\d{3}\b)",
+# Words must begin a clause: an "original time step" or a "peak at time step" is not the record's.
+_CLAUSE = r"(?:^\W*|[,;|(\t]\s*|  |(?:\d|\d ?m?s|\bsec)\.? )(?:(?:the|total) )?"
+_COUNT = re.compile(r"\bnpts\s*[=:]\s*(\d{1,12})", re.IGNORECASE)
+_COUNT_IN_WORDS = re.compile(
+    rf"{_CLAUSE}(?:number|no\.) of (?:data|(?:data )?points|samples|values)\s*[=:][\s,;]*"
+    r"(?:([1-9]\d{0,2}(?:[,. ]\d{3}){1,3})|([1-9]\d{0,11})(?:\.0*)?)"
+    r"(?![.,]?\d|e[+\d]| ?(?:per|/) ?(?:line|row|s))",
     re.IGNORECASE,
 )
-_STEP = re.compile(
-    r"\b(?:dt|delta[ _]?t|time[ _]?step|sampling[ _]interval)\s*"
-    rf"(?:[(\[](?:(ms)|s|sec)[)\]]\s*)?[=:]\s*({VALUE})(?:\s*/\s*([1-9]\d*))?\s*(ms|milli)?",
+_SECONDS = (
+    r"\s*(?:[(\[](?:(?P<heading>ms)|s|sec)[)\]]\s*)?[=:]"
+    rf"\s*(?P<value>(?>{VALUE}))(?:\s*/\s*(?P<divisor>[1-9]\d*))?\s*+(?P<unit>ms|milli)?"
+)
+_STEP = re.compile(rf"\bdt{_SECONDS}", re.IGNORECASE)
+_STEP_IN_WORDS = re.compile(
+    rf"{_CLAUSE}(?:delta[ _]?t|time[ _]?step|sampling[ _]interval){_SECONDS}"
+    r"(?!k?hz|sps|samples|[u\u00b5\u03bc]s\b|micro|min\b)",
     re.IGNORECASE,
 )
+_IN_SECONDS = re.compile(r"(?<![a-z])(?:m?s|m?secs?|seconds?)\b", re.IGNORECASE)
 _OLD_STYLE = re.compile(rf"\s*(\d{{1,12}})[\s,]+({VALUE})[\s,]+npts[\s,]+dt", re.IGNORECASE)
 _LEAST_COUNT = 8  # a smaller whole number may equal the count by chance
 _LONGEST_STEP = 0.5
+_MOST_ROUNDING = 0.01
+_LONGEST_TITLE = 500
 
 
 def stated_size(titles: Sequence[Line]) -> tuple[Stated | None, Stated | None]:
-    """The count and the step, where the titles give them."""
-    count = step = None
+    """The count and the step, where the titles give them. NPTS and DT prevail over words."""
+    count = step = worded_count = worded_step = None
     for line in titles:
         if old := _OLD_STYLE.match(line.text):
             return Stated(int(old[1]), line), Stated(to_number(old[2], line), line)
         if match := _COUNT.search(line.text):
             count = Stated(int(match[1]), line)
         if match := _STEP.search(line.text):
-            seconds = (1e-3 if match[1] or match[4] else 1.0) / to_number(match[3] or "1", line)
-            step = Stated(to_number(match[2], line) * seconds, line)
-    return count, step
+            step = _step(match, line)
+        if match := _COUNT_IN_WORDS.search(line.text[:_LONGEST_TITLE]):
+            worded_count = Stated(int(match[2] or re.sub(r"\D", "", match[1])), line)
+        if match := _STEP_IN_WORDS.search(line.text[:_LONGEST_TITLE]):
+            # With no unit, a large step may be in milliseconds or be a step's number.
+            found, timed = _step(match, line), _IN_SECONDS.search(line.text, match.start())
+            if found.value > 0 and (found.value <= _LONGEST_STEP or timed):
+                worded_step = found
+    return count or worded_count, step or worded_step
+
+
+def _step(match: re.Match[str], line: Line) -> Stated:
+    """A step that may have been rounded in its last digit, as 1/128 is to 0.0078."""
+    unit = 1e-3 if match["heading"] or match["unit"] else 1.0
+    value = to_number(match["value"], line)
+    if match["divisor"]:
+        return Stated(value * unit / to_number(match["divisor"], line), line)
+    digits = re.split("[eEdD]", match["value"])[0]
+    figures = re.sub(r"\D", "", digits).lstrip("0")[:15]
+    rounding = 0.5 * value / int(figures) if len(figures) > 1 else 0.0
+    return Stated(value * unit, line, min(rounding, _MOST_ROUNDING * value) * unit)
 
 
 def stated_units(titles: Sequence[Line], alone: bool = True) -> list[Unit]:
@@ -50,7 +82,7 @@ def stated_units(titles: Sequence[Line], alone: bool = True) -> list[Unit]:
         if units.titles_other_motion(line.text) or (alone and units.labels_other_motion(line.text)):
             raise line.error(f"{line.text.strip()!r:.60} is not an acceleration.")
         if name := units.unit_in_title(line.text):
-            found.append(Unit(name, line, units.has_multiplier(line.text)))
+            found.append(Unit(name, line, units.has_multiplier(units.unit_clause(line.text))))
     return found
 
 
@@ -116,9 +148,15 @@ def _refuse_wrong_count(taken: int, count: Stated, rows: Sequence[Line], separat
     body = [split_cells(line, separator) for line in rows[taken:]]
     words = [word for row in body for word in row]
     fractional = sum("." in word or "," in word for word in words) > len(words) / 2
-    if fractional and count.value > max(_peak(body, count), len(body) / 2, _LEAST_COUNT):
+    if fractional and count.value > max(_reach(words, count), len(body) / 2, _LEAST_COUNT):
         size = min(len(body), len(words), key=lambda size: abs(size - count.value))
         raise count.line.error(
             f"{count.value:.12g} looks like a count of the values, but {size} follow, so the file "
             "may be cut short or damaged. If it is an acceleration, add a column of times."
         )
+
+
+def _reach(words: Sequence[str], count: Stated) -> float:
+    """The most that a first value could be, in a record that starts at its peak."""
+    values = np.array([to_number(word, count.line) for word in words if is_number(word)])
+    return float(np.abs(values).max(initial=0.0) + np.abs(np.diff(values)).max(initial=0.0))

@@ -36,14 +36,16 @@ def read(lines: Sequence[Line], options: Options) -> Contents:
     unit = stated_unit(match[2], scale)
     size = Stated(round(min(duration.value * rate.value, 1e12)), duration.line)
     counts = counted_values(lines[_required(lines, "Memo.").number :], size)
+    step = Stated(1.0 / rate.value, rate.line)
     if (counts % 1).any():
-        raise scale.error("the factor is for whole counts, but the values have been converted.")
+        doubt = f"The values are not whole counts, so line {scale.number}'s factor is not applied."
+        return Contents(counts, [step], [], [doubt])
     # The counts carry the recorder's offset. The stated peak too is measured from their mean.
     values = (counts - counts.mean()) * to_number(match[1], scale) / to_number(match[3], scale)
     peak = _entry(lines, "Max. Acc. (gal)")
     stated = Stated(to_number(peak.text, peak), peak) if peak and is_number(peak.text) else None
     doubts = peak_doubts(values, unit, stated)
-    return Contents(values, [Stated(1.0 / rate.value, rate.line)], [unit], doubts)
+    return Contents(values, [step], [unit], doubts)
 
 
 def _entry(lines: Sequence[Line], label: str) -> Line | None:

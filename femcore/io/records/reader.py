@@ -49,7 +49,7 @@ def read_record(
     except ModelError as error:
         raise ModelError(f"Cannot read the record {os.fspath(path)}. {error}") from None
     doubts = [*contents.doubts, *(_unapplied(u) for u in contents.units if u.multiplied)]
-    if abs(contents.start) > 1e-6 * record.dt:
+    if contents.start and abs(contents.start) > 1e-6 * record.dt:
         doubts.append(f"It starts at time {contents.start:g}, which becomes time 0.")
     for doubt in doubts:
         warnings.warn(f"{os.fspath(path)}: {doubt}", stacklevel=3)
@@ -79,12 +79,12 @@ def _unapplied(unit: Unit) -> str:
 
 def _agreed_step(steps: Sequence[Stated | None], dt: float | None) -> float:
     source = "dt="
-    for step in filter(None, steps):
+    for step in sorted(filter(None, steps), key=lambda step: step.rounding):
         if step.value <= 0:
             raise step.line.error(f"the time step must be positive, not {step.value:g}.")
         if dt is None:
             dt, source = step.value, f"line {step.line.number}"
-        elif not math.isclose(dt, step.value, rel_tol=1e-6):
+        elif not math.isclose(dt, step.value, rel_tol=1e-6, abs_tol=step.rounding):
             raise step.line.error(f"the time step is {step.value:.9g}, but {source} says {dt:.9g}.")
     if dt is None:
         raise ModelError("It has no times: give the time step with dt=.")

@@ -17,7 +17,7 @@ from femcore.io.records.text import Line, fields, to_number
 
 _KIND = re.compile(
     r"\s*\d\s+(unknown|(?:un)?corrected accelerogram|velocity|displacement"
-    r"|response spectra|fourier.*)",
+    r"|response spectra|fourier.*)|\*\s*$",
     re.IGNORECASE,
 )
 _TEXT, _INTEGERS, _REALS = 11, 17, 27  # the last line of each part
@@ -37,6 +37,11 @@ def recognises(lines: Sequence[Line]) -> bool:
 def read(lines: Sequence[Line], options: Options) -> Contents:
     one_component(options)
     lines = _from_title(lines)
+    if re.search(r"\*|unknown", lines[0].text, re.IGNORECASE):
+        raise lines[0].error(
+            "it does not say what the file holds. If you know that it is an acceleration in cm/s2, "
+            "make this line '2 CORRECTED ACCELEROGRAM' or '1 UNCORRECTED ACCELEROGRAM'."
+        )
     if "accelerogram" not in lines[0].text.lower():
         raise other_kind(lines[0].text, lines[0])
     integers, reals = _numbers(lines, _TEXT, _INTEGERS, 48), _numbers(lines, _INTEGERS, _REALS, 50)

@@ -67,6 +67,16 @@ def has_multiplier(text: str) -> bool:
     return _MULTIPLIED.search(_plain(text)) is not None
 
 
+def unit_clause(title: str) -> str:
+    """The part of a title that gives its unit, without remarks such as "scaled to 0.1 g"."""
+    text = _plain(title)
+    match = _IN_TITLE.search(text)
+    if match is None:
+        return ""
+    factor = re.match(r"[)\]]? ?(?:[*x\u00d7/]|times) ?\S*", text[match.end() :])
+    return match[0] + (factor[0] if factor else "")
+
+
 def unit_in_name(name: str) -> str | None:
     # In a_g, the g stands for the ground.
     return _named(_IN_NAME.search(re.sub(r"^[au]_g\b", "", _plain(name))))

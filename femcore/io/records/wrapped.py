@@ -37,16 +37,19 @@ def read(
 
 
 def is_counted(lines: Sequence[Line], count: Stated | None) -> bool:
-    """Whether a stated count is that of all the values, and so not of the rows."""
+    """Whether a stated count is that of values that run along the lines, and so not of rows."""
     first = next((i for i, line in enumerate(lines[:MOST_TITLES]) if _is_values(line)), 0)
     count = count or stated_size(lines[:first])[0]
     if count is None:
         return False
     try:
-        sizes = [len(words) for _, words in _parted(lines)[1]]
+        rows = _parted(lines)[1]
+        firsts = np.array([to_number(words[0], line) for line, words in rows])
     except ModelError:
         return False
-    return len(sizes) < count.value and 0 <= sum(sizes) - count.value < sizes[-1]
+    sizes = [len(words) for _, words in rows]
+    timed = len(rows) >= _ENOUGH_IF_WIDE and max(sizes) < _WIDE and _is_even(firsts)
+    return len(sizes) < count.value and 0 <= sum(sizes) - count.value < sizes[-1] and not timed
 
 
 def refuse_as_table(lines: Sequence[Line]) -> None:
