@@ -19,6 +19,7 @@ CODES = (
     "locking",
     "long-member",
     "overlap",
+    "reinforcement",
     "repeated-mode",
     "section-size",
     "short-duration",

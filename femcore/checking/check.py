@@ -8,7 +8,7 @@ import numpy as np
 
 from femcore.arrays import Array
 from femcore.caveat import Caveat
-from femcore.checking import joints, loads, springs, surfaces
+from femcore.checking import joints, loads, reinforcement, springs, surfaces
 from femcore.checking.drawing import Drawing, Parts
 from femcore.checking.findings import Finding, worded
 from femcore.checking.units import UnitCheck
@@ -51,6 +51,7 @@ class ModelCheck:
             *units.gravity(self._gravity, self._remarks.default_gravity),
             *units.water(self._remarks),
             *units.sections(),
+            *reinforcement.mixed_units(self._parts, evaluate),
         ]
 
     def shaking(self, evaluate: loads.Evaluate, peak: float = 0.0) -> list[Caveat]:

@@ -14,32 +14,58 @@ from femcore.expressions.expression import Scalar
 from femcore.expressions.functions import hypot
 from femcore.node import Node
 
-_FURTHEST_COLLAPSE = 0.1  # of the structure's size
+Evaluate = Callable[[Sequence[Scalar]], Array]
+
+_FURTHEST_COLLAPSE, _HANGING = 0.1, 0.03  # of the structure's size
 # Changes, when the pieces are halved, that mean an error of about 2 % and 5 %.
 _FACTOR_CHANGE, _MOVEMENT_CHANGE = 0.015, 0.04
-_PLACES = (0.0, 0.25, 0.5, 0.75, 1.0)
+PLACES = (0.0, 0.25, 0.5, 0.75, 1.0)
 
 
-def late_collapse(layout: Layout, evaluate: Callable[[Sequence[Scalar]], Array]) -> list[Caveat]:
-    if not (layout.settings.geometric and layout.can_yield):
-        return []
-    structure = layout.structure
-    moves = {node: hypot(node.ux, node.uy) for node in structure.nodes}
-    spans = {beam: hypot(beam.ux(0.5), beam.uy(0.5)) for beam in _beams(layout)}
+def _furthest(layout: Layout, evaluate: Evaluate) -> tuple[float, Node | Beam]:
+    """The largest movement, over the structure's size, and where it is."""
+    moves = {node: hypot(node.ux, node.uy) for node in layout.structure.nodes}
+    spans = {beam: hypot(beam.ux(0.5), beam.uy(0.5)) for beam in beams_of(layout)}
     *distances, extent = evaluate([*moves.values(), *spans.values(), layout.extent])
     places: list[Node | Beam] = [*moves, *spans]
     furthest, place = max(zip(distances, places), key=lambda pair: pair[0])
-    if not furthest > _FURTHEST_COLLAPSE * extent:
+    return furthest / extent, place
+
+
+def late_collapse(layout: Layout, evaluate: Evaluate) -> list[Caveat]:
+    if not (layout.settings.geometric and layout.can_yield):
+        return []
+    moved, place = _furthest(layout, evaluate)
+    if not moved > _FURTHEST_COLLAPSE:
         return []
     text = (
-        f"At collapse the structure has moved by {furthest / extent:.0%} of its size, at "
+        f"At collapse the structure has moved by {moved:.0%} of its size, at "
         f"{place.label}. It may have formed a mechanism at a far lower load and then hung in "
         "tension. Look at the load path, or compare with geometric=False."
     )
     return [Caveat("late-collapse", text, [place])]
 
 
-def _beams(layout: Layout) -> list[Beam]:
+def past_plastic_limit(
+    layout: Layout, evaluate: Evaluate, plastic_limit: Callable[[], float | None]
+) -> list[Caveat]:
+    """On loads that are carried only thanks to a change of shape."""
+    beams = [each for each in layout.readers.values() if isinstance(each, BeamReader)]
+    if not (layout.settings.geometric and any(each.yields for each in beams)):
+        return []
+    moved, place = _furthest(layout, evaluate)
+    if not moved > _HANGING or (limit := plastic_limit()) is None:
+        return []
+    when = "under the constant loads" if limit < 0 else f"at load factor {limit:.4g}"
+    text = (
+        f"The structure forms a plastic mechanism {when}, and carries more only because it has "
+        f"moved by {moved:.0%} of its size, at {place.label}. Limit a displacement, or use "
+        "Collapse."
+    )
+    return [Caveat("late-collapse", text, [place])]
+
+
+def beams_of(layout: Layout) -> list[Beam]:
     return [each.beam for each in layout.readers.values() if isinstance(each, BeamReader)]
 
 
@@ -51,15 +77,15 @@ def is_divided(layout: Layout) -> bool:
 
 def shape_of(layout: Layout) -> list[Scalar]:
     """The displacements along every beam, by which two solutions are compared."""
-    places = _PLACES if len(_beams(layout)) <= 50 else _PLACES[::2]
-    return [move(at) for beam in _beams(layout) for at in places for move in (beam.ux, beam.uy)]
+    places = PLACES if len(beams_of(layout)) <= 50 else PLACES[::2]
+    return [move(at) for beam in beams_of(layout) for at in places for move in (beam.ux, beam.uy)]
 
 
 def coarseness(
     layout: Layout, usual: Array, finer: Array | None, *, finds_factor: bool
 ) -> list[Caveat]:
     """From the load factor and `shape_of` at each point, as solved and with the pieces halved."""
-    beams = _beams(layout)
+    beams = beams_of(layout)
     if np.isinf(usual[-1, 0]):
         return []
     if finer is None:

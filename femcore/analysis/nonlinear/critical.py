@@ -34,7 +34,7 @@ _MANY_CORNERS = 0.005  # a bracket this wide is taken to hold a smooth peak
 # Looks ahead, as shares of the way come so far, and the fall in load that confirms a peak.
 _NEAR_LOOK, _FIRST_LOOK, _LAST_LOOK, _FALL = 0.003, 0.1, 0.5, 0.001
 _NEARLY_FLAT = 0.003  # no steeper than this, a path that cannot be followed has levelled off
-_CRACKED = 0.01  # the movement by which a structure's first cracks are over
+CRACKED = 0.01  # the movement by which a structure's first cracks are over
 
 
 @inner_kernel
@@ -86,16 +86,17 @@ def _try(lane: Lane, r: Array, stage: int, length: float) -> None:
 
 
 @inner_kernel
-def _finish(lane: Lane, r: Array) -> None:
+def finish(lane: Lane, r: Array) -> None:
+    """Go back to the anchor, where the path ends."""
     lane.stage, lane.hold = RETURN, HOLD_GAUGE
     visit(lane, r, 0.0)
 
 
 @inner_kernel
 def end_on_plateau(lane: Lane, r: Array) -> None:
-    """The load did not rise in a whole step, whatever the hinges' least stiffness said."""
+    """The load has levelled off, though the tangent is still positive."""
     lane.kind = s.PLATEAU
-    _finish(lane, r)
+    finish(lane, r)
 
 
 @inner_kernel
@@ -127,11 +128,11 @@ def _classify(lane: Lane, r: Array) -> None:
         and (lane.lowest - lane.anchor_load) / (lane.anchor_load - lane.origin) < -_FALL
     ):
         lane.kind = s.LIMIT_POINT
-        _finish(lane, r)
+        finish(lane, r)
     elif inelastic or lane.kind == s.PLATEAU:
         _look(lane, r, _FIRST_LOOK)
     else:
-        _finish(lane, r)
+        finish(lane, r)
 
 
 @inner_kernel
@@ -166,21 +167,22 @@ def _looks_on(job: Job, lane: Lane, r: Array) -> bool:
     may_rise = lane.high_inelastic or lane.kind == s.DIVERGED
     if may_rise and rising and (higher or lane.rises):
         return False
-    if lane.trials == 1 and sound and lane.kind != s.BIFURCATION and gain < _FALL:
+    is_first = lane.trials == 1 or (lane.kind == s.DIVERGED and lane.ahead < _FIRST_LOOK / 3)
+    if is_first and sound and lane.kind != s.BIFURCATION and gain < _FALL:
         flat = abs(slope) <= FLAT and (lane.kind != s.LIMIT_POINT)
         lane.kind = s.PLATEAU if flat or (lane.kind == s.PLATEAU and slope > 0) else s.LIMIT_POINT
     lane.rises = lane.rises or higher
-    cracking = lane.cracks and r[it.EXTENT] < _CRACKED**2
+    cracking = lane.cracks and r[it.EXTENT] < CRACKED**2
     fallen = sound and gain < (-10.0 * _FALL if rising else -_FALL)
     if not may_rise or (lane.rises and lane.trials > 10):
-        _finish(lane, r)
+        finish(lane, r)
     elif lane.rises:  # a higher peak lies between the last two looks
         _look(lane, r, 0.5 * (lane.behind + lane.ahead))
     elif (cracking and lane.trials < 16) or not (fallen or lane.ahead > _LAST_LOOK):
         lane.behind = lane.ahead
         _look(lane, r, (2.0 if cracking else 3.0) * lane.ahead)
     else:
-        _finish(lane, r)
+        finish(lane, r)
     return True
 
 

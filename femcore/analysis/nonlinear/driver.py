@@ -128,7 +128,7 @@ def _begin(job: Job, lane: Lane, r: Array, sample: int, inputs: Array) -> None:
     lane.goal = lane.recorded = lane.logged = lane.steps = lane.rounds = 0
     lane.largest_force = lane.largest_move = lane.anchor_load = lane.high = 0.0
     lane.gauge_scale = lane.gauge_load = 0.0
-    lane.was_wild, lane.cracks, lane.leaps = False, job.cracks, 0
+    lane.was_wild, lane.cracks, lane.leaps, lane.has_peeked = False, job.cracks, 0, False
     if job.has_constant_loads:
         reopen(lane, r)
     else:

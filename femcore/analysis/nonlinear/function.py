@@ -1,18 +1,26 @@
 """A nonlinear analysis as a function of rows of parameter values."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from femcore.analysis.function import GrowingLoads
 from femcore.analysis.nonlinear import lane as s
-from femcore.analysis.nonlinear.caveats import coarseness, is_divided, late_collapse, shape_of
+from femcore.analysis.nonlinear.bare_faces import bare_faces
+from femcore.analysis.nonlinear.caveats import (
+    coarseness,
+    is_divided,
+    late_collapse,
+    past_plastic_limit,
+    shape_of,
+)
 from femcore.analysis.nonlinear.engine_function import EngineFunction, Reading
 from femcore.analysis.nonlinear.lane import Programme
 from femcore.analysis.nonlinear.layout import Layout
 from femcore.analysis.nonlinear.plane_caveats import plane_caveats, why_no_collapse
 from femcore.analysis.nonlinear.responses import Responses
+from femcore.analysis.nonlinear.settings import Settings
 from femcore.analysis.nonlinear.switched_off import switched_off
 from femcore.analysis.suitability.checks import Suitability
 from femcore.analysis.suitability.strength import allows_for_yield
@@ -54,7 +62,8 @@ class PathFunction(EngineFunction):
         self._reading = self._read(expressions)
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name not in ("_all", "_finer")}
+        remade = ("_all", "_finer", "_first_order")
+        return {name: value for name, value in vars(self).items() if name not in remade}
 
     def _content(self) -> object:
         return super()._content(), self._reading.rows, self._reading.program
@@ -127,6 +136,8 @@ class PathFunction(EngineFunction):
             return np.asarray(evaluate(expressions)[-1])
 
         late = late_collapse(layout, at_the_end) if ending.outcome in KINDS else []
+        if ending.outcome == s.REACHED and self.programme.control == s.BY_LOAD:
+            late = past_plastic_limit(layout, at_the_end, partial(self._plastic_limit, x))
         judges_yield = not (self.seeks_collapse and allows_for_yield(self._structure, self._given))
         left_out = switched_off(
             layout,
@@ -142,7 +153,8 @@ class PathFunction(EngineFunction):
             finds_factor = self.seeks_collapse or self.programme.control != s.BY_LOAD
             finer = other if len(other) else None
             coarse = coarseness(layout, evaluate(shape), finer, finds_factor=finds_factor)
-        return [*late, *coarse, *plane_caveats(layout, at_the_end), *left_out]
+        bare = bare_faces(layout, at_the_end)
+        return [*bare, *late, *coarse, *plane_caveats(layout, at_the_end), *left_out]
 
     @cached_property
     def _all(self) -> Reading:
@@ -150,9 +162,16 @@ class PathFunction(EngineFunction):
 
     @cached_property
     def _finer(self) -> "PathFunction":
-        """Of the load factor and the beams' shapes, with their pieces halved."""
-        settings = self.layout.settings
-        layout = Layout(self._structure, settings._replace(refine=2 * settings.refine))
+        """With the beams' pieces halved."""
+        return self._with(self.layout.settings._replace(refine=2 * self.layout.settings.refine))
+
+    @cached_property
+    def _first_order(self) -> "PathFunction":
+        return self._with(self.layout.settings._replace(geometric=False))
+
+    def _with(self, settings: Settings) -> "PathFunction":
+        """The load factor and the beams' shapes, under other settings."""
+        layout = Layout(self._structure, settings)
         responses = Responses(layout, self.responses.load_factor)
         shape = [responses.factor, *shape_of(layout)]
         return PathFunction(
@@ -164,6 +183,14 @@ class PathFunction(EngineFunction):
             self.constants,
             self._requirements,
         )
+
+    def _plastic_limit(self, sample: Array) -> float | None:
+        """The factor at which this path would end if displacements were kept small."""
+        if self._stability is not self._linear_stability:  # a cable needs them large
+            return None
+        other = self._first_order
+        outcome, reached, _ = other.ending(sample, other._reading)
+        return reached if outcome in KINDS else None
 
     def _reason(self, sample: Array) -> str:
         outcome, reached, points = self.ending(sample, self._reading)

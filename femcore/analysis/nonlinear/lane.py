@@ -58,10 +58,12 @@ _WHOLE = (
     "rises",
     "leaps",
     "forks",
+    "has_peeked",
 )
 _REAL = (
     "tolerance",
     "unbalance",
+    "furthest",  # the size of step at which it gives up
     "largest_force",
     "largest_move",
     "before",  # the line search: the residual's work on the correction, at its start
@@ -84,7 +86,10 @@ _REAL = (
     "onward",  # the sign of the way to the last goal
     "origin",  # the load factor when it last began to move this way
     "travelled",  # the length from there to the anchor
+    "level_from",  # `travelled` when the load last rose
+    "level_load",
     "stride",  # the length proposed for the next step
+    "first_step",  # of load, from the origin
     "step_size",
     "tried",
     "remaining",  # of the present arc
@@ -136,6 +141,8 @@ class Job(NamedTuple):
     has_constant_loads: bool
     is_slack: bool  # whether it is a mechanism until its bars are taut
     cracks: bool
+    geometric: bool
+    one_way: Integers  # for each such bar, the row of its force and a spare one
     inputs: Integers  # the rows that a sample fills
     cleared: Integers  # and those that it starts with at zero
     wanted: Integers  # the rows that are recorded

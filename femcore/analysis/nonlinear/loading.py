@@ -6,7 +6,13 @@ import numpy as np
 
 from femcore.analysis.nonlinear import iteration as it
 from femcore.analysis.nonlinear import lane as s
-from femcore.analysis.nonlinear.critical import begin_search, end_on_plateau, searches_on
+from femcore.analysis.nonlinear.critical import (
+    CRACKED,
+    begin_search,
+    end_on_plateau,
+    finish,
+    searches_on,
+)
 from femcore.analysis.nonlinear.lane import Job, Lane, Records
 from femcore.analysis.nonlinear.newton import (
     HOLD_GAUGE,
@@ -16,8 +22,12 @@ from femcore.analysis.nonlinear.newton import (
     TIGHT,
     seek,
 )
+from femcore.analysis.nonlinear.slack import is_adrift, is_caught, lets_go, may_be_caught, peek
 from femcore.analysis.nonlinear.stepping import (
+    CROSS,
+    FLAT,
     LAND,
+    PEEK,
     RETURN,
     SETTLE,
     SHORTEST,
@@ -29,6 +39,7 @@ from femcore.analysis.nonlinear.stepping import (
     moved,
     record,
     set_out,
+    steepness,
 )
 from femcore.arrays import Array
 from femcore.compiled.kernel import inner_kernel
@@ -45,6 +56,10 @@ _NO_WORK = 1e-200  # any less, and its reciprocal is not safe
 _SLIGHT_WORK = 1e-12
 _FIRST_TAUTNESS = 1e-3
 _FURTHEST_SETTLING = 0.25
+# A steepness, and the gain in slope over one step that comes of a change of shape alone.
+_LEVEL, _LEAST_STIFFENING, _MOST_STIFFENING = 0.025, 1.01, 1.5
+# A mechanism that has turned by an angle has a steepness of about its square. Any more is strength.
+_BY_TURNING = 20.0
 
 
 @inner_kernel
@@ -134,6 +149,11 @@ def _go_on(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> int
     commit(job, lane, r, records)
     if lane.stage == LAND and r[LOAD] == goal:
         return s.REACHED
+    if lane.heading * (r[LOAD] - lane.level_load) > FLAT * abs(r[LOAD] - lane.origin):
+        lane.level_from, lane.level_load = lane.travelled, r[LOAD]
+    elif lane.inelastic and lane.travelled > 2.0 * lane.level_from > 0:
+        end_on_plateau(lane, r)
+        return s.BUSY
     if math.isinf(goal):
         record(job, lane, r, records)
         if r[it.EXTENT] > job.nearest**2 and moved(job, r) > 1.0:
@@ -163,21 +183,77 @@ def _landed(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> in
 
 
 @inner_kernel
+def _hangs(lane: Lane, r: Array) -> bool:
+    """Whether a level path has begun to curve gently up, as that of a mechanism does by sagging."""
+    stiffening = lane.anchor_pace / lane.pace
+    is_level = lane.inelastic and steepness(lane, r) < min(_LEVEL, _BY_TURNING * r[it.EXTENT])
+    cracking = lane.cracks and r[it.EXTENT] < CRACKED**2
+    return bool(is_level and not cracking and _LEAST_STIFFENING < stiffening < _MOST_STIFFENING)
+
+
+@inner_kernel
 def _stepped(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> int:
     """After a step of work."""
     stable, can_shorten = is_stable(lane, r), _can_shorten(lane, r, _FINEST)
     passed = lane.converged and lane.heading * (r[LOAD] - goal) > 0
     too_long = not (lane.converged and is_gentle(lane, r) and (stable or lane.travelled > 0))
+    if len(job.one_way) and is_adrift(lane):
+        end_on_plateau(lane, r)
+        return s.BUSY
     if passed or (can_shorten and too_long):
         return _shorten(lane, r, goal)
     rise = abs((lane.load - lane.anchor_load) / (lane.load - lane.origin))
     if not stable:
         begin_search(lane, r)
-    elif can_shorten and rise < _NO_RISE:
+    elif (can_shorten and rise < _NO_RISE) or (
+        math.isinf(goal) and job.geometric and _hangs(lane, r)
+    ):
         end_on_plateau(lane, r)
     else:
         return _go_on(job, lane, r, records, goal)
     return s.BUSY
+
+
+@inner_kernel
+def _ended(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> int:
+    """Stability is lost at the anchor. The path ends there, unless a slack bar takes the load."""
+    if lane.stage == RETURN and (lane.has_peeked or not len(job.one_way)):
+        log(job, lane, r, records)
+        return int(lane.kind)
+    if lane.stage == RETURN:
+        lane.has_peeked = True
+        peek(lane, r)
+    elif lane.stage == CROSS and is_caught(job, lane, r):
+        lane.has_peeked, lane.length = False, 0.0
+        commit(job, lane, r, records)
+        set_out(job, lane, r, lane.heading)
+        if r[LOAD] == goal:
+            return s.REACHED
+        if math.isinf(goal):
+            record(job, lane, r, records)
+        step_towards(lane, r, goal)
+    elif not ((lane.stage == CROSS or may_be_caught(job, lane, r)) and lets_go(lane, r, goal)):
+        finish(lane, r)
+    return s.BUSY
+
+
+@inner_kernel
+def _used(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> int:
+    if lane.stage == SETTLE:
+        return _settled(job, lane, r, records, goal)
+    if lane.stage == LAND:
+        return _landed(job, lane, r, records, goal)
+    if lane.stage == STEP:
+        return _stepped(job, lane, r, records, goal)
+    if lane.stage in (RETURN, PEEK, CROSS):
+        return _ended(job, lane, r, records, goal)
+    if lane.heading * (r[LOAD] - goal) > 0 and is_stable(lane, r):
+        # The goal lies before the point found, and any dip in the load before that.
+        lane.stage, lane.tried = LAND, 0.0
+        seek(lane, r, r[it.ALONG], HOLD_LOAD, TIGHT, True)
+        r[it.PREDICT], r[LOAD] = 0.0, goal
+        return s.BUSY
+    return s.BUSY if searches_on(job, lane, r) else _go_on(job, lane, r, records, goal)
 
 
 @inner_kernel
@@ -186,19 +262,9 @@ def load_towards(job: Job, lane: Lane, r: Array, records: Records, goal: float) 
 
     With an infinite goal, every step is recorded.
     """
-    if lane.stage == SETTLE:
-        return _settled(job, lane, r, records, goal)
-    if lane.stage == LAND:
-        return _landed(job, lane, r, records, goal)
-    if lane.stage == STEP:
-        return _stepped(job, lane, r, records, goal)
-    if lane.stage == RETURN:
-        log(job, lane, r, records)
-        return int(lane.kind)
-    if lane.heading * (r[LOAD] - goal) > 0 and is_stable(lane, r):
-        # The goal lies before the point found, and any dip in the load before that.
-        lane.stage, lane.tried = LAND, 0.0
-        seek(lane, r, r[it.ALONG], HOLD_LOAD, TIGHT, True)
-        r[it.PREDICT], r[LOAD] = 0.0, goal
-        return s.BUSY
-    return s.BUSY if searches_on(job, lane, r) else _go_on(job, lane, r, records, goal)
+    outcome = _used(job, lane, r, records, goal)
+    if outcome != s.DIVERGED or lane.has_peeked or not len(job.one_way):
+        return outcome
+    lane.kind = s.DIVERGED  # it may be adrift between slack bars
+    finish(lane, r)
+    return s.BUSY

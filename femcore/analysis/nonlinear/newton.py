@@ -25,6 +25,7 @@ MOST_ITERATIONS, SETTLING_ITERATIONS = 60, 300
 _SLOW, _ROUGH = 8, 1e-7
 LEAST_TAUTNESS = 1e-14
 _MOST_SEARCHES, _MOST_ESCAPES = 4, 3
+_LEAST_ESCAPE = 1e-4  # where it settles, since it may not have moved at all yet
 # The residual's work on a correction, at its end over that at its start, that ends a search along
 # it; and that which shows it to be wild.
 _ENOUGH, _WILD = 0.7, 50.0
@@ -59,7 +60,7 @@ def seek(lane: Lane, r: Array, along: float, hold: int, tolerance: float, descen
     lane.task, lane.hold, lane.tolerance = _ITERATE, hold, tolerance
     lane.descends, lane.escapes = descend, _MOST_ESCAPES if descend else 0
     lane.iterations, lane.most_iterations, lane.before = 0, MOST_ITERATIONS, 0.0
-    lane.was_wild = lane.settles = False
+    lane.was_wild, lane.settles, lane.furthest = False, False, math.inf
 
 
 @inner_kernel
@@ -181,14 +182,15 @@ def _iterate(job: Job, lane: Lane, r: Array) -> bool:
     still = move <= _ROUNDING * extent and abs(change) * math.sqrt(r[it.LOADING]) <= TIGHT * force
     if small or still:
         return _accepts(job, lane, r)
-    if lane.iterations >= lane.most_iterations or not math.isfinite(move + work):
+    is_lost = r[it.STEP] > (2.0 * lane.furthest) ** 2 or not math.isfinite(move + work)
+    if is_lost or lane.iterations >= lane.most_iterations:
         _describe(lane, r, False)
         return True
     if lane.before > 0:
         r[RECOVERY] = max(_EASING * r[RECOVERY], LEAST_TANGENT)
     r[TAUTNESS], lane.unbalance = max(0.5 * r[TAUTNESS], LEAST_TAUTNESS), unbalance / force
     longest = 0.05 if lane.settles else (0.2 * _reach(lane, r) if lane.inelastic else math.inf)
-    _correct(lane, r, change, min(longest / move, 1.0), work)
+    _correct(lane, r, change, min(min(longest, 0.2 * lane.furthest) / move, 1.0), work)
     return False
 
 
@@ -208,13 +210,8 @@ def is_finished(job: Job, lane: Lane, r: Array) -> bool:
     if lane.task == _ESCAPE:
         change = _load_change(job, lane, r)
         r[it.ESCAPE], r[it.DAMPING] = 0.0, 1.0
-        _correct(
-            lane,
-            r,
-            change,
-            0.3 * max(lane.step_size, 1e-3 * _extent(lane, r)) / _size(r, change),
-            0.0,
-        )
+        size = max(lane.step_size, 1e-3 * _extent(lane, r), _LEAST_ESCAPE * lane.settles)
+        _correct(lane, r, change, 0.3 * size / _size(r, change), 0.0)
         lane.most_iterations = lane.iterations + MOST_ITERATIONS
         return False
     if lane.task != _VISIT and _searches_on(lane, r):

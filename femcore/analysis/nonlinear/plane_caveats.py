@@ -54,7 +54,7 @@ def plane_caveats(layout: Layout, evaluate: Evaluate) -> list[Caveat]:
 def why_no_collapse(layout: Layout) -> list[str]:
     readers = _readers(layout)
     reasons: list[str] = [*_locking(readers)]
-    if layout.settings.geometric and any(each.theory.yields for each in readers):
+    if layout.settings.geometric and layout.can_yield:
         reasons.append("Yielded material in tension can stiffen as it turns: try geometric=False.")
     return reasons
 

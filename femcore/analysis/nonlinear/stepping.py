@@ -16,7 +16,7 @@ from femcore.compiled.kernel import inner_kernel
 from femcore.elements.nonlinear.assembler import IMPOSED_WORK, LOAD, LOGGED, RECOVERY
 
 # What the equilibrium being sought is for.
-OPEN, SETTLE, STEP, LAND, BRACKET, BEYOND, GLANCE, AHEAD, RETURN, SHAKE = range(10)
+OPEN, SETTLE, STEP, LAND, BRACKET, BEYOND, GLANCE, AHEAD, RETURN, PEEK, CROSS, SHAKE = range(12)
 
 # The load has levelled off once doubling the displacements would add less than this share of it.
 FLAT = 1e-4
@@ -134,11 +134,14 @@ def set_out(job: Job, lane: Lane, r: Array, heading: float) -> None:
     lane.heading = heading
     regauge(job, lane, r)
     lane.travelled, lane.origin = 0.0, r[LOAD]
+    lane.level_from, lane.level_load = 0.0, r[LOAD]
     along = _FIRST_MOVE / math.sqrt(r[it.DIRECTION_DIRECTION])
     # Restrained heating moves nothing at first, so a share of the load is a limit too.
     if r[IMPOSED_WORK] != 0 or not math.isfinite(along):
         along = min(along, 0.25)
     lane.stride = along * abs(lane.anchor_pace)
+    if lane.stage == OPEN:
+        lane.first_step = along
 
 
 @inner_kernel

@@ -114,6 +114,7 @@ class Assembler:
     added: list[Direction] = field(default_factory=list)
     histories: list[History] = field(default_factory=list)
     laws: list[Law] = field(default_factory=list)
+    one_way: list[tuple[int, int]] = field(default_factory=list)  # rows: a force, and a spare
     forces: dict[int, tuple[list[Scalar], list[Scalar]]] = field(default_factory=dict)
     items: dict[tuple[int, Block], list[Item]] = field(default_factory=lambda: defaultdict(list))
     results: dict[Expression, int] = field(default_factory=dict)

@@ -63,6 +63,8 @@ def lay_out_bar(member: Bar, assembler: Assembler) -> Reader:
             trial=history.trial,
             force=row,
         )
+        if member.carries:
+            assembler.one_way.append((row[0], assembler.rows(1)[0]))
         forces.append(assembler.result(row[0]))
     return BarReader(member, total(forces))
 
