@@ -32,11 +32,11 @@ def strip(length, depth, nx, ny, shape, **properties):
     return block(corners, nx, ny, shape, **properties)
 
 
-def cylinder(shape, count, fy=240.0, pressure=1.0):
+def cylinder(shape, count, fy=240.0, pressure=1.0, hardening=0.0):
     def arc(radius):
         return lambda t: (radius * np.cos(t * np.pi / 2), radius * np.sin(t * np.pi / 2))
 
-    steel = fe.ElasticPlastic(E=210e3, fy=fy, nu=0.3)
+    steel = fe.Bilinear(E=210e3, fy=fy, nu=0.3, hardening=hardening)
     corners = [(100, 0), (200, 0), (0, 200), (0, 100)]
     curves = {"right": arc(200), "left": lambda t: arc(100)(1 - t)}
     model, wall = block(corners, count, count, shape, curves, material=steel, plane="strain")
@@ -294,7 +294,7 @@ def test_moment_across_a_cut_that_has_moved():
 
 
 def test_a_missed_collapse_names_the_locking_triangles():
-    model, _ = cylinder("T3", 3)
+    model, _ = cylinder("T3", 3, hardening=0.1)
     with pytest.raises(fe.SolveError, match=r"No collapse.*lock"):
         fe.Collapse(model).solve()
 

@@ -86,7 +86,7 @@ _REAL = (
     "onward",  # the sign of the way to the last goal
     "origin",  # the load factor when it last began to move this way
     "travelled",  # the length from there to the anchor
-    "level_from",  # `travelled` when the load last rose
+    "level_from",  # `travelled` when the load last changed
     "level_load",
     "stride",  # the length proposed for the next step
     "first_step",  # of load, from the origin

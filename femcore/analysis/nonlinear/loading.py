@@ -17,6 +17,7 @@ from femcore.analysis.nonlinear.lane import Job, Lane, Records
 from femcore.analysis.nonlinear.newton import (
     HOLD_GAUGE,
     HOLD_LOAD,
+    LEAST_TAUTNESS,
     LOOSE,
     SETTLING_ITERATIONS,
     TIGHT,
@@ -121,7 +122,7 @@ def _settled(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> i
         settle(lane, r, 0.01 * lane.tried)
         return s.BUSY
     origin = lane.origin
-    lane.length = 0.0
+    lane.length, r[TAUTNESS] = 0.0, LEAST_TAUTNESS
     commit(job, lane, r, records)
     set_out(job, lane, r, lane.heading)
     lane.origin, lane.travelled = origin, lane.anchor_pace * (r[LOAD] - origin)
@@ -149,8 +150,9 @@ def _go_on(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> int
     commit(job, lane, r, records)
     if lane.stage == LAND and r[LOAD] == goal:
         return s.REACHED
-    if lane.heading * (r[LOAD] - lane.level_load) > FLAT * abs(r[LOAD] - lane.origin):
-        lane.level_from, lane.level_load = lane.travelled, r[LOAD]
+    # The least stiffness of a very short hinge can make a level path look steep.
+    if abs(lane.load - lane.level_load) > 0.1 * FLAT * abs(lane.load - lane.origin):
+        lane.level_from, lane.level_load = lane.travelled, lane.load
     elif lane.inelastic and lane.travelled > 2.0 * lane.level_from > 0:
         end_on_plateau(lane, r)
         return s.BUSY
@@ -174,7 +176,9 @@ def _landed(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> in
     stable = is_stable(lane, r)
     if lane.tried == 0:  # it went back to the goal, from a point that a search had found
         return _go_on(job, lane, r, records, goal) if stable else s.DIVERGED
-    if stable and lane.length <= 2.0 * lane.stride and is_gentle(lane, r):
+    # What goes slack or cracks at once is softer than was predicted, however short the step.
+    longest = lane.stride if lane.travelled else lane.first_step * abs(lane.anchor_pace)
+    if stable and lane.length <= 2.0 * max(longest, lane.stride) and is_gentle(lane, r):
         return _go_on(job, lane, r, records, goal)
     if _can_shorten(lane, r, _FINEST if stable else SHORTEST):
         return _shorten(lane, r, goal)

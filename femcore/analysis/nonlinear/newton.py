@@ -149,6 +149,13 @@ def _reach(lane: Lane, r: Array) -> float:
 
 
 @inner_kernel
+def _seems_stiff(lane: Lane) -> bool:
+    """Whether the tangent is well above the step's secant, as damping makes it on a level path."""
+    secant_over_tangent = (lane.load - lane.anchor_load) * lane.pace / lane.length
+    return bool(lane.hold == HOLD_GAUGE and not lane.negatives and secant_over_tangent < 0.7)
+
+
+@inner_kernel
 def _accepts(job: Job, lane: Lane, r: Array) -> bool:
     """The point is in equilibrium. False if there is more to learn about it."""
     if r[RECOVERY] > LEAST_TANGENT:
@@ -159,6 +166,9 @@ def _accepts(job: Job, lane: Lane, r: Array) -> bool:
     change = _load_change(job, lane, r)
     if _size(r, change) < 0.01 * lane.step_size and not r[it.FLIPPED]:
         lane.load, lane.is_corrected = r[LOAD] + change, True
+    if r[it.DAMPING] and lane.inelastic and _seems_stiff(lane):
+        r[it.DAMPING], lane.task = 0.0, _UNDAMP
+        return False
     falls = lane.saddle or (lane.hold == HOLD_LOAD and lane.negatives > 0)
     if not (lane.converged and falls and lane.escapes and (lane.inelastic or lane.settles)):
         return True
