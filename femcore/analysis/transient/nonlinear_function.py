@@ -33,7 +33,9 @@ from femcore.expressions.tape import Program
 
 _CHUNK = 2**23  # recorded numbers that are held at once
 _MOST_REMEMBERED = 2**28  # numbers of history, which a gradient holds for every step
-_NEWTON_SHARE = 0.3  # of the analysis's tolerance
+# Of the analysis's tolerance. Errors of balance add up over the steps, and any looser, they make
+# the response too rough for its gradient to hold.
+_NEWTON_SHARE, _TIGHTEST = 1e-5, 1e-10
 # Of a response's dynamic swing. Yielding makes peaks more sensitive than linear ones are.
 _CHANGE, _SECOND_ORDER_CHANGE = 0.05, 0.1
 
@@ -59,7 +61,7 @@ class ShakingProblem:
         ways = list(self.motions.directions)
         firsts[ways] = 1 + self.motions.firsts
         choices[ways] = [self.layout.assembler.values[each] for each in self.motions.choices]
-        tolerance = _NEWTON_SHARE * self.tolerance
+        tolerance = max(_NEWTON_SHARE * self.tolerance, _TIGHTEST)
         shaking = Shaking(np.ascontiguousarray(table), firsts, choices, self.ground.dt, tolerance)
         return Programme(s.BY_LOAD, np.ones(1), shaking=shaking)
 
