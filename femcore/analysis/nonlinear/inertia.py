@@ -54,11 +54,17 @@ def _motion(block: Block) -> None:
 
 
 @formula
+def _unbalanced(block: Block) -> None:
+    """A copy, since the adjoint needs R after the other forces have been added to it."""
+    block.write("force", [block.one("residual")])
+
+
+@formula
 def _damping(block: Block, viscous: bool) -> None:
     gain: Scalar = 0.0
     if viscous:
         lag, share = block.read("rayleigh", 2)[1] * block.one("per_step"), block.one("factors")
-        force, (before, resisted) = block.one("residual"), block.read("committed", 2)
+        force, (before, resisted) = block.one("force"), block.read("committed", 2)
         viscosity = whole(lag * (force - before) - resisted)
         block.write("trial", [force, viscosity])
         block.write("residual", [-share * (lag * before + resisted)], adds=True)
@@ -116,6 +122,9 @@ def add_inertia(
     for direction in free:
         history = assembler.history(2 * viscous)
         ports = {"committed": history.committed, "trial": history.trial}
+        if viscous:
+            ports["force"] = assembler.rows(1)
+            assembler.run(_MOTION, _unbalanced(), [direction], force=ports["force"])
         assembler.run(_DAMPING, _damping(viscous), [direction], **ports, **shared)
     for own, matrix in parts:
         assembler.run(
