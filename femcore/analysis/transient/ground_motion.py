@@ -61,7 +61,8 @@ class Record:
         """
         if isinstance(self.scale, Expression):
             raise ModelError(
-                f"The record's scale is {self.scale!r}. Take the spectrum before scaling."
+                f"The record's scale is {self.scale!r}. Take the spectrum, or call scaled_to, "
+                "before scaling by a parameter."
             )
         rule = "a fraction of critical damping below 1, such as 0.05"
         if not isinstance(damping, Real) or not 0 <= float(damping) < 1:
@@ -85,10 +86,10 @@ class Record:
             period: The period at which it is wanted, or 0 for the peak of the ground.
             damping: The fraction of critical damping.
         """
-        own = float(replace(self, scale=1.0).spectrum(_one(period), damping))
+        own = float(self.spectrum(_one(period), damping))
         if own == 0:
             raise ModelError("A record of zeros cannot be scaled to an acceleration.")
-        return replace(self, scale=as_scalar(acceleration, "The spectral acceleration") / own)
+        return self * (as_scalar(acceleration, "The spectral acceleration") / own)
 
     def __mul__(self, factor: Scalar) -> "Record":
         return replace(self, scale=self.scale * as_scalar(factor, "The scale of a record"))
