@@ -9,7 +9,15 @@ from functools import cached_property
 import numpy as np
 
 import femcore as fe
-from femcore.extension import Extreme, Scalar, Split, Splitter, branches_of, split_outermost
+from femcore.extension import (
+    Extreme,
+    Scalar,
+    Split,
+    Splitter,
+    as_limit_state,
+    branches_of,
+    split_outermost,
+)
 from reliability.extension import ONE_BRANCH, Branches, Gate, Tree
 
 MOST_BRANCHES = 4096  # the gradient of each costs a substitution
@@ -50,7 +58,7 @@ class BranchedResponse:
             function = self.analysis.compile(*outputs, inputs=self.inputs, constants=self.constants)
             if function.has_gradient:  # on no sample, this only builds the adjoint
                 function.gradients(np.empty((0, len(self.inputs))))
-        return function
+        return as_limit_state(function)
 
     @cached_property
     def _numbered(self) -> tuple[Branches, list[Scalar]]:

@@ -11,7 +11,7 @@ from coupling.branches import BranchedResponse, compiling
 from coupling.field_variables import field_doubts, fields_in
 from coupling.memory_cache import MemoryCache, through_memory
 from coupling.threads import R, T, available_cores, map_in_threads, split_batch
-from femcore.extension import Scalar, parameter_names
+from femcore.extension import Scalar, as_limit_state, collapse_at, parameter_names
 from reliability import Distribution
 from reliability.arrays import Array
 from reliability.checks import check_count
@@ -23,6 +23,7 @@ from reliability.extension import (
     BranchEvaluations,
     Evaluations,
     System,
+    note,
 )
 from reliability.vectors import group_names, split_entry
 
@@ -85,7 +86,7 @@ class FELimitState:
         branched = BranchedResponse(
             self.analysis, self.expression, self._members, names, dict(constants)
         )
-        return BoundFELimitState(function, self.workers, self.cache_size, branched)
+        return BoundFELimitState(as_limit_state(function), self.workers, self.cache_size, branched)
 
     def doubts_about(
         self, variables: Mapping[str, Distribution | float], pairs: Collection[tuple[str, str]]
@@ -276,10 +277,20 @@ class BoundFELimitState(BoundLimitState):
     def caveats(self, x: Array) -> Sequence[str]:
         key = x.tobytes(), self.function.accepted
         known = self._caveats
-        found = known[key] if key in known else self.function.caveats(x)
+        found = known[key] if key in known else [*self.function.caveats(x), *self._notes(x)]
         others = [item for item in known.items() if item[0] != key]
         self._caveats = dict([*others[-1:], (key, found)])  # the median, and a design point
         return found
+
+    def _notes(self, x: Array) -> Iterator[str]:
+        if how := collapse_at(self.function, x):
+            yield note("collapse", f"{how} That counts as failure, and g is minus infinity.")
+        if not self.has_gradient:
+            yield note(
+                "no-gradient",
+                "This analysis has no exact gradient, so a method that needs one takes finite "
+                "differences, at one more solve for each variable.",
+            )
 
     def check_unchanged(self) -> None:
         if self.function.stale:

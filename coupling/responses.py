@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
 import femcore as fe
-from femcore.extension import Element
+from femcore.extension import Element, statics_of
 
 Rows = dict[str, dict[str, float]]  # by the label of a node or an element, then by quantity
 Wanted = dict[str, fe.Expression]
@@ -25,7 +25,7 @@ def tabulate_responses(
     """
     model = analysis.model
     if isinstance(analysis, fe.Modal | fe.Transient):
-        analysis = fe.Static(model)
+        analysis = statics_of(analysis)
     solution = analysis.solve(**{name: inputs[name] for name in analysis.parameters})
     members = [part for part in model.elements if isinstance(part, fe.Bar | fe.Beam)]
     springs = [part for part in model.elements if isinstance(part, fe.Spring)]

@@ -5,6 +5,8 @@
 
 from femcore.analysis.analysis import requirements_of
 from femcore.analysis.fingerprint import NUMERICS
+from femcore.analysis.function import as_limit_state, collapse_at
+from femcore.analysis.transient.transient import statics_of
 from femcore.blocks.block import Block, formula
 from femcore.blocks.choices import above, at_least, where, whole
 from femcore.caveat import Caveat
@@ -50,8 +52,10 @@ __all__ = [
     "Table",
     "Terms",
     "above",
+    "as_limit_state",
     "at_least",
     "branches_of",
+    "collapse_at",
     "dof",
     "entry_names",
     "formula",
@@ -68,6 +72,7 @@ __all__ = [
     "single",
     "solver_digest",
     "split_outermost",
+    "statics_of",
     "terms_of",
     "walk",
     "where",

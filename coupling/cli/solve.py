@@ -36,14 +36,15 @@ def execute(arguments: argparse.Namespace) -> Output:
     with open_problem(arguments.model) as problem:
         mean = problem.mean_point
         g = float(problem.evaluate(mean[np.newaxis])[0])
-        if not np.isfinite(g):
+        caveats = problem.caveats(mean) if not np.isnan(g) else []
+        if not (np.isfinite(g) or "collapse" in codes_of(caveats)):
             cause = problem.bound.explain(mean) or f"g is {g}."
             raise SolveError(f"The limit state is undefined at the mean: {cause}")
         inputs = {**problem.named(mean), **problem.constants}
         responses = {}
         if parts := finite_element_parts(problem.limit_state):
             responses = tabulate_responses(parts[0].analysis, inputs)
-        warnings, notes = sort_messages(problem.caveats(mean))
+        warnings, notes = sort_messages(caveats)
         reporter.write(problem)
     values = _input_rows(inputs)
     verdict = "safe" if g > 0 else "fails"
@@ -58,7 +59,12 @@ def execute(arguments: argparse.Namespace) -> Output:
         display.append(STATICS_ONLY)
     for key, rows in responses.items():
         display += _response_table(HEADINGS[key], rows)
-    data = {"model": arguments.model, "g": g, "inputs": inputs, **responses}
+    data = {
+        "model": arguments.model,
+        "g": g if np.isfinite(g) else None,
+        "inputs": inputs,
+        **responses,
+    }
     data |= {"warnings": list(warnings), "notes": list(notes), "codes": codes_of(warnings, notes)}
     return reporter.finish(Output(data | reporter.target_fields(None), display))
 

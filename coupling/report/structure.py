@@ -13,7 +13,7 @@ from coupling.report.pictures import can_draw, optional, picture
 from coupling.report.subject import Subject
 from coupling.responses import ROUNDING_NOISE, tabulate_responses
 from femcore import Expression, plot
-from femcore.extension import Geometry, Op, Sample, Scalar, parameter_names, walk
+from femcore.extension import Geometry, Op, Sample, Scalar, parameter_names, statics_of, walk
 from reliability.vectors import split_entry
 
 MOST_HISTORIES = 2
@@ -49,7 +49,7 @@ def views(
         return blocks
     if isinstance(analysis, fe.Static):
         return blocks + _state(analysis.model, solutions, "")
-    static = fe.Static(analysis.model)
+    static = statics_of(analysis)
     return blocks + _state(static.model, _solve(static, points), " under the static loads")
 
 

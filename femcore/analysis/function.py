@@ -129,6 +129,12 @@ class ResponseFunction(ABC):
         self._stability.refuse_mechanism(samples, self._at)
         return samples
 
+    def _collapse(self, x: Array) -> str | None:
+        return None
+
+    def _as_limit_state(self) -> "ResponseFunction":
+        return self
+
     def _reason(self, sample: Array) -> str:
         return f"{UNDEFINED} Or the structure is too near a mechanism to solve."
 
@@ -141,6 +147,16 @@ class ResponseFunction(ABC):
 
     @abstractmethod
     def _gradients(self, x: Array) -> tuple[Array, Array]: ...
+
+
+def as_limit_state(function: ResponseFunction) -> ResponseFunction:
+    """The function, but minus infinity wherever the structure collapses in a time history."""
+    return function._as_limit_state()
+
+
+def collapse_at(function: ResponseFunction, x: Array) -> str | None:
+    """A sentence on how the one sample `x` collapses in a time history, if it does."""
+    return function._collapse(x)
 
 
 class GrowingLoads:

@@ -71,9 +71,13 @@ def history(
     ax.plot(times, values, color=BLUE, linewidth=0.9, gid="history")
     ax.margins(x=0.0)
     words = []
-    for name, i in (("least", np.argmin(values)), ("greatest", np.argmax(values))):
-        _mark(ax, times[i], values[i])
-        words.append(f"{name} {figure_text(values[i])} at time {figure_text(times[i])}")
+    if np.isnan(values[-1]) and solution.collapsed:
+        words.append(f"collapse at time {figure_text(times[np.isnan(values).argmax()])}")
+        ax.grid(True, linewidth=0.4, alpha=0.6)
+    else:
+        for name, i in (("least", np.argmin(values)), ("greatest", np.argmax(values))):
+            _mark(ax, times[i], values[i])
+            words.append(f"{name} {figure_text(values[i])} at time {figure_text(times[i])}")
     return caption(ax, f"Time history\n{'; '.join(words)}", "Time", _name(expression, label))
 
 

@@ -10,7 +10,7 @@ from femcore.analysis.eigen.modal import Modal
 from femcore.analysis.inputs import expand_constants, require_values
 from femcore.analysis.nonlinear.nonlinear import CollapseSolution, PathSolution
 from femcore.analysis.static.static import Static
-from femcore.analysis.transient.transient import Transient
+from femcore.analysis.transient.transient import Transient, statics_of
 from femcore.arrays import Array
 from femcore.errors import ModelError
 from femcore.expressions.expression import Scalar, parameter_names
@@ -76,6 +76,6 @@ def _static_state(solution: Solution, picture: str) -> Solution:
         )
     if structure.stale:
         raise ModelError("The model has changed since this solution was found. Solve it again.")
-    static = Static(structure.model)
+    static = statics_of(analysis)
     static._snapshot = structure
     return static.solve(**Sample.of(solution).values)

@@ -71,11 +71,11 @@ def buckling():
     return analysis, [analysis.factor(1), analysis.factor(2)]
 
 
-def transient(structure, **options):
+def transient(structure, scale=1.0, **options):
     model, responses = structure()
     damping = fe.Rayleigh(mass=0.5, stiffness=1e-3)
     analysis = fe.Transient(
-        model, ground_x=GROUND * P, damping=damping, **({"material": False} | options)
+        model, ground_x=GROUND * (scale * P), damping=damping, **({"material": False} | options)
     )
     return analysis, [analysis.maximum(abs(each)) for each in responses]
 
@@ -101,6 +101,7 @@ CASES = {
     "Transient frame": partial(transient, frame),
     "Transient full": partial(transient, frame, method="full", mass="lumped"),
     "Transient wall": partial(transient, partial(wall, "Q4")),
+    "Transient yielding": partial(transient, frame, material=True, geometric=True, scale=30.0),
     "Nonlinear elastic": partial(nonlinear, frame, 3.0, material=False),
     "Nonlinear yielding": partial(nonlinear, frame, 2.9),
     "Nonlinear wall": partial(nonlinear, partial(wall, "Q8"), 2.6, geometric=False),

@@ -38,7 +38,6 @@ _FEW_PIECES, _MANY_PIECES, _PIECES_IN_ALL = 4, 8, 200
 _MOST_TRIED_ALONE = 8
 # I / (A L^2) of the pieces of a bar: enough to keep them in line, whatever their axial waves.
 _STRAIGHT = 10.0
-_SLACK_CURE = "Give it more prestress, or leave it out."
 _CURE = "Check the units, the loads and the record's scale. If they are right, use material=True."
 _TOLERANCE = 0.01  # of the largest strain energy
 _VOTERS = 200
@@ -304,6 +303,19 @@ def beyond_linear_theory(
 
     caveats = point.large_displacement(states(steps)) + point.locking(states(steps))
     elements = simulation.problem.structure.elements
+    return caveats + yield_in_motion(point, elements, steps, states, histories)
+
+
+def yield_in_motion(
+    point: Suitability,
+    elements: Sequence[Element],
+    steps: Integers,
+    states: Callable[[Integers], Array],
+    histories: Callable[[Sequence[Scalar]], Array],
+    *,
+    large: bool = False,
+) -> list[Caveat]:
+    """Judged at `steps`, and wherever the forces that have a limit peak."""
     if yielding := [e for e in elements if isinstance(e, Member) and strength_of(e) is not None]:
         stresses = histories([largest_stress(member) for member in yielding])
         steps = np.union1d(steps, stresses.argmax(axis=0))
@@ -316,12 +328,9 @@ def beyond_linear_theory(
     def at_steps(responses: Sequence[Scalar]) -> Array:
         return np.asarray(histories(responses)[steps])
 
-    when, chosen = " during the motion", states(steps)
-    return [
-        *caveats,
-        *point.slack_ignored(chosen, when=when, cure=_SLACK_CURE, evaluate=at_steps),
-        *point.yield_ignored(chosen, when=when, cure=_CURE, evaluate=at_steps),
-    ]
+    return point.yield_ignored(
+        states(steps), when=" during the motion", cure=_CURE, evaluate=at_steps, large=large
+    )
 
 
 def _signed_forces(member: Member) -> list[Scalar]:
@@ -356,13 +365,16 @@ def _whole_motion(simulation: Simulation, run: TimeHistory) -> Motion:
 
 
 def _peaks(motion: Motion, size: int) -> Integers:
-    """The steps at which the most unknowns are at their least or their greatest."""
     if not size:
         return np.zeros(1, dtype=np.int64)
     voters = np.random.default_rng(0).permutation(size)[:_VOTERS]
-    moves = motion.of(lambda shapes: shapes[:, voters])
+    return voted_peaks(motion.of(lambda shapes: shapes[:, voters]), size)
+
+
+def voted_peaks(moves: Array, size: int) -> Integers:
+    """The steps at which most columns of `moves` peak, in a model of `size` unknowns."""
     peaks = np.concatenate([moves.argmin(axis=0), moves.argmax(axis=0)])
     steps, votes = np.unique(peaks, return_counts=True)
-    count = min(max(_WORK // size, _FEWEST_STEPS), _MOST_STEPS)
+    count = min(max(_WORK // max(size, 1), _FEWEST_STEPS), _MOST_STEPS)
     furthest = np.linalg.norm(moves, axis=1).argmax()
     return np.union1d(steps[np.argsort(-votes, kind="stable")[:count]], furthest)

@@ -1,73 +1,31 @@
 """A time history that yields, or follows large movements, as a function of the parameters."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple
+import copy
+from collections.abc import Iterator
+from functools import cached_property, partial
 
 import numpy as np
 
 from femcore.analysis.function import Constants, Expressions, Names
 from femcore.analysis.nonlinear import lane as s
-from femcore.analysis.nonlinear.caveats import is_divided
 from femcore.analysis.nonlinear.engine import Paths
-from femcore.analysis.nonlinear.engine_function import EngineFunction, Reading
-from femcore.analysis.nonlinear.lane import Programme, Shaking
-from femcore.analysis.nonlinear.layout import Layout
-from femcore.analysis.nonlinear.responses import Responses
+from femcore.analysis.nonlinear.engine_function import EngineFunction
+from femcore.analysis.suitability.checks import Suitability
 from femcore.analysis.transient.caveats import short_duration
-from femcore.analysis.transient.ground_motion import GroundMotion
-from femcore.analysis.transient.suite import Motions
-from femcore.analysis.transient.summaries import Summary, separate
+from femcore.analysis.transient.nonlinear_caveats import Comparison, at_the_peaks
+from femcore.analysis.transient.shaking_problem import Motion, ShakingProblem
+from femcore.analysis.transient.summaries import separate
 from femcore.arrays import Array
-from femcore.caveat import Caveat
 from femcore.checking.check import check_of
 from femcore.elements.nonlinear import assembler as a
 from femcore.errors import ModelError
 from femcore.expressions.derivatives import partials_program
-from femcore.expressions.expression import Scalar, slot
-from femcore.expressions.functions import maximum
-from femcore.expressions.requirements import Requirement
+from femcore.expressions.expression import slot
 from femcore.expressions.rewriting import with_constants
 from femcore.expressions.tape import Program
 
 _CHUNK = 2**23  # recorded numbers that are held at once
-_MOST_REMEMBERED = 2**28  # numbers of history, which a gradient holds for every step
-# Of the analysis's tolerance. Errors of balance add up over the steps, and any looser, they make
-# the response too rough for its gradient to hold.
-_NEWTON_SHARE, _TIGHTEST = 1e-5, 1e-10
-# Of a response's dynamic swing. Yielding makes peaks more sensitive than linear ones are.
-_CHANGE, _SECOND_ORDER_CHANGE = 0.05, 0.1
-
-
-@dataclass(frozen=True)
-class ShakingProblem:
-    """All that a nonlinear `Transient` fixes."""
-
-    analysis: object
-    layout: Layout
-    motions: Motions
-    ground: GroundMotion  # with a column for every record
-    tolerance: float
-    requirements: Sequence[Requirement]
-
-    @cached_property
-    def responses(self) -> Responses:
-        return Responses(self.layout, None)
-
-    def programme(self) -> Programme:
-        table = np.vstack([np.zeros(len(self.ground.times)), self.ground.accelerations.T])
-        firsts, choices = np.zeros(2, np.int64), np.full(2, a.ZERO, np.int64)
-        ways = list(self.motions.directions)
-        firsts[ways] = 1 + self.motions.firsts
-        choices[ways] = [self.layout.assembler.values[each] for each in self.motions.choices]
-        tolerance = max(_NEWTON_SHARE * self.tolerance, _TIGHTEST)
-        shaking = Shaking(np.ascontiguousarray(table), firsts, choices, self.ground.dt, tolerance)
-        return Programme(s.BY_LOAD, np.ones(1), shaking=shaking)
-
-    def with_settings(self, **changes: object) -> "ShakingProblem":
-        settings = self.layout.settings._replace(**changes)  # type: ignore[arg-type]
-        return replace(self, layout=Layout(self.layout.structure, settings))
+_MOST_REMEMBERED = 2**27  # numbers of history, which a gradient holds for every step
 
 
 def has_collapsed(outcome: float) -> bool:
@@ -76,6 +34,8 @@ def has_collapsed(outcome: float) -> bool:
 
 class ShakingFunction(EngineFunction):
     """After a collapse, maxima are infinite, and minima are minus infinity."""
+
+    _collapse_fails = False  # whether every output is then minus infinity, whatever its formula
 
     def __init__(
         self, problem: ShakingProblem, expressions: Expressions, inputs: Names, constants: Constants
@@ -91,8 +51,8 @@ class ShakingFunction(EngineFunction):
         self.has_gradient = remembered <= _MOST_REMEMBERED
 
     def _content(self) -> object:
-        reading = self._reading
-        return super()._content(), reading.rows, reading.program, self._summaries, self._outputs
+        asked = self._reading.rows, self._reading.program, self._summaries, self._outputs
+        return super()._content(), asked, self._collapse_fails
 
     def histories(self, x: Array) -> tuple[Array, int]:
         """What each summary is of, at each time, or NaN after the end; and the unknowns."""
@@ -135,20 +95,29 @@ class ShakingFunction(EngineFunction):
 
     def _values(self, x: Array) -> Array:
         summaries, solved = np.zeros((len(x), len(self._summaries))), np.zeros(len(x), dtype=bool)
+        fails = np.zeros_like(solved)
         for k, paths, place in self._followed(x):
             if taken := self._taken(x[k], paths, place):
-                summaries[k], solved[k] = taken[0], True
-        return np.where(solved[:, None], self._outputs(x, summaries), np.nan)
+                summaries[k], solved[k], fails[k] = taken[0], True, self._fails(paths, place)
+        values = np.where(solved[:, None], self._outputs(x, summaries), np.nan)
+        values[fails] = -np.inf
+        return values
+
+    def _fails(self, paths: Paths, place: int) -> bool:
+        return self._collapse_fails and has_collapsed(paths.ends[place, s.OUTCOME])
 
     def _gradients(self, x: Array) -> tuple[Array, Array]:
         if not self.has_gradient:
-            raise ModelError("An exact gradient of this time history would need over 2 GB.")
+            raise ModelError("An exact gradient of this time history would need over 1 GB.")
         shape, count, reading = (len(x), len(self._outer)), x.shape[1], self._reading
         values, gradients = np.full(shape, np.nan), np.full((*shape, count), np.nan)
         for row in np.flatnonzero(self._checks.met(x)).tolist():
             sample, numbers = x[row], self._numbers(x[row, None])[0]
             paths = self._engine.logged(numbers, np.append(reading.rows, a.LOGGED), whole_path=True)
             logged, paths = paths.points[0, :, -1], paths._replace(points=paths.points[..., :-1])
+            if self._fails(paths, 0):
+                values[row], gradients[row] = -np.inf, 0.0
+                continue
             if not (taken := self._taken(sample, paths, 0)):
                 continue
             leaves = np.concatenate([sample, taken[0]])[None]
@@ -182,7 +151,8 @@ class ShakingFunction(EngineFunction):
             return "The solver could not find equilibrium at the start, under the static loads."
         return (
             f"The solver could not find equilibrium after time {time:g}, even in a thousandth of a "
-            "step. A part without mass may have lost its stability: give the members a density."
+            "step. A part without mass may have lost its stability: give the masses in both "
+            "directions, or the members a density."
         )
 
     def _caveats(self, x: Array) -> list[str]:
@@ -191,82 +161,32 @@ class ShakingFunction(EngineFunction):
         peak = float(np.abs(self._at(x)(motions.scales) * ground.accelerations).max())
         found = check_of(self._structure).shaking(self._at(x), peak)
         found += short_duration(missed, ground, self._summaries)
-        summaries, inner = (self._summaries, self._inner) if self._inner else self._overall()
-        usual = self._variant(problem, inner, x)
-        if usual is None:
-            return list(found)
+        solve, point = partial(self._motion, x), (self._structure, self.inputs, x, self.constants)
+        found += Comparison(problem, solve, self._summaries, self._inner).caveats()
+        return [*found, *at_the_peaks(problem, solve, Suitability(*point))]
 
-        def change(other: ShakingProblem, limit: float, every: int = 1) -> str | None:
-            return _difference(summaries, usual, self._variant(other, inner, x), every, limit)
-
-        settings, finer = self.layout.settings, replace(problem, ground=problem.ground.halved())
-        if what := change(finer, _CHANGE, every=2):
-            text = (
-                f"The time step {ground.dt:g} is coarse: halving it {what}. Give Transient a "
-                "smaller dt."
-            )
-            found.append(Caveat("coarse-time-step", text))
-        if is_divided(self.layout) and (
-            what := change(problem.with_settings(refine=2 * settings.refine), _CHANGE)
-        ):
-            text = (
-                f"Beams are cut into pieces internally, and taking twice as many {what}. Give "
-                f"Transient refine={4 * settings.refine}, or more."
-            )
-            found.append(Caveat("coarse-mesh", text))
-        if not settings.geometric and (
-            what := change(problem.with_settings(geometric=True), _SECOND_ORDER_CHANGE)
-        ):
-            text = (
-                f"Second-order effects are left out, but allowing for them {what}. Use "
-                "geometric=True."
-            )
-            found.append(Caveat("large-displacement", text))
-        return list(found)
-
-    def _overall(self) -> tuple[list[Summary], list[Scalar]]:
-        """What is judged when no response is asked for: the largest movement of any node."""
-        moves = [abs(u) for node in self._structure.nodes for u in (node.ux, node.uy)]
-        return [Summary("maximum")], [maximum(moves)]
-
-    def _variant(self, problem: ShakingProblem, inner: Expressions, x: Array) -> "Motion | None":
-        function = (
-            self
-            if problem is self._problem
-            else ShakingFunction(problem, [], self.inputs, self.constants)
-        )
-        reading: Reading = function._read(inner)
-        outcome, _, points = function.ending(x, reading, whole_path=True)
+    def _motion(
+        self, x: Array, problem: ShakingProblem, responses: Expressions, *, whole_path: bool = True
+    ) -> Motion | None:
+        function = self
+        if problem is not self._problem:
+            function = ShakingFunction(problem, [], self.inputs, self.constants)
+        reading = function._read(responses)
+        outcome, _, points = function.ending(x, reading, whole_path=whole_path)
         if outcome != s.REACHED and not has_collapsed(outcome):
             return None
         return Motion(reading.at(x, points, outcome), has_collapsed(outcome))
 
-
-class Motion(NamedTuple):
-    histories: Array
-    collapsed: bool
-
-
-def _difference(
-    summaries: Sequence[Summary], usual: Motion, other: Motion | None, every: int, limit: float
-) -> str | None:
-    """How a motion differs from the usual one, whose steps it has cut into `every` parts."""
-    if other is None or (usual.collapsed and other.collapsed):
+    def _collapse(self, x: Array) -> str | None:
+        outcome, _, points = self.ending(x, self._reading, whole_path=True)
+        if outcome == s.FALLEN:
+            return f"The structure collapses at time {self._problem.ground.dt * len(points):g}."
+        if has_collapsed(outcome):
+            return "The structure collapses under the static loads, before the ground moves."
         return None
-    if usual.collapsed or other.collapsed:
-        return "saves the structure from collapse" if usual.collapsed else "makes it collapse"
-    changes = [0.0]
-    for summary, ours, theirs in zip(
-        summaries, usual.histories.T, other.histories[::every].T, strict=True
-    ):
-        value, swing = ours[summary.step_of(ours)], np.abs(ours - ours[0]).max()
-        size = swing if summary.kind == "at" else abs(value - ours[0]) or swing
-        if np.isfinite(value):
-            changes.append(
-                abs(theirs[summary.step_of(theirs)] - value) / (size + 1e-3 * abs(ours[0]) + 1e-300)
-            )
-    return (
-        f"changes a response by {max(changes):.0%} of its dynamic swing"
-        if max(changes) > limit
-        else None
-    )
+
+    def _as_limit_state(self) -> "ShakingFunction":
+        other = copy.copy(self)
+        other._collapse_fails = True
+        vars(other).pop("fingerprint", None)
+        return other

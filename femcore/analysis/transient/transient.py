@@ -10,14 +10,17 @@ from femcore.analysis.analysis import Analysis, Solution, listed
 from femcore.analysis.function import Constants, Expressions, Names
 from femcore.analysis.nonlinear.inertia import Dynamics
 from femcore.analysis.nonlinear.layout import Layout
+from femcore.analysis.nonlinear.nonlinear import Nonlinear
 from femcore.analysis.nonlinear.settings import Imperfections, Settings, checked_settings
+from femcore.analysis.static.static import Static
 from femcore.analysis.transient.equations import Equations, Rayleigh
 from femcore.analysis.transient.ground_motion import (
     GroundMotion,
     Record,
 )
 from femcore.analysis.transient.linear_function import SuiteFunction, TransientFunction
-from femcore.analysis.transient.nonlinear_function import ShakingFunction, ShakingProblem
+from femcore.analysis.transient.nonlinear_function import ShakingFunction
+from femcore.analysis.transient.shaking_problem import ShakingProblem
 from femcore.analysis.transient.simulation import TransientProblem
 from femcore.analysis.transient.suite import ChosenRecord, Motions, Suite
 from femcore.arrays import Array
@@ -77,7 +80,8 @@ class TransientSolution(Solution):
 class Transient(Analysis[TransientSolution]):
     """Response to ground acceleration, from rest under the static loads.
 
-    Displacements are relative to the ground. Forces are the elastic ones, and balance all inertia.
+    It follows materials that yield. Rayleigh damping then uses the tangent stiffness.
+    Displacements are relative to the ground. Forces are the materials', and balance all inertia.
 
     Args:
         model: The structure, which needs mass.
@@ -206,3 +210,17 @@ class Transient(Analysis[TransientSolution]):
 
     def _resolve(self, structure: Structure, expressions: Expressions) -> list[Scalar]:
         raise ModelError("A transient solution keeps no state; ask it for a history or a summary.")
+
+
+def statics_of(analysis: Analysis[Solution]) -> Analysis[Solution]:
+    """The analysis of the state under the static loads, about which a dynamic one moves."""
+    if not isinstance(analysis, Transient) or analysis._is_linear(analysis._structure):
+        return Static(analysis.model)
+    settings = analysis._settings
+    return Nonlinear(
+        analysis.model,
+        geometric=settings.geometric,
+        material=settings.material,
+        imperfection=settings.imperfections,
+        refine=settings.refine,
+    )
