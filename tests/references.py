@@ -144,3 +144,4 @@ COLLAPSE_REFERENCES = {
 
 # Their references stand beside their own tests.
 PLANE_MODELS = ("dam", "dam_stiffness", "random_field")
+FRAGILITY_MODELS = ("frame_fragility",)

@@ -26,7 +26,10 @@ from reliability.problem import Problem, check_problem
 from reliability.progress import Progress, report
 from reliability.result import Result, Status
 
-_USUAL_CALLS = 4000  # a minute of nonlinear time histories
+_USUAL_CALLS = 4000
+# A compiled model that would take longer gets fewer, so that a frame's time histories and their
+# checks take under a minute on one core.
+_USUAL_SECONDS, _DEAR_CALLS = 25.0, 1600
 _MOST_FREE_CALLS = 1_000_000
 _FEWEST_SAMPLES = 10  # at each value
 _FEWEST_BY_DEFAULT = 40
@@ -198,6 +201,8 @@ def _sample_size(problem: Problem, count: int, max_calls: int | None) -> int:
     """The samples at each of `count` values."""
     if max_calls is None:
         usual = min(settings.default_calls(problem), _USUAL_CALLS)
+        if not problem.bound.is_scalar and usual * problem.bound.cost > _USUAL_SECONDS:
+            usual = min(usual, max(int(_USUAL_SECONDS / problem.bound.cost), _DEAR_CALLS))
         free = 0 if problem.bound.is_scalar else settings.quick_calls(problem)
         lists = [len(law.values) for law in problem.distributions if isinstance(law, Discrete)]
         least = min(FEWEST_IN_A_STRATUM * max(lists, default=0), _USUAL_CALLS // count)

@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 import reliability
 from coupling.model_file import bundled_models, open_model, summary_line
 from tests.chance import ERRORS
-from tests.references import COLLAPSE_REFERENCES, PLANE_MODELS, REFERENCES
+from tests.references import COLLAPSE_REFERENCES, FRAGILITY_MODELS, PLANE_MODELS, REFERENCES
 
 every_model = pytest.mark.parametrize("name", REFERENCES)
 
@@ -23,7 +23,12 @@ shared = cache(load)
 
 
 def test_every_bundled_model_has_a_reference_and_a_summary():
-    assert set(bundled_models()) == {*REFERENCES, *COLLAPSE_REFERENCES, *PLANE_MODELS}
+    assert set(bundled_models()) == {
+        *REFERENCES,
+        *COLLAPSE_REFERENCES,
+        *PLANE_MODELS,
+        *FRAGILITY_MODELS,
+    }
     assert all(summary_line(path).endswith(".") for path in bundled_models().values())
 
 
