@@ -72,6 +72,7 @@ nav:
       - Uncertainty:
           - reference/distributions.md
           - reference/random-fields.md
+          - reference/standards.md
       - Methods:
           - reference/form-sorm.md
           - reference/sampling.md

@@ -1,6 +1,6 @@
 """Distributions, and methods that estimate a probability of failure."""
 
-from reliability import plot
+from reliability import plot, standards
 from reliability.approximation.form import form
 from reliability.approximation.sorm import sorm
 from reliability.automatic.auto import auto
@@ -86,6 +86,7 @@ __all__ = [
     "polyhedral_rsm",
     "sensitivities",
     "sorm",
+    "standards",
     "subregion_rsm",
     "subset_simulation",
     "sweep",

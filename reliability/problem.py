@@ -31,6 +31,7 @@ from reliability.limit_state import Bindable, BoundLimitState
 from reliability.system_record import SystemRecord
 from reliability.systems import Standalone, System
 from reliability.vectors import MOST_ENTRIES, group_names, split_entry
+from reliability.wording import check_words, words_by_name
 
 Wrapper = Callable[[BoundLimitState], BoundLimitState]
 
@@ -46,6 +47,9 @@ class Problem:
         limit_state: A function of the variables by name, a `LimitState`, a system or an FE model.
         correlation: `{("a", "b"): rho}`, or a matrix over the random variables in order.
         correlation_space: What the values are: "pearson", "normal", "spearman" or "kendall".
+        failure: What counts as failure, in words, for the report.
+        descriptions: What each variable or constant is, by name, for the report.
+        units: Likewise their units. They convert nothing.
 
     Attributes:
         names: The random variables, in the order of the columns of every array of points.
@@ -66,6 +70,7 @@ class Problem:
     # of a system's components. Searches for several regions start from them too.
     _known_points: tuple[Array, ...] = ()
     _wrappers: tuple[Wrapper, ...] = ()
+    period: float | None = None
     _record: SystemRecord | None = None  # while a method runs on a system
 
     @checked_keywords
@@ -76,11 +81,18 @@ class Problem:
         correlation: Correlation | None = None,
         *,
         correlation_space: CorrelationSpace = "pearson",
+        failure: str = "",
+        descriptions: Mapping[str, str] | None = None,
+        units: Mapping[str, str] | None = None,
     ) -> None:
         check_choice("correlation_space", correlation_space, CORRELATION_SPACES)
         variables = _unlabelled(variables)
         random, self.constants = _sort_variables(variables)
         self.variables = {name: _own(value) for name, value in variables.items()}
+        self.failure = check_words("failure", failure)
+        known = {*variables, *(split_entry(name)[0] for name in variables)}
+        self.descriptions = words_by_name("descriptions", descriptions, known)
+        self.units = words_by_name("units", units, known)
         self.names = tuple(random)
         self.distributions = tuple(random.values())
         self.dimension = len(random)
@@ -178,6 +190,8 @@ class Problem:
         }
         chosen = self.limit_state if limit_state is None else limit_state
         problem = Problem(merged, chosen, pairs, correlation_space=self.correlation_space)
+        problem.descriptions, problem.units = self.descriptions, self.units
+        problem.failure = self.failure if limit_state is None else ""
         return problem.wrapped(*self._wrappers) if limit_state is None else problem
 
     def caveats(self, x: Array) -> list[str]:

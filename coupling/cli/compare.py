@@ -42,6 +42,7 @@ def execute(arguments: argparse.Namespace) -> Output:
     names, settings = list(dict.fromkeys(chosen)), method_settings(arguments)
     reporter, entries = Reporter("compare", arguments), []
     with open_run(arguments) as problem:
+        reporter.check(problem)
         comparison = Comparison(problem, names, settings)
         for name in names:
             with progress_bar(dashed(name)):

@@ -8,6 +8,7 @@ from coupling.advice import with_flags
 from coupling.cli.arguments import find_method, open_run
 from coupling.cli.feedback import message_lines, progress_bar
 from coupling.cli.output import ExitStatus, Output
+from coupling.cli.reporting import read_target
 from coupling.cli.tables import facts
 from coupling.cli.varying import add_varying_flags, read_vary, run_settings, runs_table
 from reliability import design
@@ -18,7 +19,11 @@ FORM = "NAME=LOW:HIGH"
 def configure(parser: argparse.ArgumentParser) -> None:
     add_varying_flags(parser, FORM)
     parser.add_argument(
-        "--target-beta", required=True, type=float, metavar="BETA", help="such as 3.8"
+        "--target-beta",
+        required=True,
+        type=read_target,
+        metavar="BETA",
+        help="such as 3.8 or EN1990:RC2:50",
     )
 
 

@@ -14,7 +14,7 @@ from coupling.destination import HTML, check_destination, save
 from coupling.model_file import find_model
 from coupling.report.subject import ModelSource, Subject
 from coupling.report.verdict import check_target, judge
-from reliability import Fragility, Problem, ProblemError, Result
+from reliability import Fragility, Problem, ProblemError, Result, standards
 
 # Those that can change a result. The cache, the workers and the scheduler cannot.
 REPEATED_FLAGS = (
@@ -37,13 +37,25 @@ def add_report_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--report", metavar="FILE.html", help="write a self-contained page")
 
 
+def read_target(text: str) -> float:
+    """A number, or the name of a standard target."""
+    try:
+        return float(text)
+    except ValueError:
+        pass
+    try:
+        return standards.target_named(text)
+    except ProblemError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
 def add_report_flags(parser: argparse.ArgumentParser) -> None:
     add_report_flag(parser)
     parser.add_argument(
         "--target-beta",
-        type=float,
+        type=read_target,
         metavar="BETA",
-        help="say whether this reliability index is met, missed or undecided",
+        help="say whether this reliability index, such as 3.8 or EN1990:RC2:50, is met",
     )
 
 
@@ -64,6 +76,10 @@ class Reporter:
                 self._source = ModelSource.read(model, arguments.model)
         except ProblemError as error:
             raise UsageError(str(error)) from error
+
+    def check(self, problem: Problem) -> None:
+        """Refuse a target that is for another period."""
+        standards.check_target(self._target, problem.period)
 
     def target_fields(self, result: Result | None) -> dict[str, Any]:
         return {} if self._target is None else {"target": judge(result, self._target).to_dict()}
@@ -120,6 +136,8 @@ class Reporter:
             for value in given if isinstance(given, list) else [given]:
                 if isinstance(value, bool):
                     words += [f"--{name}"] * value
+                elif isinstance(value, standards.Target):
+                    words += ["--target-beta", value.name]
                 elif value is not None:
                     text = f"{value[0]}={value[1]!r}" if name == "option" else str(value)
                     words += [f"--{name.replace('_', '-')}", text]

@@ -50,6 +50,7 @@ def execute(arguments: argparse.Namespace) -> Output:
     method, settings = find_method(arguments.method), method_settings(arguments)
     reporter = Reporter("run", arguments)
     with open_run(arguments) as problem:
+        reporter.check(problem)
         with progress_bar(arguments.method):
             started = time.perf_counter()
             result = method(problem, **settings)

@@ -34,6 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> Output:
     reporter = Reporter("solve", arguments)
     with open_problem(arguments.model) as problem:
+        reporter.check(problem)
         mean = problem.mean_point
         g = float(problem.evaluate(mean[np.newaxis])[0])
         caveats = problem.caveats(mean) if not np.isnan(g) else []

@@ -18,7 +18,7 @@ from coupling.report.subject import ModelSource, Subject, method_name
 from coupling.report.variables import components, influence, variables
 from coupling.report.verdict import check_target
 from coupling.version import __version__
-from reliability import Fragility, Problem, ProblemError, Result, plot
+from reliability import Fragility, Problem, ProblemError, Result, plot, standards
 from reliability.checks import checked_keywords
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -53,6 +53,7 @@ def write_report(
     _check_subject(problem, result)
     if isinstance(result, Fragility) and target_beta is not None:
         raise ProblemError("A fragility curve has no single beta to judge. Leave out target_beta.")
+    standards.check_target(target_beta, problem.period)
     check_destination(path, HTML, {"model file": model_file})
     subject = Subject(
         problem=problem,

@@ -8,6 +8,7 @@ from scipy.special import ndtr
 from coupling.report.markup import number
 from reliability import ProblemError, Result
 from reliability.checks import check_number
+from reliability.standards import Target
 
 LARGEST_BETA = 37.0  # beyond it the probability underflows
 Decision = Literal["met", "missed"]
@@ -19,14 +20,16 @@ class Verdict(NamedTuple):
     verdict: Decision | Literal["undecided"]
     leans: Decision | None  # of an undecided one: where its estimate lies
     reason: str
+    source: str = ""  # of a standard target
 
     @property
     def headline(self) -> str:
         leaning = f", leaning towards {self.leans}" if self.leans else ""
-        return f"beta {self.beta:g} is {self.verdict}{leaning}"
+        source = f" ({self.source})" if self.source else ""
+        return f"beta {self.beta:g}{source} is {self.verdict}{leaning}"
 
     def to_dict(self) -> dict[str, Any]:
-        return self._asdict()
+        return {key: value for key, value in self._asdict().items() if key != "source" or value}
 
 
 def check_target(beta: object) -> float:
@@ -36,12 +39,16 @@ def check_target(beta: object) -> float:
             f"The target beta must be above 0 and at most {LARGEST_BETA:g}, such as 3.8, "
             f"not {value:g}."
         )
-    return value
+    return beta if isinstance(beta, Target) else value
 
 
 def judge(result: Result | None, target_beta: float) -> Verdict:
     """Met or missed only on a sampled interval or bound that nothing casts doubt on."""
-    beta = check_target(target_beta)
+    found = _judged(result, float(check_target(target_beta)))
+    return found._replace(source=target_beta.source) if isinstance(target_beta, Target) else found
+
+
+def _judged(result: Result | None, beta: float) -> Verdict:
     pf = float(ndtr(-beta))
 
     def undecided(reason: str) -> Verdict:

@@ -16,6 +16,7 @@ from reliability.errors import ProblemError, listing
 from reliability.messages import note, sort_messages, warning
 from reliability.problem import Problem, check_problem
 from reliability.result import Outcome, Result
+from reliability.standards import check_target
 
 DesignStatus = Literal["confirmed", "approximate", "out_of_range", "not_converged"]
 _LARGEST_TARGET = 30  # Pf underflows not far beyond
@@ -95,6 +96,7 @@ def design(
         8.8
     """
     check_problem("design", problem)
+    check_target(target_beta, problem.period)
     variation, (low, high) = Variation(problem, name, hold), _range(low, high)
     if abs(target := check_number("target_beta", target_beta)) > _LARGEST_TARGET:
         raise ProblemError(f"target_beta is a reliability index, such as 3.8, not {target:g}.")

@@ -35,6 +35,7 @@ class Distribution(ABC):
         support: The least and the greatest value.
         is_discrete: Whether it takes separate values only.
         meaning: A sentence for reports, if it only stands in for something else.
+        source: The code or paper that it is taken from, if any.
     """
 
     mean: float
@@ -43,6 +44,7 @@ class Distribution(ABC):
     is_discrete = False
     _given_cov = False  # whether the CoV, not the deviation, stays when a study moves the mean
     meaning = ""
+    source = ""
     _caveats: tuple[str, ...] = ()  # doubts about what it stands for, which every result repeats
 
     @property
@@ -171,7 +173,7 @@ class Distribution(ABC):
         raise AttributeError("A distribution cannot be changed. Make a new one.")
 
     def __eq__(self, other: object) -> bool:
-        wording = dict.fromkeys(("_given_cov", "meaning", "_caveats"))
+        wording = dict.fromkeys(("_given_cov", "meaning", "source", "_caveats"))
         return type(self) is type(other) and vars(self) | wording == vars(other) | wording
 
     def __hash__(self) -> int:
