@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,8 +16,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 INK, FAINT, BLUE, RED = "#1a1a1a", "#a6a6a6", "#1f5fa8", "#b3261e"
-# The size of a symbol as a share of the picture's width, and of a letter as a share of that.
-_SYMBOL, _LETTER = 0.028, np.array([0.62, 1.15])
+_SYMBOL = 0.028  # its size, as a share of the picture's width
+_ROOM = 6.0  # symbols that the marks are expected to add to the width and to the height
+_FONT, _SMALL_FONT = 7.5, 6.5
+_AROUND = np.array([(1, 1), (-1, 1), (1, -1), (-1, -1), (0, 1), (0, -1), (1, 0), (-1, 0)], float)
 
 
 def axes_for(ax: Axes | None) -> Axes:
@@ -74,11 +77,13 @@ class Canvas:
 
     def __init__(self, ax: Axes | None, points: Array) -> None:
         self.ax = axes_for(ax)
+        from femcore.plot.lettering import Lettering
+
         width, height = np.ptp(points, axis=0)
         self.extent = float(max(width, 1.6 * height)) or 1.0
         self.symbol = _SYMBOL * self.extent
         self.ax.update_datalim(points)
-        self._taken = np.empty((0, 2, 2))  # the centre and half-size of each label
+        self._lettering = Lettering(self.ax, np.array([width, height]) + _ROOM * self.symbol)
 
     def lines(self, name: str, lines: Sequence[Array] | Array, **style: Any) -> Any:
         from matplotlib.collections import LineCollection
@@ -106,40 +111,42 @@ class Canvas:
 
     def label(self, text: str, point: Array, away: Array, colour: str = INK) -> bool:
         """Write beside a point, unless that would cover an earlier label."""
-        half = self.half_size(text)
-        centre = point + unit(away) * (half + 0.25 * self.symbol)
-        return self._write(text, centre, half, color=colour)
+        return self._lettering.write(text, self._beside(text, point, away), _FONT, 0, color=colour)
 
     def label_aside(self, text: str, point: Array, away: Array, aside: Array) -> bool:
         """Write beside a point and moved `aside`, with a line that leads back to the point."""
-        start = point + aside * (self.half_size(text) + 0.2 * self.symbol)
+        start = point + aside * (self._lettering.half_size(text, _FONT) + 0.2 * self.symbol)
         written = self.label(text, start, away)
         if written and aside.any():  # a level line would read as a minus
-            leader = np.array([point, self._taken[-1, 0]])
-            self.lines("leader", [leader], colors=INK, linewidths=0.4, zorder=5)
+            self._lead(point, self._beside(text, start, away))
         return written
 
-    def label_line(self, text: str, start: Array, end: Array) -> bool:
+    def label_near(
+        self, text: str, point: Array, *, rings: int = 8, clear: float = 0.0, **style: Any
+    ) -> bool:
+        """Write in the nearest free place, `clear` symbols or more away. A line leads far ones."""
+        half = self._lettering.half_size(text, _FONT)
+        for ring, way in product(range(rings), _AROUND):
+            centre = point + way * (half + (0.15 + clear) * self.symbol + 2.2 * ring * half[1])
+            if self._lettering.write(text, centre, _FONT, 0, **style):
+                if ring or clear:
+                    self._lead(point, centre)
+                return True
+        return False
+
+    def label_line(self, text: str, start: Array, end: Array, **style: Any) -> bool:
         """Write along a line, on its middle, if there is room."""
-        heading, (long, high) = unit(end - start), 0.85 * self.half_size(text)
+        heading, long = unit(end - start), self._lettering.half_size(text, _SMALL_FONT)[0]
         angle = 90.0 - (90.0 - np.degrees(np.arctan2(heading[1], heading[0]))) % 180.0
-        half = np.maximum(0.6 * long * np.abs(heading), 0.8 * high)
-        return bool(1.6 * long < np.linalg.norm(end - start)) and self._write(
-            text, (start + end) / 2.0, half, rotation=angle, rotation_mode="anchor", fontsize=6.5
+        return bool(1.6 * long < np.linalg.norm(end - start)) and self._lettering.write(
+            text, (start + end) / 2.0, _SMALL_FONT, angle, **style
         )
 
-    def half_size(self, text: str) -> Array:
-        return np.asarray(0.5 * self.symbol * _LETTER * [len(text) + 0.6, 1.0])
+    def _beside(self, text: str, point: Array, away: Array) -> Array:
+        return point + unit(away) * (self._lettering.half_size(text, _FONT) + 0.25 * self.symbol)
 
-    def _write(self, text: str, centre: Array, half: Array, **style: Any) -> bool:
-        if (np.abs(self._taken[:, 0] - centre) < self._taken[:, 1] + half).all(axis=1).any():
-            return False
-        self._taken = np.append(self._taken, [[centre, half]], axis=0)
-        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.9, "pad": 0.7}
-        style = {"ha": "center", "va": "center", "fontsize": 7.5, "bbox": box, **style}
-        self.ax.text(centre[0], centre[1], text, zorder=6, parse_math=False, **style)
-        self.ax.update_datalim([centre - half, centre + half])
-        return True
+    def _lead(self, point: Array, centre: Array) -> None:
+        self.lines("leader", [np.array([point, centre])], colors=INK, linewidths=0.4, zorder=5)
 
     def finish(self, title: str) -> Axes:
         low, high = self.ax.dataLim.get_points()

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from femcore.analysis.analysis import Solution
-from femcore.analysis.nonlinear.nonlinear import PathSolution
 from femcore.arrays import Array
 from femcore.elements.member import Member
 from femcore.elements.plane import PlaneElement, Stress
@@ -21,7 +20,7 @@ from femcore.labels import by_number
 from femcore.plot.canvas import Canvas, figure_text
 from femcore.plot.geometry import Geometry
 from femcore.plot.movement import displacements
-from femcore.plot.sample import Sample, state_of
+from femcore.plot.sample import Sample, is_nonlinear, state_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,22 +42,29 @@ _COLOURS = "viridis"
 
 
 @checked_keywords
-def stress(solution: Solution, component: str = "von_mises", *, ax: Axes | None = None) -> Axes:
+def stress(
+    solution: Solution,
+    component: str = "von_mises",
+    *,
+    time: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
     """Draw contours of stress, and return the axes. Jumps between elements are not smoothed.
 
     Args:
         solution: That of one sample.
         component: "von_mises", "xx", "yy", "xy", "zz", "largest" or "smallest".
+        time: The instant of a `Transient` to show, or None for the static loads alone.
         ax: The axes to draw on, or None for new ones.
     """
     check_choice("stress", component, _COMPONENTS)
-    state, when = state_of(solution, "stress")
+    state, when = state_of(solution, "stress", time)
     geometry = Geometry.of(state)
     if not geometry.cells:
         raise ModelError("stress draws plane elements, and this model has none. Use plot.diagram.")
     values = _nodal_stresses(state, geometry, component)
     canvas = Canvas(ax, geometry.points)
-    _colour_bar(canvas, _fill_contours(canvas, geometry, values), _COMPONENTS[component])
+    colour_bar(canvas, _fill_contours(canvas, geometry, values), _COMPONENTS[component])
     geometry.draw_outline(canvas, width=0.8)
     return canvas.finish(f"{_COMPONENTS[component]}{when}\n{_range(values)}")
 
@@ -95,7 +101,7 @@ def field(
     geometry.draw_outline(canvas, width=0.8)
     on_members = [by_element[member] for member in geometry.members]
     canvas.lines("members", geometry.points[geometry.ends], array=on_members, lw=4.0, **style)
-    _colour_bar(canvas, areas, label)
+    colour_bar(canvas, areas, label)
     return canvas.finish(f"{label}\n{_range(numbers)}")
 
 
@@ -116,7 +122,7 @@ def _one_each(values: ArrayLike, count: int) -> Array:
 
 def _nodal_stresses(state: Solution, geometry: Geometry, component: str) -> Array:
     """The component at each node of each element, in the order of `geometry.planes`."""
-    if isinstance(state, PathSolution):
+    if is_nonlinear(state):
         stresses = (
             element.stress(xi)
             for shape, group in geometry.planes.items()
@@ -183,7 +189,7 @@ def _range(values: Array) -> str:
     return " to ".join(map(figure_text, ends * (np.abs(ends) > 1e-10 * np.abs(ends).max())))
 
 
-def _colour_bar(canvas: Canvas, colours: Any, label: str) -> None:
+def colour_bar(canvas: Canvas, colours: Any, label: str) -> None:
     width, height = np.maximum(canvas.ax.dataLim.size, 0.2 * canvas.extent)
     tall = max(1.0, 0.45 * width / height)  # a slender structure still gets a readable bar
     beside = canvas.ax.inset_axes((1.03, (1.0 - tall) / 2.0, 0.03 * canvas.extent / width, tall))

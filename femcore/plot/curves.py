@@ -8,7 +8,7 @@ import numpy as np
 
 from femcore.analysis.nonlinear.nonlinear import CollapseSolution, PathSolution
 from femcore.analysis.transient.transient import TransientSolution
-from femcore.errors import checked_keywords
+from femcore.errors import ModelError, checked_keywords
 from femcore.expressions.expression import Scalar, as_scalar
 from femcore.plot.canvas import BLUE, RED, axes_for, caption, figure_text
 from femcore.plot.sample import check_solution
@@ -67,6 +67,8 @@ def history(
     """
     check_solution(solution, "history", TransientSolution, " of fe.Transient")
     times, values = solution.times, solution.history(as_scalar(expression, "What a history shows"))
+    if np.isnan(values).all():
+        raise ModelError("There is no history: the structure falls before the ground moves.")
     ax = axes_for(ax)
     ax.plot(times, values, color=BLUE, linewidth=0.9, gid="history")
     ax.margins(x=0.0)
@@ -75,7 +77,7 @@ def history(
         words.append(f"collapse at time {figure_text(times[np.isnan(values).argmax()])}")
         ax.grid(True, linewidth=0.4, alpha=0.6)
     else:
-        for name, i in (("least", np.argmin(values)), ("greatest", np.argmax(values))):
+        for name, i in (("least", np.nanargmin(values)), ("greatest", np.nanargmax(values))):
             _mark(ax, times[i], values[i])
             words.append(f"{name} {figure_text(values[i])} at time {figure_text(times[i])}")
     return caption(ax, f"Time history\n{'; '.join(words)}", "Time", _name(expression, label))

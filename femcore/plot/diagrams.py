@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -37,6 +38,7 @@ def diagram(
     solution: Solution,
     kind: Literal["axial", "shear", "moment"] = "moment",
     *,
+    time: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw a force along every member, with its peak values, and return the axes.
@@ -44,11 +46,12 @@ def diagram(
     Args:
         solution: That of one sample.
         kind: Which force. Moments lie on the tension side.
+        time: The instant of a `Transient` to show, or None for the static loads alone.
         ax: The axes to draw on, or None for new ones.
     """
     check_choice("diagram", kind, _KINDS)
     response, title, convention, side = _KINDS[kind]
-    state, when = state_of(solution, "diagram")
+    state, when = state_of(solution, "diagram", time)
     whole = Geometry.of(state)
     members = [member for member in whole.members if kind == "axial" or isinstance(member, Beam)]
     if not members:
@@ -125,9 +128,18 @@ def _draw(
     for sign in (1.0, -1.0):
         parts = [_part(a, v, scale * n, sign) for a, v, n in zip(axes, values, normals)]
         _fill(canvas, parts, sign, hatched=hatched)
-    closed = [np.vstack([axis[0], curve, axis[-1]]) for axis, curve in zip(axes, curves)]
-    canvas.lines("diagram", closed, colors="#44546a", linewidths=0.7)
+    canvas.lines("diagram", _closed(geometry, curves), colors="#44546a", linewidths=0.7)
     _label_peaks(canvas, geometry, curves, values, normals)
+
+
+def _closed(geometry: Geometry, curves: Sequence[Array]) -> list[Array]:
+    """Each curve returns to the axis at the ends of its run, and meets the next piece within it."""
+    tips = dict(zip(geometry.members, (curve[[0, -1]] for curve in curves)))
+    meeting = geometry.points.copy()
+    for before, after in (pair for run in geometry.runs for pair in pairwise(run)):
+        for node in set(before.nodes).intersection(after.nodes):
+            meeting[node.index] = tips[after][after.nodes.index(node)]
+    return [np.vstack([a, curve, b]) for curve, (a, b) in zip(curves, meeting[geometry.ends])]
 
 
 def _draw_truss(
@@ -161,7 +173,9 @@ def _height(canvas: Canvas, geometry: Geometry, chords: Array) -> float:
     """The length of the largest ordinate. Where members branch, neighbours leave less room."""
     if np.bincount(geometry.ends.ravel()).max() < 3:
         return 0.11 * canvas.extent
-    return min(0.11 * canvas.extent, 0.3 * float(np.median(np.linalg.norm(chords, axis=1))))
+    lengths = dict(zip(geometry.members, np.linalg.norm(chords, axis=1)))
+    typical = np.median([sum(lengths[piece] for piece in run) for run in geometry.runs])
+    return min(0.11 * canvas.extent, 0.3 * float(typical))
 
 
 def _part(axis: Array, values: Array, ordinate: Array, sign: float) -> Array:

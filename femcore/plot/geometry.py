@@ -14,10 +14,11 @@ from femcore.elements.member import Member
 from femcore.elements.plane import PlaneElement
 from femcore.elements.shapes import Shape
 from femcore.node import Node
-from femcore.plot.canvas import FAINT, INK, Canvas
+from femcore.plot.canvas import FAINT, INK, Canvas, unit
 from femcore.plot.sample import Sample
 
 _STEPS_ACROSS, _MOST_STEPS = 80, 32
+_IN_LINE = 0.9  # the cosine of the sharpest turn within a run
 
 
 class Geometry:
@@ -54,6 +55,29 @@ class Geometry:
         keys = pairs.min(axis=1) * len(self.points) + pairs.max(axis=1)
         _, first, counts = np.unique(keys, return_index=True, return_counts=True)
         return np.asarray(pairs[first[counts == 1]])
+
+    @cached_property
+    def runs(self) -> list[list[Member]]:
+        """The members as an engineer sees them: pieces in line, from joint to joint, in order."""
+        ends, meeting = self.ends.tolist(), defaultdict(list)
+        for m, pair in enumerate(ends):
+            for node in pair:
+                meeting[node].append(m)
+        headings = unit(np.diff(self.points[self.ends], axis=1)[:, 0])
+        left, runs = dict.fromkeys(range(len(ends)), True), []
+        for first in (m for m in range(len(ends)) if left.pop(m, False)):
+            run = [first]
+            for node in ends[first]:
+                while len(meeting[node]) == 2:
+                    after = sum(meeting[node]) - run[-1]
+                    if abs(headings[after] @ headings[run[-1]]) < _IN_LINE or after not in left:
+                        break
+                    del left[after]
+                    run.append(after)
+                    node = sum(ends[after]) - node
+                run.reverse()
+            runs.append([self.members[m] for m in reversed(run)])
+        return runs
 
     def stations(self) -> list[Array]:
         """Fractions along each member, close enough for a smooth curve. They include the middle."""

@@ -104,9 +104,29 @@ class Loads:
         for point, moment in zip(points, actions[:, RZ]):
             if moment:
                 _draw_moment(canvas, point, moment)
-        draw_spreads(canvas, "line loads", self.spreads, 1.8)
+        draw_spreads(canvas, "line loads", _joined(self.spreads), 1.8)
         for point, text in self._heated:
             canvas.label(text, point, -_UP, RED)
+
+
+def _joined(spreads: Sequence[Spread]) -> list[Spread]:
+    """An even load that carries on along the next piece of a line becomes one with it."""
+    ending: dict[tuple[float, ...], int] = {}
+    joined: list[Spread] = []
+    for spread in spreads:
+        (start, end), (first, last) = spread
+        kind = np.round([*unit(end - start), *unit(first)], 6).tolist()
+        kind.append(float(f"{np.linalg.norm(first):.6g}"))
+        is_even = np.allclose(first, last, rtol=0.0, atol=1e-9 * np.abs(first).max())
+        place = ending.pop((*np.round(start, 9), *kind), None) if is_even else None
+        if place is None:
+            place = len(joined)
+            joined.append(spread)
+        else:
+            joined[place] = Spread(np.array([joined[place].points[0], end]), spread.intensity)
+        if is_even:
+            ending[*np.round(end, 9), *kind] = place
+    return joined
 
 
 def draw_spreads(canvas: Canvas, name: str, spreads: Sequence[Spread], height: float) -> None:
@@ -326,8 +346,6 @@ def _draw_nodes(canvas: Canvas, geometry: Geometry) -> None:
     joined = {node.index for element in geometry.elements for node in element.nodes}
     if loose := [index for index in geometry.used if index not in joined]:
         canvas.ax.plot(*geometry.points[loose].T, "x", color=RED, gid="loose nodes")
-    corners = np.array([(1.0, 1.0), (-1.0, 1.0), (1.0, -1.0), (-1.0, -1.0)])
     for node in geometry.nodes:
         if node.name is not None:
-            point = geometry.points[node.index]
-            any(canvas.label(str(node.name), point + 0.2 * canvas.symbol * c, c) for c in corners)
+            canvas.label_near(str(node.name), geometry.points[node.index], rings=1)

@@ -12,12 +12,12 @@ import numpy as np
 from femcore.analysis.analysis import Solution
 from femcore.analysis.eigen.modal import Modal
 from femcore.analysis.eigen.modes import ModeSolution, eigenvalue_slot
-from femcore.analysis.nonlinear.nonlinear import PathSolution
 from femcore.arrays import Array
 from femcore.errors import ModelError, checked_keywords
 from femcore.plot.canvas import BLUE, FAINT, Canvas, figure_text
 from femcore.plot.geometry import Geometry, by_member
-from femcore.plot.sample import check_solution, state_of
+from femcore.plot.instant import Instant
+from femcore.plot.sample import check_solution, is_nonlinear, state_of
 from femcore.plot.supports import draw_supports
 
 if TYPE_CHECKING:
@@ -28,27 +28,35 @@ _SWAY = 0.07
 
 
 @checked_keywords
-def deformed(solution: Solution, scale: float | None = None, *, ax: Axes | None = None) -> Axes:
+def deformed(
+    solution: Solution,
+    scale: float | None = None,
+    *,
+    time: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
     """Draw the deformed shape over the undeformed one, and return the axes.
 
     Args:
         solution: That of one sample.
         scale: The factor on the displacements, or None for one that shows them well.
+        time: The instant of a `Transient` to show, or None for the static loads alone.
         ax: The axes to draw on, or None for new ones.
     """
     if scale is not None and not (isinstance(scale, Real) and 0 < scale < math.inf):
         raise ModelError(f"scale must be a positive number, not {scale!r:.80}.")
-    state, when = state_of(solution, "deformed")
+    state, when = state_of(solution, "deformed", time)
     geometry = Geometry.of(state)
     stations = geometry.stations()
     places = [(m, at) for m, each in zip(geometry.members, stations) for at in each.tolist()]
-    spans = state[[way(at) for m, at in places for way in (m.ux, m.uy)]].reshape(-1, 2)
+    wanted = [way(at) for m, at in places for way in (m.ux, m.uy)]
+    spans = np.reshape(state[wanted] if wanted else [], (-1, 2))
     nodal = displacements(state, geometry)
     canvas, largest = Canvas(ax, geometry.points), _largest(nodal, spans)
     if scale is None:
         scale = _round_down(_SWAY * canvas.extent / largest) if largest else 1.0
         # Large rotations look wrong at any scale but their own.
-        scale = max(scale, 1.0) if isinstance(state, PathSolution) else scale
+        scale = max(scale, 1.0) if is_nonlinear(state) else scale
     _draw(canvas, state, geometry, stations, scale * nodal, scale * spans)
     size = f"largest displacement {figure_text(largest)}"
     drawn = f"drawn \N{MULTIPLICATION SIGN} {figure_text(scale)}"
@@ -86,7 +94,10 @@ def displacements(state: Solution, geometry: Geometry) -> Array:
     moving = {n // 3 for e in geometry.elements if e not in members for n in e.dofs if n % 3 < 2}
     nodes = [geometry.nodes[index] for index in sorted(moving)]
     moves = np.zeros_like(geometry.points)
-    moves[sorted(moving)] = state[[way for n in nodes for way in (n.ux, n.uy)]].reshape(-1, 2)
+    wanted = [way for node in nodes for way in (node.ux, node.uy)]
+    if wanted:
+        found = state.displacements(wanted) if isinstance(state, Instant) else state[wanted]
+        moves[sorted(moving)] = found.reshape(-1, 2)
     return moves
 
 

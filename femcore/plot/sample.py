@@ -10,7 +10,7 @@ from femcore.analysis.eigen.modal import Modal
 from femcore.analysis.inputs import expand_constants, require_values
 from femcore.analysis.nonlinear.nonlinear import CollapseSolution, PathSolution
 from femcore.analysis.static.static import Static
-from femcore.analysis.transient.transient import Transient, statics_of
+from femcore.analysis.transient.transient import Transient, TransientSolution, statics_of
 from femcore.arrays import Array
 from femcore.errors import ModelError
 from femcore.expressions.expression import Scalar, parameter_names
@@ -18,6 +18,7 @@ from femcore.expressions.tape import evaluated
 from femcore.labels import as_mapping
 from femcore.modelling.model import Model
 from femcore.plot.canvas import figure_text
+from femcore.plot.instant import Instant
 
 
 class Sample:
@@ -54,10 +55,18 @@ def check_solution(solution: object, picture: str, kind: type = Solution, of: st
         raise ModelError(f"{picture} draws one sample, and this solution is a batch.")
 
 
-def state_of(solution: Solution, picture: str) -> tuple[Solution, str]:
+def is_nonlinear(state: Solution) -> bool:
+    return isinstance(state, PathSolution) or (isinstance(state, Instant) and not state.is_linear)
+
+
+def state_of(solution: Solution, picture: str, time: float | None = None) -> tuple[Solution, str]:
     """A solution that has displacements and forces, and the words that say which state it is."""
     check_solution(solution, picture)
     analysis: Any = solution._analysis
+    if time is not None:
+        if not isinstance(solution, TransientSolution):
+            raise ModelError(f"time= needs a Transient solution, not a {type(analysis).__name__}.")
+        return Instant(solution, time), f" at time {figure_text(time)}"
     if isinstance(solution, PathSolution):
         where = "at collapse, " if isinstance(solution, CollapseSolution) else "at "
         return solution, f" {where}load factor {figure_text(solution[analysis.load_factor])}"
@@ -69,7 +78,7 @@ def state_of(solution: Solution, picture: str) -> tuple[Solution, str]:
 def _static_state(solution: Solution, picture: str) -> Solution:
     structure, analysis = solution._structure, solution._analysis
     if not (structure.has_constant_loads or structure.has_growing_loads):
-        other = "mode" if isinstance(analysis, Modal) else "history"
+        other = "mode" if isinstance(analysis, Modal) else "history, or give time="
         raise ModelError(
             f"For a {type(analysis).__name__} solution, {picture} shows the state under the static "
             f"loads, and this model has none. Use plot.{other}."

@@ -1,6 +1,7 @@
 """What is drawn, against closed forms."""
 
 import sys
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -11,6 +12,8 @@ from numpy.testing import assert_allclose
 
 import femcore as fe
 from femcore import plot
+from femcore.plot.marks import draw_numbers, draw_shares
+from femcore.plot.sample import Sample
 
 STEEL = {"E": 1e4, "A": 10.0, "I": 2.0}
 EI = 2e4
@@ -302,3 +305,79 @@ def test_figures_under_a_column_stay_apart(ax):
     shown = [text for text in ax.get_xticklabels() if low <= text.get_position()[0] <= high]
     boxes = [text.get_window_extent().padded(3) for text in shown]
     assert boxes and all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def storeys(pieces):
+    model = fe.Model()
+    joints = {(i, j): model.node(7 * i, 3.5 * j) for i in range(3) for j in range(4)}
+    for (i, j), a in joints.items():
+        if j == 0:
+            model.fix(a)
+        for b, q in ((joints.get((i, j + 1)), 0), (joints.get((i + 1, j)) if j else None, 30)):
+            if b is not None:
+                inner = np.linspace((a.x, a.y), (b.x, b.y), pieces + 1)[1:-1]
+                nodes = [a, *(model.node(x, y) for x, y in inner), b]
+                for ends in zip(nodes, nodes[1:]):
+                    model.line_load(model.beam(*ends, **STEEL), qy=-q)
+    return model
+
+
+def test_dividing_the_members_changes_neither_a_diagram_nor_the_loads():
+    found = []
+    for pieces in (1, 10):
+        model = storeys(pieces)
+        ax = plot.diagram(fe.Static(model).solve(), ax=Figure().subplots())
+        loads = plot.structure(model, ax=Figure().subplots())
+        found.append((np.vstack(lines(ax, "diagram"))[:, 1].max(), set(texts(ax)), texts(loads)))
+    assert found[1][0] == pytest.approx(found[0][0]) and found[0][0] > 11
+    assert found[1][1:] == found[0][1:]
+
+
+def assert_apart(ax):
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_bbox_patch() for text in ax.texts]
+    paths = [box.get_transform().transform_path(box.get_path()) for box in boxes]
+    assert len(paths) > 3
+    assert not any(a.intersects_path(b) for a, b in combinations(paths, 2))
+
+
+@settings(max_examples=4, derandomize=True, deadline=None)
+@given(st.floats(2.5, 9), st.floats(2.5, 6))
+def test_labels_stay_apart_on_any_figure_even_one_that_shrinks(width, height):
+    ax = Figure(figsize=(width, height), dpi=150).subplots()
+    plot.diagram(fe.Static(storeys(2)).solve(), ax=ax)
+    assert_apart(ax)
+    ax.figure.set_size_inches(0.8 * width, 0.8 * height)
+    assert_apart(ax)
+
+
+def test_every_cited_part_is_numbered_however_crowded(ax):
+    model = storeys(10)
+    cited = [*model.nodes[20:26], *model.elements[11:17]]
+    draw_numbers(model, Sample({}), cited, ax)
+    assert {str(part.index) for part in cited} <= set(texts(ax))
+    assert_apart(ax)
+
+
+def test_members_are_coloured_by_their_shares(ax):
+    model = storeys(1)
+    first, second = model.elements[:2]
+    draw_shares(model, Sample({}), {first: 0.75, second: 0.25}, "Share", ax)
+    assert drawn(ax, "shares").get_array().tolist() == [25, 75]
+    assert_allclose(lines(ax, "shares")[1], [(0, 0), (0, 3.5)])
+    assert texts(ax) == ["beam 0: 75 %", "beam 1: 25 %"]
+
+
+@pytest.mark.parametrize("method", ["ritz", "full"])
+def test_an_instant_of_a_shaken_wall_has_its_own_stresses(method):
+    model, region = block(density=0.5)
+    model.self_weight(1)
+    record = fe.Record(np.sin(np.arange(60) / 3), dt=0.05)
+    quake = fe.Transient(model, ground_x=record, method=method, tolerance=1e-6)
+    solution = quake.solve()
+    own = [quake.at(e.stress(xi).largest, 1.5) for e in region for xi in e.shape.nodes]
+    ax = plot.stress(solution, "largest", time=1.5, ax=Figure().subplots())
+    assert "at time 1.5" in ax.get_title()
+    assert ax.collections[0].zmax == pytest.approx(solution[own].max(), rel=1e-3)
+    with pytest.raises(fe.ModelError, match="needs a Transient"):
+        plot.stress(fe.Static(model).solve(), time=1.5)

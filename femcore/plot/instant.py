@@ -1,0 +1,58 @@
+"""The state of a time history at one instant, which pictures read as they do a static one."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from femcore.analysis.analysis import Solution
+from femcore.analysis.transient.linear_function import SuiteFunction, TransientFunction
+from femcore.analysis.transient.transient import TransientSolution
+from femcore.arrays import Array
+from femcore.errors import ModelError
+from femcore.expressions.expression import Scalar, named
+from femcore.expressions.tape import Program
+
+_PROBES = 12  # nodes whose histories choose the Ritz vectors for a whole mesh
+
+
+class Instant(Solution):
+    def __init__(self, solution: TransientSolution, time: float) -> None:
+        vars(self).update(vars(solution))
+        self._whole, self._transient, self.time = solution, solution._transient, time
+        self._step = self._transient._ground.step_at(time)
+        self.is_linear = self._transient._is_linear(self._structure)
+        self._unknowns: Array | None = None
+
+    def _evaluate(self, expressions: list[Scalar]) -> Array:
+        values = self._whole._evaluate([self._transient.at(e, self.time) for e in expressions])
+        if np.isinf(values).any():
+            raise ModelError(f"The structure has collapsed by time {self.time:g}.")
+        return values
+
+    def displacements(self, wanted: Sequence[Scalar]) -> Array:
+        """As indexing, but a linear mesh is spared a whole history of each of its unknowns."""
+        if not self.is_linear or len(wanted) <= 2 * _PROBES:
+            return np.asarray(self[wanted])
+        if self._unknowns is None:
+            self._unknowns = self._solved([wanted[k] for k in _probes(len(wanted))])
+        structure = self._structure
+        leaves = [*named(self._names), *structure.numbering.unknowns]
+        outputs = self._transient._problem(structure).forces.resolve(wanted)  # type: ignore[union-attr]
+        state = np.concatenate([self._x[0], self._unknowns])
+        return np.asarray(Program(leaves, outputs)(state[None])[0])
+
+    def _solved(self, probes: list[Scalar]) -> Array:
+        function: Any = self._whole._function([self._transient.at(p, self.time) for p in probes])
+        if isinstance(function, SuiteFunction):
+            function = function._of(self._x[0])
+        assert isinstance(function, TransientFunction)
+        run = function._run(self._x[0], keep_all=True)
+        assert run is not None  # the sample was solved
+        return np.asarray(run.static + run.motion.expand(run.motion.coordinates[self._step]))
+
+
+def _probes(count: int) -> list[int]:
+    """Both directions of evenly spaced nodes."""
+    nodes = np.linspace(0, count // 2 - 1, _PROBES).astype(int).tolist()
+    return [2 * node + way for node in nodes for way in (0, 1)]
