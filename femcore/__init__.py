@@ -44,6 +44,7 @@ from femcore.meshes.region import Region
 from femcore.modelling.cuts import Cut
 from femcore.modelling.model import Model
 from femcore.node import Node
+from femcore.sections.profile import Profile
 from femcore.sections.section import Fibres, ISection, Rectangle, Section, Tube
 from femcore.vectors import vector
 
@@ -80,6 +81,7 @@ __all__ = [
     "Parameter",
     "PathSolution",
     "PlaneElement",
+    "Profile",
     "Rayleigh",
     "Record",
     "Rectangle",
