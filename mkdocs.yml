@@ -64,6 +64,7 @@ nav:
           - reference/materials.md
           - reference/plane.md
           - reference/meshes.md
+          - reference/joints.md
           - reference/dynamics.md
           - reference/records.md
           - reference/nonlinear.md

@@ -86,6 +86,15 @@ def dam():
     return figure
 
 
+def dam_flood():
+    m, means = load("dam_flood")
+    figure, (left, right) = panels(4.2)
+    solution = m.collapse.solve(**means)
+    fe.plot.structure(m.model, means, ax=left)
+    fe.plot.deformed(solution, ax=right)
+    return figure
+
+
 def formulas():
     figure, axes = panels(9.6, rows=3, columns=3)
     for name, ax in zip(FORMULAS, axes):
@@ -109,7 +118,18 @@ def results():
 
 PICTURES = {
     draw.__name__: draw
-    for draw in (truss23, frame6, frame5, snap_through, arch, random_field, dam, formulas, results)
+    for draw in (
+        truss23,
+        frame6,
+        frame5,
+        snap_through,
+        arch,
+        random_field,
+        dam,
+        dam_flood,
+        formulas,
+        results,
+    )
 }
 
 

@@ -29,6 +29,7 @@ def tabulate_responses(
     solution = analysis.solve(**{name: inputs[name] for name in analysis.parameters})
     members = [part for part in model.elements if isinstance(part, fe.Bar | fe.Beam)]
     springs = [part for part in model.elements if isinstance(part, fe.Spring)]
+    joints = [part for part in model.elements if isinstance(part, fe.Joint)]
 
     def displacements(node: fe.Node) -> Wanted:
         return {name: getattr(node, name) for name in solution.directions(node)}
@@ -42,7 +43,7 @@ def tabulate_responses(
         "reactions": _tabulate(solution, model.supported_nodes, reactions),
         "member_forces": _tabulate(solution, members, _member_forces),
         "spring_forces": _tabulate(solution, springs, _spring_forces),
-    }
+    } | ({"joints": _tabulate(solution, joints, _joint_responses)} if joints else {})
 
 
 def _member_forces(member: fe.Bar | fe.Beam) -> Wanted:
@@ -57,6 +58,11 @@ def _member_forces(member: fe.Bar | fe.Beam) -> Wanted:
 def _spring_forces(spring: fe.Spring) -> Wanted:
     names = [SPRING_FORCES[direction] for direction in spring.rates]
     return {name: getattr(spring, name) for name in names}
+
+
+def _joint_responses(joint: fe.Joint) -> Wanted:
+    names = "open_length", "slip", "normal_force", "shear_force"
+    return {name: getattr(joint, name) for name in names}
 
 
 def _tabulate(

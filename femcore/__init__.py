@@ -14,6 +14,7 @@ from femcore.analysis.transient.ground_motion import Record
 from femcore.analysis.transient.suite import Suite
 from femcore.analysis.transient.transient import Transient, TransientSolution
 from femcore.elements.beam import Beam
+from femcore.elements.joint import Joint
 from femcore.elements.member import Bar
 from femcore.elements.plane import Edge, PlaneElement, Stress
 from femcore.elements.spring import Spring
@@ -69,6 +70,7 @@ __all__ = [
     "Fibres",
     "ISection",
     "Imperfection",
+    "Joint",
     "LoadControl",
     "Material",
     "MechanismError",

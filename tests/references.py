@@ -134,10 +134,11 @@ class CollapseReference(NamedTuple):
 
 # The arch is from OpenSeesPy 3.8 on the same mesh, with Pf by quadrature; the truss is closed-form.
 # The frames are from OpenSeesPy 3.7 on fine meshes. Their Pf is by line sampling (CoV 2 %) on a
-# coarse mesh, shifted by the difference in beta.
+# coarse mesh, shifted by the difference in beta. The dam is the rigid body beside its test.
 COLLAPSE_REFERENCES = {
     "arch": CollapseReference(form_beta=4.4469, pf=4.33e-6),
     "concrete_frame": CollapseReference(form_beta=3.71, pf=9.6e-5),
+    "dam_flood": CollapseReference(form_beta=3.82, pf=7.15e-5),
     "snap_through": CollapseReference(form_beta=2.963416, pf=1.52122e-03),
     "steel_frame": CollapseReference(form_beta=3.64, pf=1.57e-4),
 }

@@ -22,6 +22,7 @@ HEADINGS = {
     "reactions": "Reactions",
     "member_forces": "Member forces",
     "spring_forces": "Spring forces",
+    "joints": "Joints",
 }
 STATICS_ONLY = "The tables below are for the static loads alone. Only g includes the dynamics."
 

@@ -200,8 +200,8 @@ def _quantity(kind: str, name: str, value: float) -> tuple[str, str]:
     stem, _, place = name.rpartition("_")
     if place in ("start", "middle", "end"):
         return f"{stem.capitalize()} (ends{' and middle' * (stem == 'moment')})", f", {place}"
-    prefix = {"displacements": "displacement ", "spring_forces": "spring "}.get(kind, "")
-    words = "rotation rz" if name == "rz" else prefix + name.replace("_", " ")
+    prefixes = {"displacements": "displacement ", "spring_forces": "spring ", "joints": "joint "}
+    words = "rotation rz" if name == "rz" else prefixes.get(kind, "") + name.replace("_", " ")
     return words.capitalize(), ""
 
 

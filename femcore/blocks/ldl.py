@@ -53,13 +53,13 @@ class Solver(Protocol):
     def backward(self, vectors: Integers) -> Phase: ...
 
 
-def _lower(block: Block, port: str, size: int) -> list[list[Scalar]]:
+def triangle(block: Block, port: str, size: int) -> list[list[Scalar]]:
     """A lower triangle, by rows."""
     flat = iter(block.read(port, size * (size + 1) // 2))
     return [[next(flat) for _ in range(i + 1)] for i in range(size)]
 
 
-def _eliminated(row: Vector, factors: Rows, inverses: Vector) -> tuple[list[Scalar], list[Scalar]]:
+def eliminated(row: Vector, factors: Rows, inverses: Vector) -> tuple[list[Scalar], list[Scalar]]:
     """A row's entries under the pivots: of L D, and of L."""
     scaled: list[Scalar] = []
     for entry, own in zip(row, factors):
@@ -67,13 +67,17 @@ def _eliminated(row: Vector, factors: Rows, inverses: Vector) -> tuple[list[Scal
     return scaled, [whole(entry * inverse) for entry, inverse in zip(scaled, inverses, strict=True)]
 
 
+def inverse_of(pivot: Scalar) -> Scalar:
+    return 1.0 / where(above(_LEAST_PIVOT, abs(pivot)), -_LEAST_PIVOT, pivot)
+
+
 def _pivot_block(block: Block, size: int) -> tuple[list[list[Scalar]], list[Scalar]]:
     factors, inverses = list[list[Scalar]](), list[Scalar]()
-    for row in _lower(block, "own", size):
-        scaled, own = _eliminated(row, factors, inverses)
+    for row in triangle(block, "own", size):
+        scaled, own = eliminated(row, factors, inverses)
         pivot = whole(row[-1] - dot(scaled, own))
         factors.append(own)
-        inverses.append(1.0 / where(above(_LEAST_PIVOT, abs(pivot)), -_LEAST_PIVOT, pivot))
+        inverses.append(inverse_of(pivot))
     block.write("own", [x for own, inverse in zip(factors, inverses) for x in (*own, inverse)])
     return factors, inverses
 
@@ -82,7 +86,7 @@ def _pivot_block(block: Block, size: int) -> tuple[list[list[Scalar]], list[Scal
 def _front(block: Block, size: int, below: int) -> None:
     """All the work of a small supernode, in the processor's own registers."""
     pivots, flat = _pivot_block(block, size), block.read("below", below * size)
-    rows = [_eliminated(flat[i * size : (i + 1) * size], *pivots) for i in range(below)]
+    rows = [eliminated(flat[i * size : (i + 1) * size], *pivots) for i in range(below)]
     block.write("below", [entry for _, factors in rows for entry in factors])
     updates = [-dot(rows[i][0], rows[j][1]) for i in range(below) for j in range(i + 1)]
     block.write("updated", updates, adds=True)
@@ -90,7 +94,7 @@ def _front(block: Block, size: int, below: int) -> None:
 
 @formula
 def _panel(block: Block, size: int) -> None:
-    scaled, factors = _eliminated(
+    scaled, factors = eliminated(
         block.read("below", size, of_part=True), *_pivot_block(block, size)
     )
     block.write("scaled", scaled, of_part=True)
@@ -98,14 +102,14 @@ def _panel(block: Block, size: int) -> None:
 
 
 @formula
-def _update(block: Block, size: int) -> None:
+def update(block: Block, size: int) -> None:
     product = dot(block.read("scaled", size), block.read("below", size, of_part=True))
     block.write("updated", [-product], of_part=True, adds=True)
 
 
 @formula
 def _forward(block: Block, size: int) -> None:
-    factors, below = _lower(block, "own", size), block.read("below", size, of_part=True)
+    factors, below = triangle(block, "own", size), block.read("below", size, of_part=True)
     for side in ("first", "second"):
         solved: list[Scalar] = []
         for value, row in zip(block.read(side, size), factors, strict=True):
@@ -116,7 +120,7 @@ def _forward(block: Block, size: int) -> None:
 
 @formula
 def _backward(block: Block, size: int) -> None:
-    factors, below = _lower(block, "own", size), block.read("below", size, of_part=True)
+    factors, below = triangle(block, "own", size), block.read("below", size, of_part=True)
     for side in ("first", "second"):
         later, solved = block.one(f"later_{side}", of_part=True), block.read(side, size)
         for j in reversed(range(size)):
@@ -134,7 +138,7 @@ class _Supernodes(NamedTuple):
     below: Integers  # those rows, one supernode after another
 
 
-def _in_turn(tasks: list[Task], turns: list[Integers], *, backwards: bool = False) -> Phase:
+def in_turn(tasks: list[Task], turns: list[Integers], *, backwards: bool = False) -> Phase:
     """Each item of each task at its turn. Neighbours from one task make one call."""
     none = [np.zeros(0, np.int64)]
     owner = np.repeat(np.arange(len(tasks)), [len(each) for each in turns])
@@ -168,7 +172,8 @@ class RegisterLdl:
         )
         self.entries = np.array(allot(len(self._keys)), dtype=np.int64)
         self.pivots = self._at(self._step, self._step)
-        self._scratch = allot(_WIDEST * int(elimination.counts.max(initial=0)) + 1)[0]
+        self._scratch = allot(_WIDEST * int(elimination.counts.max(initial=0)) + 1)
+        self._shifts = 0, 0  # from `entries` to the factors for going forward, and back
         counts, parent = elimination.counts.tolist(), elimination.parent.tolist()
         runs: list[list[int]] = []
         for j in range(self._size):
@@ -206,6 +211,17 @@ class RegisterLdl:
         below = self._at(group.below[:, None], np.repeat(group.columns, group.counts, axis=0))
         return self._at(group.columns[:, i], group.columns[:, j]), below
 
+    def _updates(self, group: _Supernodes) -> tuple[Integers, Integers, Integers, Integers]:
+        """For each row below: its scratch rows, and how many entries it updates.
+
+        Then for each of those: the earlier row that it is multiplied by, and the entry.
+        """
+        place, size = _ranges(0 * group.counts, group.counts), group.columns.shape[1]
+        scaled = self._scratch[0] + size * place[:, None] + np.arange(size)
+        earlier = _ranges(np.arange(len(place)) - place, place + 1)
+        updated = self._at(np.repeat(group.below, place + 1), group.below[earlier])
+        return scaled, place + 1, earlier, updated
+
     def factorise(self) -> Phase:
         tasks, turns = [], []
         for group in self._grouped(lambda count: min(count, _TALLEST_FRONT + 1)):
@@ -223,23 +239,20 @@ class RegisterLdl:
                 tasks.append(task(_front(size, int(counts[0])), items, own=own, **ports))
                 turns.append(group.turns)
                 continue
-            place = _ranges(0 * counts, counts)
-            scaled = self._scratch + size * place[:, None] + np.arange(size)
-            earlier = _ranges(np.arange(len(place)) - place, place + 1)
-            updated = self._at(np.repeat(group.below, place + 1), group.below[earlier])
+            scaled, parts, earlier, updated = self._updates(group)
             tasks += [
                 task(_panel(size), items, counts, own=own, below=below, scaled=scaled),
                 task(
-                    _update(size),
-                    len(place),
-                    place + 1,
+                    update(size),
+                    len(parts),
+                    parts,
                     scaled=scaled,
                     below=below[earlier],
                     updated=updated,
                 ),
             ]
             turns += [group.turns, np.repeat(group.turns, counts)]
-        return _in_turn(tasks, turns)
+        return in_turn(tasks, turns)
 
     def forward(self, vectors: Integers) -> Phase:
         return self._substitute(_forward, vectors, backwards=False)
@@ -252,10 +265,11 @@ class RegisterLdl:
     ) -> Phase:
         tasks, turns = [], []
         for group in self._grouped(lambda count: 0, backwards=backwards):
-            ports = dict(zip(("own", "below"), self._factors(group), strict=True))
+            own, below = (rows + self._shifts[backwards] for rows in self._factors(group))
+            ports = {"own": own, "below": below}
             for side, rows in zip(("first", "second"), vectors[self._order].T, strict=True):
                 ports |= {side: rows[group.columns], f"later_{side}": rows[group.below]}
             items, size = group.columns.shape
             tasks.append(task(block(size), items, group.counts, **ports))
             turns.append(group.turns)
-        return _in_turn(tasks, turns, backwards=backwards)
+        return in_turn(tasks, turns, backwards=backwards)

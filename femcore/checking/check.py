@@ -8,7 +8,7 @@ import numpy as np
 
 from femcore.arrays import Array
 from femcore.caveat import Caveat
-from femcore.checking import joints, loads, reinforcement, springs, surfaces
+from femcore.checking import contact, joints, loads, reinforcement, springs, surfaces
 from femcore.checking.drawing import Drawing, Parts
 from femcore.checking.findings import Finding, worded
 from femcore.checking.units import UnitCheck
@@ -45,6 +45,7 @@ class ModelCheck:
             *springs.idle_springs(self._parts),
             *loads.weight_twice(self._remarks, self._gravity, evaluate),
             *loads.water_twice(self._remarks),
+            *contact.joint_faults(self._parts, self._remarks, evaluate),
         ]
         return [
             *worded(findings, points, self._model._accepted_at),

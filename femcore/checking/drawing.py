@@ -8,6 +8,7 @@ import numpy as np
 
 from femcore.arrays import Array, Integers, Mask
 from femcore.elements.element import node_numbers
+from femcore.elements.joint import Joint
 from femcore.elements.member import Member
 from femcore.elements.plane import Edge, PlaneElement
 from femcore.meshes.cells import ABSENT, Cells, norm, padded, tree_of
@@ -31,7 +32,8 @@ class Parts:
         self.links = [e for e in elements if not isinstance(e, Member | PlaneElement)]
         self.ends = node_numbers(self.members).reshape(-1, 2)
         self.rows = _rows(self.planes)
-        pairs = [(a.index, b.index) for link in self.links for a, b in pairwise(link.nodes)]
+        ties = (e.ties if isinstance(e, Joint) else pairwise(e.nodes) for e in self.links)
+        pairs = [(a.index, b.index) for a, b in chain.from_iterable(ties)]
         self.ties = np.array(pairs, dtype=np.int64).reshape(-1, 2)
         self.tied = components(count, *self.ties.T)  # a label that linked nodes share
         self.degree = np.bincount(self.ends.ravel(), minlength=count)  # members at each node

@@ -25,9 +25,25 @@ class Region:
     A selection meets all the conditions given, and is an error if it is empty.
     """
 
-    def __init__(self, mesh: Mesh, nodes: Sequence[Node], elements: Sequence[PlaneElement]) -> None:
-        self.nodes, self.elements = tuple(nodes), tuple(elements)
+    def __init__(
+        self,
+        mesh: Mesh,
+        nodes: Sequence[Node],
+        elements: Sequence[PlaneElement],
+        splits: Sequence[tuple[Node, Node]] = (),
+    ) -> None:
+        self._nodes, self.elements = tuple(nodes), tuple(elements)
         self._mesh, self._cells = mesh, mesh._cells
+        self._splits, self._seen = splits, len(splits)  # the model adds to them
+
+    @property
+    def nodes(self) -> tuple[Node, ...]:
+        """Its nodes. Where a joint runs through it, they are those on the side of its edges."""
+        if self._seen < len(self._splits):
+            twins, own = dict(self._splits), {n for each in self.elements for n in each.nodes}
+            self._nodes = tuple(n if n in own else twins.get(n, n) for n in self._nodes)
+            self._seen = len(self._splits)
+        return self._nodes
 
     @property
     def centroids(self) -> Array:
@@ -49,7 +65,9 @@ class Region:
         """A region of the elements that have a `name`, and whose centroids meet `where(x, y)`."""
         chosen = self._mesh._chosen(name, where)
         mesh, nodes = self._mesh._take(chosen)
-        return Region(mesh, [self.nodes[i] for i in nodes], [self.elements[i] for i in chosen])
+        return Region(
+            mesh, [self.nodes[i] for i in nodes], [self.elements[i] for i in chosen], self._splits
+        )
 
     @checked_keywords
     def node_at(self, x: float | str, y: float | None = None) -> Node:

@@ -70,9 +70,9 @@ class ModelBase:
 
     @property
     def supported_nodes(self) -> tuple[Node, ...]:
-        """The nodes that have a support or a spring to the ground."""
+        """The nodes that have a support, or a spring or a joint to the ground."""
         held = {number // 3 for number in self._supports.holds}
-        held.update(element.nodes[0].index for element in self._elements if element.grounded)
+        held.update(node.index for each in self._elements if each.grounded for node in each.nodes)
         return tuple(self._nodes[index] for index in sorted(held))
 
     @edit

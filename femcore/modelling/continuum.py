@@ -17,6 +17,7 @@ from femcore.elements.isoparametric import (
     jacobians,
     locate,
 )
+from femcore.elements.joint import Joint
 from femcore.elements.plane import Edge, PlaneElement, Stress, averaged
 from femcore.elements.shapes import BY_NODE_COUNT, Shape
 from femcore.errors import ModelError, OptionError, check_choice, listing
@@ -73,6 +74,7 @@ class Continuum(PlaneLoads):
         super().__init__()
         self._cached_lookup: _Lookup | None = None
         self._side_owners: dict[tuple[int, int], PlaneElement] = {}  # by the corners' numbers
+        self._jointed: dict[Node, Joint] = {}
 
     @edit
     def plane(
@@ -196,7 +198,7 @@ class Continuum(PlaneLoads):
             del self._nodes[counts[0] :], self._elements[counts[1] :]
             self._side_owners = owners
             raise
-        self._mesh_nodes.regions.append(Region(mesh, nodes, elements))
+        self._mesh_nodes.regions.append(Region(mesh, nodes, elements, self._mesh_nodes.splits))
         return self._mesh_nodes.regions[-1]
 
     def _nodes_for(self, cells: Cells) -> list[Node]:
@@ -233,6 +235,12 @@ class Continuum(PlaneLoads):
         return self._cached_lookup
 
     def _join_sides(self, element: PlaneElement) -> None:
+        for node in map(self._mesh_nodes.actual, element.nodes if self._jointed else ()):
+            if node in self._jointed:
+                raise ModelError(
+                    f"{element.label} meets {self._jointed[node].label} at {node.label}. Add all "
+                    "the plane elements at a joint before the joint."
+                )
         corners = [node.index for node in element.nodes[: element.shape.corners]]
         sides = list(pairwise([*corners, corners[0]]))
         for start, end in sides:

@@ -27,12 +27,12 @@ class Cut:
                     "cancel. Take the edges from one side of the line."
                 )
         self._edges, self._touching = edges, touching
-        self._found = touching(), _behind(edges, touching())
+        self._found = touching(), elements_behind(edges, touching())
 
     @property
     def _behind(self) -> dict[Node, dict[PlaneElement, None]]:
         if (touching := self._touching()) is not self._found[0]:
-            self._found = touching, _behind(self._edges, touching)
+            self._found = touching, elements_behind(self._edges, touching)
         return self._found[1]
 
     @property
@@ -72,12 +72,14 @@ class Cut:
         return f"<Cut through {len(self._behind)} nodes>"
 
 
-def _behind(edges: Sequence[Edge], touching: Touching) -> dict[Node, dict[PlaneElement, None]]:
+def elements_behind(
+    edges: Sequence[Edge], touching: Touching, what: str = "cut"
+) -> dict[Node, dict[PlaneElement, None]]:
     lines = {_ends(edge): edge for edge in edges}
     behind: dict[Node, dict[PlaneElement, None]] = {}
     for edge in edges:
         for node in edge.nodes:
-            fan = _fan(edge, node, lines, touching[node])
+            fan = _fan(edge, node, lines, touching[node], what)
             behind.setdefault(node, {}).update(dict.fromkeys(fan))
     return behind
 
@@ -88,7 +90,11 @@ def _ends(edge: Edge) -> frozenset[Node]:
 
 
 def _fan(
-    start: Edge, node: Node, lines: Mapping[frozenset[Node], Edge], around: Sequence[PlaneElement]
+    start: Edge,
+    node: Node,
+    lines: Mapping[frozenset[Node], Edge],
+    around: Sequence[PlaneElement],
+    what: str,
 ) -> Iterator[PlaneElement]:
     """The elements round a node on one side of the cut. Some touch the cut at that node alone."""
     sides = {e: {_ends(edge) for edge in e.edges if node in edge.nodes} for e in around}
@@ -97,7 +103,7 @@ def _fan(
         for line in sides[element] & lines.keys():
             if lines[line].element is not element:
                 raise ModelError(
-                    f"The cut does not part the elements at {node.label}: it ends inside the "
+                    f"The {what} does not part the elements at {node.label}: it ends inside the "
                     "material or changes sides there. Take edges from one side of a line that "
                     "is closed or runs from boundary to boundary."
                 )

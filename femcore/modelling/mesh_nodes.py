@@ -21,6 +21,7 @@ class MeshNodes:
     def __init__(self) -> None:
         self.regions: list[Region] = []
         self.separate: set[Node] = set()  # the nodes that join no mesh
+        self.splits: list[tuple[Node, Node]] = []  # each node that a joint parted, and its twin
         self.stand_ins: dict[Node, Node] = {}
         self._parted: dict[Node, Node] = {}
         self._elements: dict[Node, list[tuple[Element, int]]] = defaultdict(list)
@@ -31,6 +32,7 @@ class MeshNodes:
         if isinstance(x, Expression) or isinstance(y, Expression):
             return None
         found = {region.nodes[i] for region in self.regions for i in region._cells.at(x, y)}
+        found -= {twin for _, twin in self.splits}
         if len(found) != 1:
             return None
         (shared,) = found
@@ -68,6 +70,13 @@ class MeshNodes:
                 _replace_node(element, position, node)
             for entries, i in self._entries.pop(node, ()):
                 entries[i] = dof(node, entries[i][0] % 3), entries[i][1]
+
+    def split(self, node: Node, twin: Node, elements: Sequence[Element]) -> None:
+        """Put these elements on `twin` in place of `node`."""
+        self.splits.append((node, twin))
+        self.separate.add(twin)
+        for element in elements:
+            _replace_node(element, element.nodes.index(node), twin)
 
 
 def _replace_node(element: Element, position: int, node: Node) -> None:

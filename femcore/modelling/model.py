@@ -10,8 +10,8 @@ from femcore.elements.spring import Spring
 from femcore.errors import ModelError, check_choice, checked_keywords
 from femcore.meshes.cells import ABSENT, coincident, place
 from femcore.meshes.mesh import Mesh
-from femcore.modelling.continuum import Continuum
 from femcore.modelling.framing import Framing
+from femcore.modelling.jointing import Jointing
 from femcore.modelling.masses import Masses
 from femcore.node import Node
 
@@ -37,7 +37,7 @@ class Accepted:
         return isinstance(part, Edge) and part.element in self._named
 
 
-class Model(Framing, Continuum, Masses):
+class Model(Framing, Jointing, Masses):
     """A plane structure with its supports and loads, in any consistent units.
 
     Any number in it may be an expression of parameters. x points right and y up; rotations and

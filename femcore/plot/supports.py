@@ -1,4 +1,4 @@
-"""Symbols for supports, springs and hinges."""
+"""Symbols for supports, springs, joints and hinges."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -7,6 +7,7 @@ import numpy as np
 
 from femcore.arrays import Array
 from femcore.elements.beam import Beam
+from femcore.elements.joint import Joint
 from femcore.elements.spring import Spring
 from femcore.modelling.supports import Hold
 from femcore.node import DIRECTIONS, RZ, UX, UY
@@ -45,7 +46,7 @@ _SPIRAL = (_TURNS / _TURNS[-1] * 0.8 * np.array([np.sin(_TURNS), np.cos(_TURNS)]
 
 
 def draw_supports(canvas: Canvas, geometry: Geometry, holds: Mapping[int, Hold]) -> None:
-    """Supports and springs."""
+    """Supports, springs and joints."""
     supported = sorted({number // 3 for number in holds})
     outward = _outward(geometry, supported)
     turning = {n // 3 for e in geometry.elements if len(e.nodes) < 3 for n in e.dofs if n % 3 == RZ}
@@ -61,6 +62,7 @@ def draw_supports(canvas: Canvas, geometry: Geometry, holds: Mapping[int, Hold])
     for kind, group in groups.items():
         _draw_group(canvas, kind, np.array(group))
     _draw_springs(canvas, geometry, outward)
+    _draw_joints(canvas, geometry)
 
 
 def label_settlements(canvas: Canvas, geometry: Geometry, holds: Mapping[int, Hold]) -> None:
@@ -138,6 +140,21 @@ def _draw_springs(canvas: Canvas, geometry: Geometry, outward: Array) -> None:
             lines += _placed([coil, *ground], start, towards, size)
     if lines:
         canvas.lines("springs", lines, colors=INK, linewidths=0.8, zorder=3)
+
+
+def _draw_joints(canvas: Canvas, geometry: Geometry) -> None:
+    """A dashed line, with hatching below it where it rests on the ground."""
+    for joint in (element for element in geometry.elements if isinstance(element, Joint)):
+        way, first = joint.faces[0].way, joint.faces[0].nodes[0]
+        nodes = [first, *(node for face in joint.faces for node in face.nodes[1:])][::way]
+        line = geometry.points[[node.index for node in nodes]]
+        canvas.lines("joint", [line], colors=RED, linewidths=2.0, linestyles="--", zorder=4)
+        if joint.grounded:
+            middles, along = (line[:-1] + line[1:]) / 2.0, unit(np.diff(line, axis=0))
+            tips = middles - 0.4 * canvas.symbol * (along + left_of(along))
+            kept = spaced(middles, 0.3 * canvas.symbol)
+            hatches = np.stack([middles, tips], axis=1)[kept]
+            canvas.lines("ground", hatches, colors=INK, linewidths=0.8, zorder=3)
 
 
 def draw_hinges(canvas: Canvas, geometry: Geometry) -> None:

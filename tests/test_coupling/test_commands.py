@@ -106,6 +106,15 @@ def test_solve_gives_spring_forces(ferel, tmp_path):
     assert spring["force_y"] == pytest.approx(-6)
 
 
+def test_solve_gives_the_responses_of_joints(ferel):
+    data = ferel("solve", "dam_flood", "--json").data
+    (joint,) = data["joints"].values()
+    assert 0 < joint["open_length"] < 23
+    assert joint["normal_force"] == pytest.approx(
+        sum(each["reaction_y"] for each in data["reactions"].values())
+    )
+
+
 def test_solve_keeps_members_that_share_a_name(ferel, tmp_path):
     path = write(tmp_path / "m.py", SPAN.replace("I=1)", "I=1, name='deck')"))
     forces = ferel("solve", path, "--json").data["member_forces"]

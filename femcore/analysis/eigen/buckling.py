@@ -373,8 +373,9 @@ class Buckling(Analysis[ModeSolution]):
 
 
 def _slackens_first(point: Suitability, factor: float, shapes: Array) -> list[Caveat]:
-    if not point.has_one_way_bars:
+    if not (point.has_one_way_bars or point.has_joints):
         return []
     critical = point.scaled(factor)
     wrong = critical.slack_ignored(critical.static, when=_CRITICAL)
-    return wrong or critical.slack_in_modes(shapes, when=_CRITICAL)
+    opened = critical.joint_ignored(critical.static, when=_CRITICAL)
+    return opened + (wrong or critical.slack_in_modes(shapes, when=_CRITICAL))

@@ -203,6 +203,11 @@ class ModalFunction(ResponseFunction):
                 when=" under the model's loads",
                 cure="Give it prestress or the load that keeps it acting, or leave it out.",
             ),
+            *point.joint_ignored(
+                point.static if point.has_joints else np.empty((0, 0)),
+                when=" under the model's loads",
+                cure="The frequencies are too high. Use Transient to follow its motion.",
+            ),
             *repeated("Frequencies", frequencies, self._asked),
         ]
 

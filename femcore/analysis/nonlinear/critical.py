@@ -35,6 +35,7 @@ _MANY_CORNERS = 0.005  # a bracket this wide is taken to hold a smooth peak
 _NEAR_LOOK, _FIRST_LOOK, _LAST_LOOK, _FALL = 0.003, 0.1, 0.5, 0.001
 _NEARLY_FLAT = 0.003  # no steeper than this, a path that cannot be followed has levelled off
 CRACKED = 0.01  # the movement by which a structure's first cracks are over
+_LAST_RUB = 5.0  # the look by which a joint's crack has run its course
 
 
 @inner_kernel
@@ -173,6 +174,8 @@ def _looks_on(job: Job, lane: Lane, r: Array) -> bool:
         lane.kind = s.PLATEAU if flat or (lane.kind == s.PLATEAU and slope > 0) else s.LIMIT_POINT
     lane.rises = lane.rises or higher
     cracking = lane.cracks and r[it.EXTENT] < CRACKED**2
+    if job.has_friction:  # once it slides as a whole, no more can change
+        cracking = lane.cracks and lane.ahead < _LAST_RUB and not (sound and abs(slope) <= FLAT)
     fallen = sound and gain < (-10.0 * _FALL if rising else -_FALL)
     if not may_rise or (lane.rises and lane.trials > 10):
         finish(lane, r)
@@ -187,10 +190,21 @@ def _looks_on(job: Job, lane: Lane, r: Array) -> bool:
 
 
 @inner_kernel
+def _falls_short(lane: Lane, r: Array) -> bool:
+    """Trials can fail a little before a corner, so a glance may not yet have passed it."""
+    is_same = lane.negatives == 0 and steepness(lane, r) > _NEARLY_FLAT
+    return bool(is_same and 0 < lane.tried < _LENGTH_PRECISION * lane.travelled)
+
+
+@inner_kernel
 def searches_on(job: Job, lane: Lane, r: Array) -> bool:
     """Use the point found. False if the search is over, with a stable point from which to go on."""
     if lane.stage == AHEAD:
         return _looks_on(job, lane, r)
+    if lane.stage == GLANCE and _falls_short(lane, r):
+        lane.tried *= 10.0
+        visit(lane, r, lane.tried / lane.anchor_pace)
+        return True
     tipped = lane.forks and not 0.5 < lane.pace / lane.anchor_pace < 2.0
     if lane.stage != GLANCE and is_stable(lane, r) and not tipped:
         if lane.stage == BEYOND:

@@ -64,6 +64,7 @@ class Engine:
             any(law.cracks for law in assembler.laws),
             assembler.geometric,
             np.array(assembler.one_way, dtype=np.int64).reshape(-1, 2),
+            not equations.is_symmetric,
             np.array(list(assembler.values.values()), dtype=np.int64),
             np.sort(np.concatenate([np.arange(it.ROWS), *kept, assembler.history_rows[0]])),
             np.zeros(0, dtype=np.int64),

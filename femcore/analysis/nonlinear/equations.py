@@ -6,7 +6,7 @@ that settles. The elements' terms in a guided direction are gathered apart, and 
 
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import chain, compress
+from itertools import chain, compress, product
 
 import numpy as np
 from scipy import sparse
@@ -15,14 +15,20 @@ from femcore.arrays import Integers
 from femcore.blocks.block import Block, clear, formula
 from femcore.blocks.choices import at_least, where
 from femcore.blocks.ldl import RegisterLdl, Solver
+from femcore.blocks.lu import RegisterLu
 from femcore.blocks.panel_ldl import PanelLdl, lower_triangle
 from femcore.blocks.schedule import Task, task
 from femcore.elements.nonlinear import assembler as a
 from femcore.elements.nonlinear.assembler import Assembler, Item
 from femcore.elements.nonlinear.mechanics import applied, changing
+from femcore.errors import ModelError
 from femcore.expressions.expression import total
 from femcore.linalg.affine import Sparse
-from femcore.linalg.ordering import best_ordering, cheapest_elimination, eliminate_in_order
+from femcore.linalg.ordering import (
+    best_ordering,
+    cheapest_elimination,
+    eliminate_in_order,
+)
 from femcore.modelling.assembly import Numbering
 
 # Each unknown has a row of each of these, side by side.
@@ -42,6 +48,8 @@ from femcore.modelling.assembly import Numbering
 # batch they draw level at 2.5 million; but from 1 million, listing operations doubles the set-up.
 _PANEL_WORK, _PANEL_WORK_EACH = 1_000_000, 300
 _FEWEST_FOR_PANELS = 1000
+# Panels cannot serve an unsymmetric tangent, and listing more operations takes gigabytes.
+_MOST_LISTED_WORK = 60_000_000
 
 
 @formula
@@ -74,6 +82,16 @@ def _carry_tangent(block: Block) -> None:
 
 
 @formula
+def _carry_unsymmetric(block: Block) -> None:
+    """One entry that does not stand for its mirror image, between any two directions."""
+    (first, *moves), (second, *others) = (block.read(port, 3) for port in ("guide", "other"))
+    k, speed = block.one("entry"), changing(block, *others)
+    block.write("tangent", [first * second * k], adds=True, is_tangent=True)
+    block.write("rate", [-first * k * speed], adds=True, is_tangent=True)
+    block.write("imposed_work", [changing(block, *moves) * k * speed], adds=True, is_tangent=True)
+
+
+@formula
 def _carry_forces(block: Block) -> None:
     factor, (force, rate) = block.one("guide"), block.read("forces", 2)
     block.write("residual", [factor * force], adds=True)
@@ -94,7 +112,7 @@ class Equations:
 
     def __init__(self, assembler: Assembler, constant: Numbering, growing: Numbering) -> None:
         self._assembler, added = assembler, len(assembler.added)
-        self.size = constant.size + added
+        self.size, self.geometric = constant.size + added, assembler.geometric
         self.unknown = np.concatenate([constant.index, constant.size + np.arange(added)])
         self.first = assembler.rows(VECTORS * self.size + 1)[0]
         guided = sorted({*constant.slides, *constant.offsets, *growing.offsets})
@@ -109,15 +127,24 @@ class Equations:
         self._own_rows()
         groups = sorted(assembler.items.items(), key=lambda group: group[0][0])
         directions = [_table([item.directions for item in items]) for _, items in groups]
-        stiff = (any(c.port == "tangent" for c in block.columns[0]) for (_, block), _ in groups)
+        used = [{column.port for column in block.columns[0]} for (_, block), _ in groups]
+        stiff = (bool(ports & {"tangent", "unsymmetric"}) for ports in used)
+        uneven = [each.ravel() for each, ports in zip(directions, used) if "unsymmetric" in ports]
+        self.is_symmetric = not uneven
         self._pattern = self._graph(list(compress(directions, stiff)))
-        self.solver: Solver = self._solver(np.asarray(constant.leaders, dtype=np.int64) // 3)
+        nodes = np.asarray(constant.leaders, dtype=np.int64) // 3
+        self.solver: Solver = (
+            self._unsymmetric_solver(nodes, np.concatenate(uneven))
+            if uneven
+            else self._solver(nodes)
+        )
         self._apart: dict[tuple[int, int], int] = {}
+        self._unsymmetric: dict[tuple[int, int], int] = {}
         elements = [
             self._task(block, items, table)
             for ((_, block), items), table in zip(groups, directions, strict=True)
         ]
-        self.tasks = [*self._before(), *elements, *self._after()]
+        self.tasks = [*self._before(), *elements, *self._after(), *self._unevenly()]
 
     def _solver(self, nodes: Integers) -> Solver:
         """`nodes` has the node of each unknown of the `Numbering`."""
@@ -125,13 +152,31 @@ class Equations:
         # Ordering whole nodes is quicker, but what elements add belongs to none.
         if not added or self.size > _FEWEST_FOR_PANELS:
             matrix = lower_triangle(pattern)
-            further = len(self._assembler.coordinates) + np.arange(added) // 3
-            ordering = best_ordering(matrix, np.concatenate([nodes, further]))
+            ordering = best_ordering(matrix, self._with_added(nodes))
             if ordering.work > max(_PANEL_WORK, _PANEL_WORK_EACH * self.size):
                 return PanelLdl(matrix, ordering, allot)
             if not added:
                 return RegisterLdl(eliminate_in_order(pattern, np.argsort(ordering.rows)), allot)
         return RegisterLdl(cheapest_elimination(pattern), allot)
+
+    def _with_added(self, nodes: Integers) -> Integers:
+        further = len(self._assembler.coordinates) + np.arange(self.size - len(nodes)) // 3
+        return np.concatenate([nodes, further])
+
+    def _unsymmetric_solver(self, nodes: Integers, directions: Integers) -> Solver:
+        """A joint's own unknowns go last, so the other pivots are those with its cracks held."""
+        ordering = best_ordering(lower_triangle(self._pattern), self._with_added(nodes))
+        if ordering.work > _MOST_LISTED_WORK:
+            fitting = self.size * (_MOST_LISTED_WORK / ordering.work) ** (2 / 3)
+            raise ModelError(
+                f"The model has {self.size:,} unknowns, but a nonlinear analysis with a joint "
+                f"takes only about {round(fitting, -2):,.0f} in a mesh of this kind. Use fewer "
+                "elements away from the joint."
+            )
+        order, own = np.argsort(ordering.rows), np.unique(self.unknown[directions])
+        last = own[own >= len(nodes)][::-1]
+        order = np.concatenate([order[~np.isin(order, last)], last])
+        return RegisterLu(eliminate_in_order(self._pattern, order), self._assembler.rows)
 
     def vector(self, which: int) -> Integers:
         """The rows of one of the VECTORS."""
@@ -139,10 +184,11 @@ class Equations:
 
     @cached_property
     def entries(self) -> tuple[Integers, Integers, Integers]:
-        """The row of each entry in the tangent's lower triangle, and its two unknowns."""
-        lower, diagonal = sparse.tril(self._pattern).tocoo(), np.arange(self.size)
-        i, j = np.concatenate([lower.row, diagonal]), np.concatenate([lower.col, diagonal])
-        return self.solver.places(i, j), i, j
+        """The row of each entry in the tangent, and its two unknowns. Mirror images may be one."""
+        whole, diagonal = self._pattern.tocoo(), np.arange(self.size)
+        i, j = np.concatenate([whole.row, diagonal]), np.concatenate([whole.col, diagonal])
+        solver = self.solver
+        return (solver.directed if isinstance(solver, RegisterLu) else solver.places)(i, j), i, j
 
     def _own_rows(self) -> None:
         """The rows of each direction's displacement, unbalanced force and rate."""
@@ -189,6 +235,12 @@ class Equations:
                 places[at] = self._apart.get(pair) or self._apart.setdefault(
                     pair, self._assembler.rows(1)[0]
                 )
+        if "unsymmetric" in own:
+            rows_of, allot = self._unsymmetric, self._assembler.rows
+            ports["unsymmetric"] = [
+                [rows_of.get(p) or rows_of.setdefault(p, allot(1)[0]) for p in product(each, each)]
+                for each in directions.tolist()
+            ]
         for port in (port for port in items[0].ports if port in own | of_parts):
             rows = np.fromiter(chain.from_iterable(item.ports[port] for item in items), np.int64)
             ports[port] = rows.reshape(parts.sum() if port in of_parts else len(items), -1)
@@ -201,9 +253,8 @@ class Equations:
             forces[direction] = assembler.inputs(map(total, groups))
         used = self.residuals != a.WASTE
         sliding = self._unknowns[guided][self.unknown[guided] >= 0, 1:].ravel()
-        cleared = np.concatenate(
-            [np.sort(self.solver.entries), list(self._apart.values()), sliding, [a.WASTE]]
-        )
+        apart = [*self._apart.values(), *self._unsymmetric.values()]
+        cleared = np.concatenate([np.sort(self.solver.entries), apart, sliding, [a.WASTE]])
         return [
             task(clear(), len(cleared), row=cleared),
             task(
@@ -256,6 +307,26 @@ class Equations:
             rate=self._unknowns[guided, 2],
         )
         return [tangent, forces]
+
+    def _unevenly(self) -> list[Task]:
+        """Once the symmetric part of the tangent is whole, add the rest."""
+        if not isinstance(self.solver, RegisterLu):
+            return []
+        first, second = np.array(list(self._unsymmetric), dtype=np.int64).T
+        rows, columns = self.unknown[first], self.unknown[second]
+        places, free = np.full(rows.shape, a.WASTE), (rows >= 0) & (columns >= 0)
+        places[free] = self.solver.directed(rows[free], columns[free])
+        carry = task(
+            _carry_unsymmetric(),
+            len(first),
+            guide=self._guides[first],
+            other=self._guides[second],
+            entry=list(self._unsymmetric.values()),
+            tangent=places,
+            rate=self._unknowns[first, 2],
+            **a.SHARED,
+        )
+        return [self.solver.mirror(), carry]
 
     def commit(self, flag: int) -> Task:
         """Copies trial history to committed, in the lanes where the row `flag` is 1."""

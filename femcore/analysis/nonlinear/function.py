@@ -16,6 +16,7 @@ from femcore.analysis.nonlinear.caveats import (
     shape_of,
 )
 from femcore.analysis.nonlinear.engine_function import EngineFunction, Reading
+from femcore.analysis.nonlinear.joint_caveats import growing_weight, joint_caveats, why_no_start
 from femcore.analysis.nonlinear.lane import Programme
 from femcore.analysis.nonlinear.layout import Layout
 from femcore.analysis.nonlinear.plane_caveats import plane_caveats, why_no_collapse
@@ -154,7 +155,8 @@ class PathFunction(EngineFunction):
             finer = other if len(other) else None
             coarse = coarseness(layout, evaluate(shape), finer, finds_factor=finds_factor)
         bare = bare_faces(layout, at_the_end)
-        return [*bare, *late, *coarse, *plane_caveats(layout, at_the_end), *left_out]
+        joints = [*growing_weight(layout) * self.seeks_collapse, *joint_caveats(layout, evaluate)]
+        return [*joints, *bare, *late, *coarse, *plane_caveats(layout, at_the_end), *left_out]
 
     @cached_property
     def _all(self) -> Reading:
@@ -205,5 +207,9 @@ class PathFunction(EngineFunction):
             )
         turns_back = outcome == s.DIVERGED and self.programme.control == s.BY_DISPLACEMENT
         advice = " The path may turn back there: try ArcLength." if turns_back else ""
-        reasons = why_no_collapse(self.layout) if outcome == s.NO_COLLAPSE else []
+        reasons: list[str] = []
+        if outcome == s.NO_COLLAPSE:
+            reasons = [*growing_weight(self.layout), *why_no_collapse(self.layout)]
+        elif outcome == s.DIVERGED and reached == -float(self._structure.has_constant_loads):
+            reasons = why_no_start(self.layout)
         return " ".join([_FAILURES[outcome].format(reached) + advice, *reasons])

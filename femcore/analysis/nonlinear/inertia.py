@@ -8,6 +8,9 @@ Damping in proportion to dR/dt is that of the tangent stiffness, so a hinge that
 that only turns, meets no viscous force. The equation is divided by 1 + 2 beta / dt, which leaves
 the elements' own terms as they are. RATE becomes what the next step adds, so that its first
 iteration is solved with this one's last.
+
+That rule gains energy each time a stiff contact opens. So a model with impacts takes the rule of
+Hilber, Hughes and Taylor, which is of second order too but damps what the step cannot resolve.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -21,10 +24,13 @@ from femcore.blocks.choices import above, where, whole
 from femcore.elements.nonlinear import assembler as a
 from femcore.elements.nonlinear.assembler import Assembler
 from femcore.expressions.expression import Scalar, dot, is_zero, linear
-from femcore.expressions.matrices import Rows, Terms
+from femcore.expressions.functions import maximum
+from femcore.expressions.matrices import Rows, Terms, Vector
 from femcore.node import UX, UY
 
 _MOTION, _DAMPING, _INERTIA = range(a.FORCES + 1, a.FORCES + 4)
+_LAG = 1 / 3  # the greatest of that rule: it halves the highest modes at each step
+_GAMMA, _BETA = 0.5 + _LAG, 0.25 * (1.0 + _LAG) ** 2
 
 
 class Dynamics(NamedTuple):
@@ -35,9 +41,12 @@ class Dynamics(NamedTuple):
 
 
 @formula
-def _factors(block: Block) -> None:
+def _factors(block: Block, has_impacts: bool) -> None:
     per_step, (alpha, beta) = block.one("per_step"), block.read("rayleigh", 2)
-    block.write("factors", [1.0 / (1.0 + beta * per_step), per_step * (per_step + alpha)])
+    stiffening = per_step * (per_step + alpha)
+    if has_impacts:
+        stiffening = per_step * (per_step / (1.0 - _LAG) + 2.0 * _GAMMA * alpha) / (4.0 * _BETA)
+    block.write("factors", [1.0 / (1.0 + beta * per_step), stiffening])
 
 
 @formula
@@ -51,6 +60,28 @@ def _motion(block: Block) -> None:
     block.write("pull", [pull := whole(absolute + alpha * velocity)])
     held_still = scale * later - absolute - (2.0 * per_step + alpha) * velocity
     block.write("gain", [held_still - pull], is_tangent=True)
+
+
+def _stepped(per_step: Scalar, u: Scalar, state: Vector, ground: Scalar) -> list[Scalar]:
+    """Displacement, velocity, and relative and absolute acceleration, from those a step earlier."""
+    before, speed, former, absolute = state
+    rate, dt = 0.5 * per_step, above(per_step, 0.0) * 2.0 / maximum(per_step, 1e-30)
+    unforced = whole(rate * (u - before) - speed)
+    relative = whole((rate * unforced - (0.5 - _BETA) * former) / _BETA)
+    velocity = whole(speed + _GAMMA / _BETA * unforced + (1.0 - 0.5 * _GAMMA / _BETA) * dt * former)
+    return [u, velocity, relative, whole((relative + ground - _LAG * absolute) / (1.0 - _LAG))]
+
+
+@formula
+def _dissipating_motion(block: Block) -> None:
+    u, per_step, alpha = block.one("u"), block.one("per_step"), block.one("rayleigh")
+    scale, now, later = block.read("ground", 3)
+    state = _stepped(per_step, u, block.read("committed", 4), 0.5 * scale * now)
+    held_still = _stepped(per_step, u, state, 0.5 * scale * later)
+    pull, next_pull = (whole(each[3] + alpha * each[1]) for each in (state, held_still))
+    block.write("trial", state)
+    block.write("pull", [pull])
+    block.write("gain", [next_pull - pull], is_tangent=True)
 
 
 @formula
@@ -106,7 +137,8 @@ def add_inertia(
     factors = assembler.rows(2)
     rayleigh = assembler.inputs([dynamics.alpha, dynamics.beta])
     shared: dict[str, Any] = {"rayleigh": rayleigh, "factors": factors}
-    assembler.run(a.STRAINS, _factors(), **shared)
+    assembler.run(a.STRAINS, _factors(assembler.has_impacts), **shared)
+    motion, remembered = (_dissipating_motion(), 4) if assembler.has_impacts else (_motion(), 3)
     grounds = {
         way: [*assembler.inputs([dynamics.scales[way]]), a.GROUND_X + way, a.NEXT_X + way]
         for way in (UX, UY)
@@ -114,10 +146,11 @@ def add_inertia(
     parts = [part for each in assembler.masses if each[1] for part in _parts(*each)]
     rows = {d: assembler.rows(2) for d in sorted({d for own, _ in parts for d in own})}
     for direction, (pull, gain) in rows.items():
-        history, ground = assembler.history(3), grounds.get(assembler.way(direction), [a.ZERO] * 3)
+        history = assembler.history(remembered)
+        ground = grounds.get(assembler.way(direction), [a.ZERO] * 3)
         ports: dict[str, Any] = {"committed": history.committed, "trial": history.trial}
         ports["ground"] = ground
-        assembler.run(_MOTION, _motion(), [direction], pull=[pull], gain=[gain], **ports, **shared)
+        assembler.run(_MOTION, motion, [direction], pull=[pull], gain=[gain], **ports, **shared)
     viscous = not is_zero(dynamics.beta)
     for direction in free:
         history = assembler.history(2 * viscous)

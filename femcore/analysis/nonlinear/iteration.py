@@ -11,6 +11,7 @@ from femcore.analysis.nonlinear.equations import Equations
 from femcore.arrays import Integers
 from femcore.blocks.block import Block, formula
 from femcore.blocks.choices import above, at_least, where, whole
+from femcore.blocks.ldl import Solver
 from femcore.blocks.schedule import Phase, Task, task
 from femcore.elements.nonlinear import assembler as a
 from femcore.expressions.expression import Scalar
@@ -56,8 +57,9 @@ _FIRST = a.FIRST_FREE_ROW
     BALANCING_BALANCING,
     BALANCING_DIRECTION,
     DIRECTION_DIRECTION,
+    FORMER_UNBALANCE,  # where the correction began; kept only if the tangent is unsymmetric
     ROWS,
-) = range(_FIRST, _FIRST + 36)
+) = range(_FIRST, _FIRST + 37)
 
 
 def _order(block: Block, row: int) -> Scalar:
@@ -142,6 +144,19 @@ def _measure(block: Block) -> None:
 
 
 @formula
+def _remember(block: Block) -> None:
+    former = where(_flag(block, RENEW), _order(block, UNBALANCE), _order(block, FORMER_UNBALANCE))
+    _report(block, {FORMER_UNBALANCE: former})
+
+
+@formula
+def _excuse(block: Block) -> None:
+    """With no energy to judge by, a correction that lessens the unbalance has not overshot."""
+    is_better = above(_order(block, FORMER_UNBALANCE), _order(block, UNBALANCE))
+    _report(block, {OVERSHOOT: where(is_better, 0.0, _order(block, OVERSHOOT))})
+
+
+@formula
 def _reactions(block: Block) -> None:
     force, per_weight = block.read("support", 2, of_part=True)
     _report(block, {REACTION: block.total((force * per_weight) ** 2)})
@@ -155,6 +170,19 @@ def _inertia(block: Block) -> None:
     descend = _order(block, DESCEND)
     flipped = where(above(descend, 1.5), above(negatives, 0.5), above(descend, 0.5) * saddle)
     _report(block, {NEGATIVES: negatives, SADDLE: saddle, FLIPPED: flipped})
+
+
+@formula
+def _unsymmetric_inertia(block: Block, can_buckle: bool) -> None:
+    """After the solution. With no energy there is no way downhill, so pivots keep their signs.
+
+    Friction can turn two pivots at once on a stable path. Only buckling gives a pair a meaning.
+    """
+    v, negatives = _vectors(block), block.total(at_least(0.0, block.one("pivot", of_part=True)))
+    if not can_buckle:
+        negatives = negatives - 2.0 * (above(negatives, 1.5) + above(negatives, 3.5))
+    saddle = above(negatives - above(0.0, block.total(v[e.RATE] * v[e.DIRECTION])), 0.5)
+    _report(block, {NEGATIVES: negatives, SADDLE: saddle})
 
 
 @formula
@@ -197,10 +225,10 @@ def _products(block: Block, follows: bool) -> None:
     _report(block, {row: block.total(value) for row, value in sums.items()})
 
 
-def solving(equations: Equations) -> tuple[Phase, Phase]:
+def solving(equations: Equations, solver: Solver) -> tuple[Phase, Phase]:
     """Forward and back substitution for BALANCING and DIRECTION."""
     pair = np.column_stack([equations.vector(e.BALANCING), equations.vector(e.DIRECTION)])
-    return equations.solver.forward(pair), equations.solver.backward(pair)
+    return solver.forward(pair), solver.backward(pair)
 
 
 def iteration(
@@ -227,15 +255,19 @@ def iteration(
     def over(*blocks: Block, parts: int = size) -> list[Task]:
         return [task(block, 1, parts, **ports) for block in blocks]
 
-    forward, backward = solving(equations)
+    forward, backward = solving(equations, solver)
     measured = [*over(_measure()), *over(_reactions(), parts=len(supports))]
+    before, after = [_inertia()], []
+    if not equations.is_symmetric:
+        before, after = [], [_unsymmetric_inertia(equations.geometric)]
+        measured = [*over(_remember(), parts=0), *measured, *over(_excuse(), parts=0)]
     return [
         Phase(
             [equations.commit(COMMIT), *over(_keep(follows), _move()), *equations.tasks, *measured]
         ),
         solver.factorise(),
         forward,
-        Phase(over(_inertia(), _scale(), _escape())),
+        Phase(over(*before, _scale(), _escape())),
         backward,
-        Phase(over(_products(follows))),
+        Phase(over(*after, _products(follows))),
     ]

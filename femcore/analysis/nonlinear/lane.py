@@ -143,6 +143,7 @@ class Job(NamedTuple):
     cracks: bool
     geometric: bool
     one_way: Integers  # for each such bar, the row of its force and a spare one
+    has_friction: bool
     inputs: Integers  # the rows that a sample fills
     cleared: Integers  # and those that it starts with at zero
     wanted: Integers  # the rows that are recorded

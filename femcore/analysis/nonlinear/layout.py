@@ -7,6 +7,7 @@ import numpy as np
 
 import femcore.elements.nonlinear.bar
 import femcore.elements.nonlinear.beam
+import femcore.elements.nonlinear.joint
 import femcore.elements.nonlinear.plane
 import femcore.elements.nonlinear.spring  # noqa: F401
 from femcore.analysis.nonlinear import iteration

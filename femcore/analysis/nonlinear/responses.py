@@ -53,7 +53,8 @@ class Responses:
         return self._displacements[direction]
 
     def loads(self, element: Element) -> Sequence[Any]:
-        return self._structure.carried.get(element, ())
+        followers = self._layout.assembler.followers.get(element, ())
+        return [*self._structure.carried.get(element, ()), *followers]
 
     def acceleration(self, direction: int) -> Scalar:
         row = self._layout.accelerations.get(direction)

@@ -16,13 +16,14 @@ from femcore.analysis.nonlinear.equations import Equations
 from femcore.analysis.nonlinear.iteration import solving
 from femcore.analysis.nonlinear.newton import HOLD_GAUGE, HOLD_LOAD, LEAST_TAUTNESS
 from femcore.arrays import Array, Integers
+from femcore.blocks.lu import RegisterLu
 from femcore.blocks.schedule import Phase, Schedule, run, schedule
 from femcore.compiled.lanes import lane_rows
 from femcore.elements.nonlinear import assembler as a
 from femcore.elements.nonlinear.assembler import Assembler
 from femcore.materials.law import LEAST_TANGENT
 
-_EVALUATE, _FACTORISE, _FORWARD, _BACKWARD, _REVERSE = range(5)
+_EVALUATE, _FACTORISE, _FORWARD, _BACKWARD, _REVERSE, _TRANSPOSED = range(6)
 _MODE_ITERATIONS = 4
 _REACHES = (20.0, -20.0, 200.0)  # rounding may leave the last point on either side of a corner
 _CORNER = 0.01  # of the slope: a change that shows well above rounding
@@ -33,9 +34,11 @@ def adjoint_schedule(equations: Equations, rows: int, width: int, with_tangents:
     phases = [
         Phase(equations.tasks),
         equations.solver.factorise(),
-        *solving(equations),
+        *solving(equations, equations.solver),
         Phase(back),
     ]
+    if isinstance(equations.solver, RegisterLu):
+        phases += solving(equations, equations.solver.transposed())
     return schedule(phases, 2 * rows, width, adjoints=rows)
 
 
@@ -97,14 +100,15 @@ class Adjoint:
             histories.append(history)
         return histories
 
-    def _solve(self, first: Array, second: Array) -> tuple[Array, Array]:
-        values = self._values
+    def _solve(self, first: Array, second: Array, transposed: bool = False) -> tuple[Array, Array]:
+        values, is_symmetric = self._values, not isinstance(self._equations.solver, RegisterLu)
+        forward = _FORWARD if is_symmetric or not transposed else _TRANSPOSED
         values[self._balancing], values[self._direction] = first, second
-        self._run(_FORWARD)
+        self._run(forward)
         pivots = values[self._equations.solver.pivots]
         values[self._balancing] *= pivots
         values[self._direction] *= pivots
-        self._run(_BACKWARD)
+        self._run(forward + 1)
         return values[self._balancing].copy(), values[self._direction].copy()
 
     def linearise(self, step: Array, history: Array) -> None:
@@ -135,7 +139,7 @@ class Adjoint:
         by_point = self._adjoints[self._point]
         along = (self._adjoints[a.LOAD] + self.direction @ by_point) / self.pace
         forces = by_point - along * self._gauge
-        self._sweep(rows, seeds, self._solve(forces, forces)[0])
+        self._sweep(rows, seeds, self._solve(forces, forces, transposed=True)[0])
         return Slopes(self._adjoints[self._inputs], self._adjoints[self._committed], along)
 
     def corner(self, step: Array, history: Array, beyond: float) -> Slopes | None:
@@ -157,11 +161,15 @@ class Adjoint:
         size, width = self._equations.size, self._values.shape[1]
         # Nothing symmetric is square to this.
         mode = np.tile((np.arange(1, size + 1) * 0.6180339887498949 % 1.0 - 0.3)[:, None], width)
+        left = right = mode
         for _ in range(_MODE_ITERATIONS):
-            mode = self._solve(mode, mode)[0]
-            mode /= np.abs(mode).max()
+            left, right = self._solve(left, left, transposed=True)[0], self._solve(right, right)[0]
+            left, right = left / np.abs(left).max(), right / np.abs(right).max()
         rows, i, j = entries
-        return self.slopes(rows, np.where(i == j, 1.0, 2.0)[:, None] * mode[i] * mode[j])
+        rows, entry = np.unique(rows, return_inverse=True)
+        seeds = np.zeros((len(rows), width))
+        np.add.at(seeds, entry, left[i] * right[j])
+        return self.slopes(rows, seeds)
 
     def back(self, log: Array, histories: list[Array], sources: Mapping[int, Slopes]) -> Array:
         """Derivatives by the inputs of a sum of quantities, each at a step of the log."""

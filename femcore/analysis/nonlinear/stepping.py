@@ -21,6 +21,7 @@ OPEN, SETTLE, STEP, LAND, BRACKET, BEYOND, GLANCE, AHEAD, RETURN, PEEK, CROSS, S
 # The load has levelled off once doubling the displacements would add less than this share of it.
 FLAT = 1e-4
 _FIRST_MOVE = 1.5e-3  # of the structure's size, or radians
+_FIRST_RUB = 0.3  # of the movement so far, since friction is set by the loads that made it
 # A path that yields has corners, which no shorter step would smooth.
 _AIMED_BEND, _LARGEST_ELASTIC_BEND, _LARGEST_BEND = 0.3, 0.7, 1.2
 # Of the way come so far. No step need be shorter, for a path may have true corners.
@@ -135,7 +136,10 @@ def set_out(job: Job, lane: Lane, r: Array, heading: float) -> None:
     regauge(job, lane, r)
     lane.travelled, lane.origin = 0.0, r[LOAD]
     lane.level_from, lane.level_load = 0.0, r[LOAD]
-    along = _FIRST_MOVE / math.sqrt(r[it.DIRECTION_DIRECTION])
+    move = _FIRST_MOVE
+    if job.has_friction and lane.largest_move > 0:
+        move = min(move, _FIRST_RUB * lane.largest_move)
+    along = move / math.sqrt(r[it.DIRECTION_DIRECTION])
     # Restrained heating moves nothing at first, so a share of the load is a limit too.
     if r[IMPOSED_WORK] != 0 or not math.isfinite(along):
         along = min(along, 0.25)

@@ -16,6 +16,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from femcore.analysis.suitability.contact import Contacts
 from femcore.analysis.suitability.large_displacement import Rotations
 from femcore.analysis.suitability.links import Links, is_one_way, is_yielding_spring
 from femcore.analysis.suitability.locking import Locking
@@ -23,6 +24,7 @@ from femcore.analysis.suitability.numeric import NumericStructure, Outline
 from femcore.analysis.suitability.strength import Strength, strength_of
 from femcore.arrays import Array
 from femcore.caveat import Caveat
+from femcore.elements.joint import Joint
 from femcore.elements.plane import PlaneElement
 from femcore.expressions.expression import Scalar, named
 from femcore.modelling.structure import Structure
@@ -38,6 +40,7 @@ class _Compiled:
         self.outline = Outline(structure)
         self.strength: Strength | None = None
         self.links: Links | None = None
+        self.contacts: Contacts | None = None
         # The components of a system, and the steps of a sweep, often share their median.
         self.static: dict[bytes, list[Caveat]] = {}
 
@@ -91,6 +94,7 @@ class Suitability:
         if states is not None:
             states = _finite(states)
             large = self.large_displacement(states) + self.slack_ignored(states)
+            large += self.joint_ignored(states)
             return large + self.yield_ignored(states, cure=cure) + self.locking(states)
         known, key = self._compiled.static, self._x.tobytes() + cure.encode()
         caveats = known.pop(key, None)
@@ -205,6 +209,20 @@ class Suitability:
             if len(state)
             else []
         )
+
+    @cached_property
+    def has_joints(self) -> bool:
+        return any(isinstance(element, Joint) for element in self._structure.elements)
+
+    def joint_ignored(
+        self, states: Array, *, when: str = "", cure: str = "Use Nonlinear or Collapse."
+    ) -> list[Caveat]:
+        """Joints that would open or slide."""
+        if not (self.has_joints and len(states)):
+            return []
+        if self._compiled.contacts is None:
+            self._compiled.contacts = Contacts(self._structure)
+        return self._compiled.contacts.caveats(self._x, states, when, cure)
 
     def locking(self, states: Array) -> list[Caveat]:
         """Judged in the state that moves furthest."""

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from femcore.analysis.nonlinear.caveats import is_divided
+from femcore.analysis.nonlinear.joint_caveats import dragged_slip, joint_caveats
 from femcore.analysis.nonlinear.plane_caveats import plane_caveats
 from femcore.analysis.suitability.checks import Suitability
 from femcore.analysis.transient.caveats import voted_peaks, yield_in_motion
@@ -121,7 +122,7 @@ def _share_of_swing(summary: Summary, ours: Array, theirs: Array) -> float:
 
 
 def at_the_peaks(problem: ShakingProblem, solve: Solver, point: Suitability) -> list[Caveat]:
-    """Yield that material=False leaves out, and the faults of plane elements."""
+    """Yield that material=False leaves out, and the faults of plane elements and joints."""
     layout, settings = problem.layout, problem.layout.settings
     ignores_yield = not settings.material and point.can_yield
     if not (ignores_yield or point.has_planes):
@@ -139,6 +140,10 @@ def at_the_peaks(problem: ShakingProblem, solve: Solver, point: Suitability) -> 
         shorter = problem.shaken_by(problem.ground.accelerations[: furthest + 1])
         return np.asarray((solve(shorter, responses, whole_path=False) or motion).histories[-1])
 
+    found += [
+        *joint_caveats(layout, histories),
+        *dragged_slip(layout, histories, problem.ground.dt),
+    ]
     if ignores_yield:
         peaks, elements = voted_peaks(states, states.shape[1]), layout.structure.elements
         found += yield_in_motion(

@@ -10,6 +10,7 @@ from femcore.analysis.function import Constants, Expressions, Names
 from femcore.analysis.nonlinear import lane as s
 from femcore.analysis.nonlinear.engine import Paths
 from femcore.analysis.nonlinear.engine_function import EngineFunction
+from femcore.analysis.nonlinear.joint_caveats import why_no_start
 from femcore.analysis.suitability.checks import Suitability
 from femcore.analysis.transient.caveats import short_duration
 from femcore.analysis.transient.nonlinear_caveats import Comparison, at_the_peaks
@@ -148,7 +149,8 @@ class ShakingFunction(EngineFunction):
             return f"{super()._reason(sample)} Or it compares two infinite values after a collapse."
         time = self._problem.ground.dt * (len(points) - 1)
         if points[-1, 0] != 1 or len(points) < 3:
-            return "The solver could not find equilibrium at the start, under the static loads."
+            text = "The solver could not find equilibrium at the start, under the static loads."
+            return " ".join([text, *why_no_start(self.layout)])
         return (
             f"The solver could not find equilibrium after time {time:g}, even in a thousandth of a "
             "step. A part without mass may have lost its stability: give the masses in both "

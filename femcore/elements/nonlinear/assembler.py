@@ -123,6 +123,9 @@ class Assembler:
     ground_forces: dict[int, list[Scalar]] = field(default_factory=lambda: defaultdict(list))
     # Each with its directions. A form that gives none for its element gets `Element.mass`.
     masses: list[tuple[Sequence[int], Terms]] = field(default_factory=list)
+    # By element, the loads on it that the state changes and that blocks apply, in results.
+    followers: dict[Element, list[Any]] = field(default_factory=lambda: defaultdict(list))
+    has_impacts: bool = False  # whether stiff contacts open and close
     shared: dict[Any, Any] = field(default_factory=dict)  # for what elements have in common
 
     def inputs(self, values: Iterable[Scalar]) -> list[int]:
@@ -194,7 +197,7 @@ class Assembler:
         """Run `block` on one more item, with a list of rows at each port.
 
         A port of the parts lists all the first part's rows, then the second's. The ports "u",
-        "residual", "rate" and "tangent" follow from `directions`: see `mechanics.resist`.
+        "residual", "rate", "tangent" and "unsymmetric" follow from `directions`: see `mechanics`.
         """
         self.items[stage, block].append(Item(directions, parts, ports))
 

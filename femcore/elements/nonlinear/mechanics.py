@@ -4,14 +4,14 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from femcore.blocks.block import Block
-from femcore.blocks.choices import at_least, where, whole
+from femcore.blocks.choices import above, at_least, where, whole
 from femcore.expressions.derivatives import pull_back
 from femcore.expressions.expression import Expression, Scalar, dot, is_zero, slot, split, total
 from femcore.expressions.functions import atan2, sqrt
 from femcore.expressions.matrices import Rows, Vector
 from femcore.expressions.operations import Op
 from femcore.expressions.rewriting import rewrite
-from femcore.materials.law import Kind, is_inelastic
+from femcore.materials.law import LEAST_TANGENT, Kind, is_inelastic
 
 
 class Resistance(NamedTuple):
@@ -84,6 +84,24 @@ def resist(block: Block, resistance: Resistance) -> None:
     block.write("imposed_work", [k[size][size]], adds=True, is_tangent=True)
     lower = [k[i][j] for i in range(size) for j in range(i + 1)]
     block.write("tangent", lower, adds=True, is_tangent=True)
+
+
+def resist_unevenly(block: Block, forces: Vector, elastic: Rows) -> None:
+    """Add forces that have no energy, as those of friction, and so no symmetric tangent.
+
+    They are expressions of the port "u". `elastic` is the tangent that recovery gives back.
+    """
+    u = [each for each in block.read("u", len(forces)) if isinstance(each, Expression)]
+    block.write("residual", [-force for force in forces], adds=True)
+    # In motion the mass holds it, and the least tangent of a stiff contact would bias gradients.
+    spared = 0.9999 * LEAST_TANGENT * above(block.one("per_step"), 0.0)
+    recovery = whole(block.one("recovery") - spared)
+    tangent = [
+        _once(slope) + recovery * (first - _once(slope))
+        for force, row in zip(forces, elastic, strict=True)
+        for slope, first in zip(pull_back([force], [1.0], u), row, strict=True)
+    ]
+    block.write("unsymmetric", tangent, adds=True, is_tangent=True)
 
 
 def applied(block: Block, load: Scalar, constant: Scalar, growing: Scalar) -> Scalar:
