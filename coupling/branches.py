@@ -17,6 +17,7 @@ from femcore.extension import (
     as_limit_state,
     branches_of,
     split_outermost,
+    written_out,
 )
 from reliability.extension import ONE_BRANCH, Branches, Gate, Tree
 
@@ -67,8 +68,10 @@ class BranchedResponse:
         def split_fully(expression: Scalar) -> Split:
             return splitter.as_margins(splitter.split(expression))
 
+        with compiling():
+            expression, *parts = written_out(self.analysis, [self.expression, *self.members])
         for split in (split_fully, split_outermost):
-            whole = split(self.expression)
+            whole = split(expression)
             if sum(1 for _ in branches_of(whole)) <= MOST_BRANCHES:
                 break
         else:
@@ -78,9 +81,9 @@ class BranchedResponse:
             return ONE_BRANCH, [self.expression]
         numbering = _Numbering()
         tree = numbering.tree(whole)
-        members = tuple(numbering.tree(split(each)) for each in self.members) or (tree,)
+        members = tuple(numbering.tree(split(each)) for each in parts) or (tree,)
         names = tuple(map(_name, numbering.branches))
-        plain = set(branches_of(splitter.split(self.expression)))
+        plain = set(branches_of(splitter.split(expression)))
         same_values = split is split_outermost or plain.issuperset(branches_of(whole))
         return Branches(tree, names, members, same_values), numbering.branches
 

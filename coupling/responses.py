@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
 import femcore as fe
-from femcore.extension import Element, statics_of
+from femcore.extension import Element, place_of, statics_of
 
 Rows = dict[str, dict[str, float]]  # by the label of a node or an element, then by quantity
 Wanted = dict[str, fe.Expression]
@@ -52,6 +52,8 @@ def _member_forces(member: fe.Bar | fe.Beam) -> Wanted:
         forces["shear_start"], forces["shear_end"] = member.shear(0.0), member.shear(1.0)
         for place, at in (("start", 0.0), ("middle", 0.5), ("end", 1.0)):
             forces[f"moment_{place}"] = member.moment(at)
+        forces["peak_moment"] = member.peak_moment
+        forces["peak_at"] = place_of(forces["peak_moment"])
     return forces
 
 

@@ -3,7 +3,7 @@
 `coupling` imports nothing else from femcore's inside.
 """
 
-from femcore.analysis.analysis import requirements_of
+from femcore.analysis.analysis import requirements_of, written_out
 from femcore.analysis.fingerprint import NUMERICS
 from femcore.analysis.function import as_limit_state, collapse_at
 from femcore.analysis.transient.transient import statics_of
@@ -14,6 +14,7 @@ from femcore.compiled.kernel import solver_digest
 from femcore.elements.element import Element
 from femcore.elements.nonlinear.assembler import FORCES, Assembler, nonlinear_form
 from femcore.elements.nonlinear.mechanics import Resistance, material_point, pulled, resist, single
+from femcore.elements.peaks import place_of
 from femcore.errors import nearest
 from femcore.expressions.branches import Extreme, Split, Splitter, branches_of, split_outermost
 from femcore.expressions.expression import Scalar, make, parameter_names, response, walk
@@ -64,6 +65,7 @@ __all__ = [
     "nearest",
     "nonlinear_form",
     "parameter_names",
+    "place_of",
     "pulled",
     "read_table",
     "requirements_of",
@@ -77,4 +79,5 @@ __all__ = [
     "walk",
     "where",
     "whole",
+    "written_out",
 ]

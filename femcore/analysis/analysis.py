@@ -14,6 +14,7 @@ from femcore.analysis.function import UNDEFINED, Constants, Expressions, Names, 
 from femcore.analysis.inputs import as_rows, expand_constants, expand_inputs, require_values
 from femcore.analysis.mechanism import refuse_loose_nodes
 from femcore.arrays import Array
+from femcore.elements.peaks import expanded
 from femcore.errors import ModelError, SolveError
 from femcore.expressions.expression import (
     Expression,
@@ -80,17 +81,20 @@ class Solution:
 
     def _evaluate(self, expressions: list[Scalar]) -> Array:
         require_values(parameter_names(expressions), self._names)
-        outputs = self._analysis._resolve(self._structure, expressions)
+        outputs = self._analysis._resolve(self._structure, self._written_out(expressions))
         values = Program(self._leaves, outputs)(self._table)
         values[self._failed] = np.nan
         return values
+
+    def _written_out(self, expressions: Expressions) -> list[Scalar]:
+        return self._analysis._written_out(self._structure, expressions)
 
     def gradient(self, expression: Scalar) -> dict[str, Any]:
         """The exact derivatives of `expression`, as a dict by parameter.
 
         A vector has one item, under its name: an array whose last axis runs over its entries.
         """
-        outputs = [as_scalar(expression, "What is differentiated")]
+        outputs = self._written_out([as_scalar(expression, "What is differentiated")])
         function = self._analysis._compile(self._structure, outputs, self._names, {})
         _, gradients = function.gradients(self._x)
         columns = _columns_by_name(tuple(self._names))
@@ -129,6 +133,7 @@ class Analysis(ABC, Generic[S]):
 
     _solution_type: type[S]
     _requirements: Sequence[Requirement] = ()  # on the analysis's own inputs
+    _is_linear_statics = False  # whether its members' responses are those of Static
 
     def __init__(self, model: Model) -> None:
         if not isinstance(model, Model):
@@ -187,7 +192,11 @@ class Analysis(ABC, Generic[S]):
             inputs = expand_inputs(inputs, needed)
         if isinstance(inputs, str) or len({*inputs, *fixed}) != len(inputs) + len(fixed):
             raise ModelError("inputs must be a list of distinct names, none of them a constant.")
-        return self._compile(self._structure, outputs, inputs, fixed)
+        return self._compile(self._structure, written_out(self, outputs), inputs, fixed)
+
+    def _written_out(self, structure: Structure, expressions: Expressions) -> list[Scalar]:
+        exact = self._is_linear_statics
+        return expanded(expressions, structure.carried, structure.check_owner, exact=exact)
 
     @property
     def _structure(self) -> Structure:
@@ -209,6 +218,11 @@ class Analysis(ABC, Generic[S]):
     @abstractmethod
     def _resolve(self, structure: Structure, expressions: Expressions) -> list[Scalar]:
         """The expressions in terms of parameters and the state."""
+
+
+def written_out(analysis: Analysis[Solution], expressions: Expressions) -> list[Scalar]:
+    """With each largest value along a member as the greatest of ordinary responses."""
+    return analysis._written_out(analysis._structure, expressions)
 
 
 def requirements_of(analysis: Analysis[Solution]) -> tuple[Structure, Sequence[Requirement]]:

@@ -39,6 +39,11 @@ class Beam(Member):
         """Bending moment at the fraction `at` of its length, sagging positive."""
         return self._response_at("moment", at)
 
+    @property
+    def peak_moment(self) -> Expression:
+        """The largest size of the bending moment anywhere along it, sagging or hogging."""
+        return self.largest(lambda at: abs(self.moment(at)))
+
     def shear(self, at: Scalar) -> Expression:
         """Shear force at the fraction `at` of its length: the moment's slope along local x."""
         return self._response_at("shear", at)

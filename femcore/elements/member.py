@@ -7,7 +7,7 @@ would cause in the simple span. This is exact for every load in `span.py`.
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import zip_longest
@@ -17,6 +17,7 @@ import numpy as np
 
 from femcore.elements.consistent_mass import LINEAR
 from femcore.elements.element import Element
+from femcore.elements.peaks import largest
 from femcore.elements.span import SpanLoad, combined, integral, polynomial, trapezoid
 from femcore.expressions.expression import (
     Expression,
@@ -95,6 +96,15 @@ class Member(Element):
     def uy(self, at: Scalar) -> Expression:
         """Displacement in global y, at the fraction `at` of its length."""
         return self._response_at("uy", at)
+
+    def largest(self, function: Callable[[Expression], Scalar]) -> Expression:
+        """The greatest value of an expression anywhere along it.
+
+        Args:
+            function: From the fraction of the length to the expression there, such as
+                `lambda at: abs(beam.moment(at)) / Mpl + abs(beam.axial_force_at(at)) / Npl`.
+        """
+        return largest(self, function)
 
     def _response_at(self, quantity: str, at: Scalar, *more: Scalar) -> Expression:
         at = Inputs().fraction(at, f"The position on {self.label}")

@@ -8,7 +8,16 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import NamedTuple, TypeAlias
 
-from femcore.expressions.expression import Expression, Scalar, apply, divide, linear, multiply, walk
+from femcore.expressions.expression import (
+    Expression,
+    Scalar,
+    apply,
+    divide,
+    is_crest,
+    linear,
+    multiply,
+    walk,
+)
 from femcore.expressions.operations import Op
 
 _DEEPEST = 40  # operations, not counting a chain of minima or of maxima
@@ -90,6 +99,8 @@ class Splitter:
             if isinstance(whole, Extreme) or self._is_size(arg):
                 return node
             return Extreme(False, (arg, -arg))
+        if keeps_sign and is_crest(node):
+            return abs(node)  # the crest of -M is negative where all the member sags
         if node.op is Op.LINEAR:
             return _sum(node, list(map(inner, node.args)))
         if node.op is Op.EXP:

@@ -11,6 +11,7 @@ from femcore.expressions.expression import (
     Scalar,
     apply,
     divide,
+    is_zero,
     multiply,
     power,
     slot,
@@ -79,7 +80,8 @@ def pull_back(
             shares[output].append(seed)
     for node in reversed(order):
         if node.args and node in active:
-            adjoint = total(shares.pop(node, []))
+            if is_zero(adjoint := total(shares.pop(node, []))):
+                continue
             for arg, partial in zip(node.args, _PARTIALS[node.op](node, *node.args), strict=True):
                 if isinstance(arg, Expression) and arg in active:
                     shares[arg].append(_chain(adjoint, partial))

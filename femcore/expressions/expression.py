@@ -167,6 +167,15 @@ def response(owner: Hashable, quantity: str, *args: Scalar) -> Expression:
     return make(Op.RESPONSE, args, (owner, quantity))
 
 
+def crest(value: Scalar, name: str) -> Scalar:
+    """`value` as one smooth branch called `name`, whatever maxima are inside it."""
+    return make(Op.REQUIRE, (value, 1.0), name) if isinstance(value, Expression) else value
+
+
+def is_crest(node: Expression) -> bool:
+    return node.op is Op.REQUIRE and node.data is not None
+
+
 def as_scalar(value: object, what: str) -> Scalar:
     """`value` as a float or an expression, or an error that says what `what` must be."""
     if isinstance(value, Expression):
@@ -298,8 +307,10 @@ _SYMBOLS = {Op.MULTIPLY: "*", Op.DIVIDE: "/", Op.POWER: "**"}
 def describe(value: Scalar, depth: int = 0) -> str:
     if not isinstance(value, Expression):
         return f"{value:g}"
-    if value.op is Op.PARAMETER:
+    if value.op is Op.PARAMETER or is_crest(value):
         return str(value.data)
+    if value.op is Op.REQUIRE:
+        return describe(value.args[0], depth)
     if value.op is Op.SLOT:
         return "{}[{}]".format(*value.data)
     if depth > _DEEPEST:

@@ -332,6 +332,7 @@ class Buckling(Analysis[ModeSolution]):
     """
 
     _solution_type = ModeSolution
+    _is_linear_statics = True
 
     @checked_keywords
     def __init__(self, model: Model, *, modes: int = 1) -> None:

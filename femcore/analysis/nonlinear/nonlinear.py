@@ -34,7 +34,7 @@ class PathSolution(Solution):
 
     def path(self, expression: Scalar) -> Any:
         """`expression` at each point from load factor 0. A batch is padded with NaN."""
-        expressions = [as_scalar(expression, "What a path shows")]
+        expressions = self._written_out([as_scalar(expression, "What a path shows")])
         require_values(parameter_names(expressions), self._names)
         function = cast(PathFunction, self._solver)
         paths = [function.path(sample, expressions)[:, 0] for sample in self._x]

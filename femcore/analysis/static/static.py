@@ -37,6 +37,7 @@ class Static(Analysis[Solution]):
     """Linear elastic statics of `model`, with small displacements."""
 
     _solution_type = Solution
+    _is_linear_statics = True
 
     def _compile(
         self, structure: Structure, expressions: Expressions, inputs: Names, constants: Constants

@@ -74,7 +74,8 @@ class TransientSolution(Solution):
         return cast(Transient, self._analysis)
 
     def _function(self, expressions: Expressions) -> AnyFunction:
-        return self._transient._compile(self._structure, expressions, self._names, {})
+        outputs = self._written_out(expressions)
+        return self._transient._compile(self._structure, outputs, self._names, {})
 
 
 class Transient(Analysis[TransientSolution]):
