@@ -13,15 +13,17 @@ Part = TypeVar("Part", bound=fe.Node | Element)
 
 REACTIONS = {"ux": "reaction_x", "uy": "reaction_y", "rz": "reaction_moment"}
 SPRING_FORCES = ("force_x", "force_y", "moment")
+PEAKS = ("peak_moment", "peak_at")
 ROUNDING_NOISE = 1e-12  # of the largest value in a table
 
 
 def tabulate_responses(
-    analysis: fe.Analysis[fe.Solution], inputs: Mapping[str, float]
+    analysis: fe.Analysis[fe.Solution], inputs: Mapping[str, float], *, peaks: bool = False
 ) -> dict[str, Rows]:
     """Displacements, reactions and internal forces, for one value of each parameter.
 
     For a dynamic analysis they are those of the static state about which it moves.
+    With `peaks`, each beam's forces include the `PEAKS`: its largest moment, and where that is.
     """
     model = analysis.model
     if isinstance(analysis, fe.Modal | fe.Transient):
@@ -38,10 +40,16 @@ def tabulate_responses(
         names = [REACTIONS[direction] for direction in solution.directions(node)]
         return {name: getattr(node, name) for name in names}
 
+    def member_forces(member: fe.Bar | fe.Beam) -> Wanted:
+        if not (peaks and isinstance(member, fe.Beam)):
+            return _member_forces(member)
+        peak = member.peak_moment
+        return _member_forces(member) | dict(zip(PEAKS, (peak, place_of(peak))))
+
     return {
         "displacements": _tabulate(solution, model.nodes, displacements),
         "reactions": _tabulate(solution, model.supported_nodes, reactions),
-        "member_forces": _tabulate(solution, members, _member_forces),
+        "member_forces": _tabulate(solution, members, member_forces),
         "spring_forces": _tabulate(solution, springs, _spring_forces),
     } | ({"joints": _tabulate(solution, joints, _joint_responses)} if joints else {})
 
@@ -52,8 +60,6 @@ def _member_forces(member: fe.Bar | fe.Beam) -> Wanted:
         forces["shear_start"], forces["shear_end"] = member.shear(0.0), member.shear(1.0)
         for place, at in (("start", 0.0), ("middle", 0.5), ("end", 1.0)):
             forces[f"moment_{place}"] = member.moment(at)
-        forces["peak_moment"] = member.peak_moment
-        forces["peak_at"] = place_of(forces["peak_moment"])
     return forces
 
 

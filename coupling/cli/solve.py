@@ -12,7 +12,7 @@ from coupling.cli.output import Output
 from coupling.cli.reporting import Reporter, add_report_flags
 from coupling.cli.tables import MOST_ROWS, Cell, cell_text, facts, omission, table
 from coupling.limit_state import finite_element_parts
-from coupling.responses import ROUNDING_NOISE, Rows, tabulate_responses
+from coupling.responses import PEAKS, ROUNDING_NOISE, Rows, tabulate_responses
 from femcore import Modal, SolveError, Transient
 from reliability.extension import codes_of, sort_messages
 from reliability.vectors import group_places
@@ -45,7 +45,7 @@ def execute(arguments: argparse.Namespace) -> Output:
         inputs = {**problem.named(mean), **problem.constants}
         responses = {}
         if parts := finite_element_parts(problem.limit_state):
-            responses = tabulate_responses(parts[0].analysis, inputs)
+            responses = tabulate_responses(parts[0].analysis, inputs, peaks=True)
         warnings, notes = sort_messages(caveats)
         reporter.write(problem)
     values = _input_rows(inputs)
@@ -60,7 +60,7 @@ def execute(arguments: argparse.Namespace) -> Output:
     if parts and isinstance(parts[0].analysis, Modal | Transient):
         display.append(STATICS_ONLY)
     for key, rows in responses.items():
-        display += _response_table(HEADINGS[key], rows)
+        display += _response_table(HEADINGS[key], rows) + _peak_table(rows)
     data = {
         "model": arguments.model,
         "g": g if np.isfinite(g) else None,
@@ -87,6 +87,7 @@ def _input_rows(inputs: Mapping[str, float]) -> list[tuple[str, Cell]]:
 def _response_table(heading: str, rows: Rows) -> list[RenderableType]:
     if not rows:
         return []
+    rows = {label: {k: v for k, v in row.items() if k not in PEAKS} for label, row in rows.items()}
     columns = list(dict.fromkeys(name for row in rows.values() for name in row))
     peaks = {name: max(abs(row.get(name, 0.0)) for row in rows.values()) for name in columns}
     noise = ROUNDING_NOISE * max(peaks.values())
@@ -97,6 +98,16 @@ def _response_table(heading: str, rows: Rows) -> list[RenderableType]:
     cells = [[label, *map(cleaned[label].get, columns)] for label in _largest(cleaned, peaks)]
     headers = [heading, *(name.replace("_", " ") for name in columns)]
     return [table(headers, cells), *omission(len(rows), "largest")]
+
+
+def _peak_table(rows: Rows) -> list[RenderableType]:
+    """The beams that bend, the most first."""
+    noise = ROUNDING_NOISE * max((abs(v) for row in rows.values() for v in row.values()), default=0)
+    bent = [label for label, row in rows.items() if row.get("peak_moment", 0.0) > noise]
+    bent.sort(key=lambda label: -float(cell_text(rows[label]["peak_moment"])))
+    cells: list[list[Cell]] = [[label, *map(rows[label].get, PEAKS)] for label in bent[:MOST_ROWS]]
+    headers = ["Peak moments", "largest |M|", "at fraction of length"]
+    return [table(headers, cells), *omission(len(bent), "largest")] if bent else []
 
 
 def _largest(rows: Rows, peaks: Mapping[str, float]) -> list[str]:

@@ -91,6 +91,19 @@ def test_solve_matches_the_closed_form(ferel, tmp_path):
     assert (first["shear_start"], first["moment_end"]) == pytest.approx((6, 6))
 
 
+def test_solve_gives_the_peak_moment_and_its_place(ferel, tmp_path):
+    path = write(
+        tmp_path / "m.py",
+        SPAN.replace('m.fix(c, "uy")', 'm.fix(c, "uy")\nm.load(c, mz=4)'),
+    )
+    # The left reaction is 6 + 4 / 4, so the shear vanishes 7 / 3 from the left.
+    second = ferel("solve", path, "--json").data["member_forces"]["beam 1"]
+    assert (second["peak_moment"], second["peak_at"]) == pytest.approx((49 / 6, 1 / 6))
+    assert ["beam", "1", "8.16667", "0.166667"] in map(
+        str.split, ferel("solve", path).out.split("\n")
+    )
+
+
 def test_solve_says_when_its_tables_leave_out_the_dynamics(ferel, tmp_path):
     source = SPAN + (
         "m.mass(c, 1.0)\nmodal = fe.Modal(m, modes=1)\n"

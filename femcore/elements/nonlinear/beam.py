@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -178,6 +178,7 @@ class BeamReader:
     pieces: Sequence[Piece]
     geometric: bool
     mass: Scalar  # per length, as far as its pieces carry it
+    _divided: dict[SpanLoad, DividedLoad] = field(default_factory=dict, compare=False)
 
     @property
     def yields(self) -> bool:
@@ -193,7 +194,9 @@ class BeamReader:
                 )
             force, moment = (self(name, [at], state) for name in ("axial_force", "moment"))
             return force / beam.A - moment * args[1] / beam.I
-        load = DividedLoad(beam, combined(state.loads(beam)), self.cuts)
+        if (carried := combined(state.loads(beam))) not in self._divided:
+            self._divided[carried] = DividedLoad(beam, carried, self.cuts)
+        load = self._divided[carried]
         past = [1.0, *(at_least(at + 1e-12, cut) for cut in self.cuts[1:-1]), 0.0]
         return total(
             (here - beyond) * _Place(self, k, at, load, state).response(quantity)
@@ -252,11 +255,7 @@ class _Place:
         rotation: Scalar = 0.0
         if piece.stiffness is not None and self._load.bends:
             # The modes cannot follow a point load, so its elastic shape is taken out of them.
-            work = self._load.on_piece(self._k, piece.stiffness).across
-            loaded = [
-                *self._load.elastic_modes(self._k),
-                *(w / k for w, k in zip(work[2:], piece.stiffness[2:])),
-            ]
+            loaded = self._load.loaded_modes(self._k, piece.stiffness)
             modes = [mode - part for mode, part in zip(modes, loaded, strict=True)]
             deflection, rotation = self._load.elastic_shape(self._k, self._at)
         sheared = (1.0 - piece.bending_share) * modes[1]

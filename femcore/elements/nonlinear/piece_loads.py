@@ -46,6 +46,9 @@ class DividedLoad:
         self.along, self.across = (
             _SimpleSpans(terms, beam.length, cuts) for terms in (load.along, load.across)
         )
+        # Kept, since a beam is read at many places.
+        self._shapes: dict[Scalar, tuple[Scalar, Scalar]] = {}
+        self._modes: dict[int, list[Scalar]] = {}
 
     @property
     def bends(self) -> bool:
@@ -90,12 +93,26 @@ class DividedLoad:
 
     def elastic_shape(self, piece: int, at: Scalar) -> tuple[Scalar, Scalar]:
         """Deflection and rotation from the piece's chord, were the whole beam a simple span."""
-        beam, load, (start, end) = self._beam, mechanical(self._load), self._cuts[piece : piece + 2]
-        pinned = [0.0] * (1 + len(beam.rigid_ends))
-        first, here, last = (beam.deflection(x, pinned, load) for x in (start, at, end))
+        start, end = self._cuts[piece : piece + 2]
+        (first, _), (here, turn), (last, _) = map(self._simple_shape, (start, at, end))
         rise = (last - first) / (end - start)
-        turn = beam.span_response("rz", [at], [0.0] * 4, pinned, load)
-        return here - first - rise * (at - start), turn - rise / beam.length
+        return here - first - rise * (at - start), turn - rise / self._beam.length
+
+    def _simple_shape(self, at: Scalar) -> tuple[Scalar, Scalar]:
+        if at not in self._shapes:
+            beam, load = self._beam, mechanical(self._load)
+            pinned = [0.0] * (1 + len(beam.rigid_ends))
+            turn = beam.span_response("rz", [at], [0.0] * 4, pinned, load)
+            self._shapes[at] = beam.deflection(at, pinned, load), turn
+        return self._shapes[at]
+
+    def loaded_modes(self, piece: int, stiffness: Vector) -> list[Scalar]:
+        """All the modes of curvature that its loads give an elastic piece."""
+        if piece not in self._modes:
+            work = self.on_piece(piece, stiffness).across
+            higher = (w / k for w, k in zip(work[2:], stiffness[2:]))
+            self._modes[piece] = [*self.elastic_modes(piece), *higher]
+        return self._modes[piece]
 
     def elastic_modes(self, piece: int) -> list[Scalar]:
         """The first two modes of curvature in that shape."""
