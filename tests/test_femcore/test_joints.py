@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 from scipy.signal import lsim
 
@@ -265,6 +266,32 @@ def test_newmarks_sliding_block(dt, beta):
     frictions = np.array([0.15, 0.2, 0.3, 0.35, 0.4])
     slips = shaking.solve(mu=frictions)[shaking.maximum(base.slip)]
     assert slips == pytest.approx(newmark(frictions), rel=0.03)
+
+
+def test_a_long_slide_is_no_sign_of_second_order_effects():
+    shaking, base = sliding_block(0.01)
+    assert shaking.solve(mu=0.13)[shaking.maximum(base.slip)] > B / 4
+    assert not warned(shaking, mu=0.13)
+
+
+def test_a_tall_block_rocks_and_topples_as_a_rigid_one_does():
+    """It is 1 m wide and 4 m high, under a pulse of 0.5 s. The equation is Housner's."""
+    model, slender, peak = fe.Model(), np.arctan(1 / 4), fe.parameter("peak")
+    mesh = fe.Mesh.block([(0, 0), (1, 0), (1, 4), (0, 4)], 2, 2, element="Q4")
+    body = model.add_mesh(mesh, E=30e9, nu=0.2, density=2400, plane="strain")
+    model.joint(body.edges(y=0), friction=0.9)
+    model.self_weight(G)
+    steps = np.arange(1000)
+    pulse = fe.Record(G * ((steps > 0) & (steps <= 250)), dt=0.002)
+    shaking = fe.Transient(model, ground_x=pulse * peak, geometric=True)
+
+    def rates(time, state):
+        push = 0.35 * (time < 0.5) * np.cos(slender - state[0]) - np.sin(slender - state[0])
+        return state[1], 0.75 * G / np.hypot(0.5, 2) * push
+
+    tilt = solve_ivp(rates, (0, 1), [0, 0], max_step=0.005).y[0].max()
+    lifts = shaking.solve(peak=np.array([0.35, 0.45]))[shaking.maximum(body.node_at(1, 0).uy)]
+    assert lifts == pytest.approx([np.sin(tilt), np.inf], rel=0.05)
 
 
 def test_the_gradient_of_a_slip_in_an_earthquake():

@@ -14,6 +14,7 @@ Histories = Callable[[Sequence[Scalar]], Array]  # a row for each point of a pat
 
 _FEWEST_SEGMENTS = 6
 _FURTHEST_SLIP = 0.05  # of the length
+_NEARLY_FALLEN = 0.24  # of the structure's size
 _MOST_DRAG = 0.05  # the rate of damping by mass, times the time that a slide takes
 _SLID = 3.0  # times the greatest elastic slip
 _AT_REST = 0.05  # of the greatest speed
@@ -63,6 +64,12 @@ def joint_caveats(layout: Layout, histories: Histories) -> Iterator[Caveat]:
                 "keeps the same nodes facing each other. Limit the slip to less."
             )
             yield Caveat("large-displacement", text, [joint])
+
+
+def slides_far(layout: Layout, histories: Histories) -> bool:
+    """Whether slip alone is about the movement that counts as a fall in second-order theory."""
+    slips = [joint.slip / layout.extent for joint in joints_of(layout)]
+    return bool(slips and histories(slips).max() > _NEARLY_FALLEN)
 
 
 def dragged_slip(layout: Layout, histories: Histories, dt: float) -> Iterator[Caveat]:

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from femcore.analysis.nonlinear.caveats import is_divided
-from femcore.analysis.nonlinear.joint_caveats import dragged_slip, joint_caveats
+from femcore.analysis.nonlinear.joint_caveats import dragged_slip, joint_caveats, slides_far
 from femcore.analysis.nonlinear.plane_caveats import plane_caveats
 from femcore.analysis.suitability.checks import Suitability
 from femcore.analysis.transient.caveats import voted_peaks, yield_in_motion
@@ -78,7 +78,7 @@ class Comparison:
                     f"Each beam's mass is lumped at its ends, and spreading it {what}. Use "
                     'mass="consistent", or divide the beams.',
                 )
-        if not settings.geometric and (
+        if not (settings.geometric or slides_far(problem.layout, self._histories)) and (
             what := self._change(problem.with_settings(geometric=True), _SECOND_ORDER_CHANGE)
         ):
             yield Caveat(
@@ -86,6 +86,10 @@ class Comparison:
                 f"Second-order effects are left out, but allowing for them {what}. Use "
                 "geometric=True.",
             )
+
+    def _histories(self, responses: Sequence[Scalar]) -> Array:
+        motion = self._solve(self._problem, responses)
+        return np.zeros((1, len(responses))) if motion is None else motion.histories
 
     def _change(self, problem: ShakingProblem, limit: float, every: int = 1) -> str | None:
         """How another problem's motion differs, whose steps are cut into `every` parts."""
