@@ -7,12 +7,15 @@ from reliability.automatic.auto import auto
 from reliability.decisions import (
     Design,
     Fragility,
+    Lifetime,
     Sensitivities,
     Sweep,
     design,
     fragility,
+    lifetime,
     sensitivities,
     sweep,
+    turkstra,
 )
 from reliability.distributions.base import Distribution
 from reliability.distributions.beta import Beta
@@ -56,6 +59,7 @@ __all__ = [
     "Gamma",
     "Gumbel",
     "GumbelMin",
+    "Lifetime",
     "LimitState",
     "LimitStateError",
     "Lognormal",
@@ -81,6 +85,7 @@ __all__ = [
     "hermite_rsm",
     "importance_sampling",
     "improved_rsm",
+    "lifetime",
     "monte_carlo",
     "plot",
     "polyhedral_rsm",
@@ -90,6 +95,7 @@ __all__ = [
     "subregion_rsm",
     "subset_simulation",
     "sweep",
+    "turkstra",
     "watch_progress",
     "weighted_radii_rsm",
     "weighted_rsm",

@@ -115,6 +115,14 @@ class Evaluator:
     def values_physical(self, x: Array) -> Array:
         return self._evaluate(x, None, gradient=False).values
 
+    def values_in_bulk(self, x: Array) -> Array:
+        """g at many physical points that will not recur. No failure among them is kept."""
+        g, _, hits = self.problem.bound.evaluate(x := self._affordable(x), bulk=True)
+        failed = np.flatnonzero(np.isnan(g))
+        self.record(len(x), hits, len(failed), x[failed[0]].copy() if len(failed) else None)
+        self.report(Progress(self.requested))
+        return g
+
     def values_and_gradients(self, u: Array) -> tuple[Array, Array]:
         """g and the exact dg/du at standard normal points (N, n)."""
         u = np.atleast_2d(u)
@@ -174,6 +182,7 @@ class Evaluator:
             seed=seed,
             pf=float(pf),
             beta=beta,
+            period=self.problem.period,
             interval=None if interval is None else (float(interval[0]), float(interval[1])),
             status=status,
             warnings=(*warnings, *self._on_failed_calls(), *tails, *self._caveats(critical)),

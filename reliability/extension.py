@@ -8,7 +8,7 @@ else from this package's inside, apart from the shared wording and checks of inp
 from reliability.automatic.settings import LEAST_SAMPLING_BUDGET
 from reliability.branches import ONE_BRANCH, Branches, BranchEvaluations, Gate, Tree
 from reliability.decisions.hazard import annual_rates
-from reliability.decisions.sensitivity import characteristic_values
+from reliability.decisions.sensitivity import characteristic_values, over_a_period
 from reliability.decisions.sweeping import MOST_VALUES
 from reliability.decisions.variation import stated
 from reliability.dependence.transformation import Transformation
@@ -18,7 +18,7 @@ from reliability.distributions.truncated import Truncated
 from reliability.evaluator import BudgetExhausted, Evaluator
 from reliability.function import BoundFunction
 from reliability.limit_state import BoundLimitState, Evaluations
-from reliability.messages import as_message, codes_of, note, sort_messages, warning
+from reliability.messages import as_message, codes_of, note, sort_messages, warning, years
 from reliability.method import method, takes_discrete
 from reliability.numerics.estimator import Block, BlockSums, BlockTask, default_budget
 from reliability.result import percentage, share_text, source_text
@@ -52,6 +52,7 @@ __all__ = [
     "default_budget",
     "method",
     "note",
+    "over_a_period",
     "percentage",
     "share_text",
     "sort_messages",
@@ -60,4 +61,5 @@ __all__ = [
     "stated",
     "takes_discrete",
     "warning",
+    "years",
 ]

@@ -50,3 +50,7 @@ def sort_messages(texts: Iterable[str]) -> tuple[tuple[Message, ...], tuple[Mess
 
 def codes_of(*groups: Iterable[str]) -> tuple[str, ...]:
     return tuple(as_message(each).code for group in groups for each in group)
+
+
+def years(period: float) -> str:
+    return f"{period:g} year{'' if period == 1 else 's'}"

@@ -19,6 +19,7 @@ P = ParamSpec("P")
 METHODS: dict[str, Callable[..., Result]] = {}
 """Every method, by name."""
 _FOR_DISCRETE: set[Callable[..., Result]] = set()
+_FOR_PERIODS: set[Callable[..., Result]] = set()
 _SEARCHING: set[Callable[..., Result]] = set()
 
 
@@ -34,12 +35,23 @@ def searches_discrete(function: Callable[P, Result]) -> Callable[P, Result]:
     return takes_discrete(function)
 
 
+def takes_period(function: Callable[P, Result]) -> Callable[P, Result]:
+    """Under `@method`: it follows g through a period, systems too. Others refuse."""
+    _FOR_PERIODS.add(function)
+    return function
+
+
 def method(function: Callable[P, Result]) -> Callable[P, Result]:
     """Register `function(problem, *, seed=0, max_calls=None, ...)` and check those arguments."""
 
     @functools.wraps(function)
     def run(*args: P.args, **kwargs: P.kwargs) -> Result:
         problem = check_problem(function.__name__, args[0] if args else kwargs["problem"])
+        if problem._varies and function not in _FOR_PERIODS:
+            raise ProblemError(
+                f"{function.__name__} cannot follow loads or decay through a period. Use auto or "
+                "monte_carlo, or take the cases of turkstra one by one."
+            )
         if problem.discrete and function not in _FOR_DISCRETE:
             raise ProblemError(
                 f"{function.__name__} needs continuous variables, but these are discrete: "
@@ -51,6 +63,8 @@ def method(function: Callable[P, Result]) -> Callable[P, Result]:
         if kwargs.get("max_calls") is not None:
             kwargs["max_calls"] = check_count("max_calls", kwargs["max_calls"], 1)
         options = {key: value for key, value in kwargs.items() if key != "problem"}
+        if problem._varies:
+            return function(*args, **kwargs)
         if function in _SEARCHING and rare_states(problem):
             return study_rare_states(solve, problem, options)
         return solve(problem, *args[1:], **options)

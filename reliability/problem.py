@@ -28,8 +28,10 @@ from reliability.errors import ProblemError, listing, suggestion
 from reliability.function import LimitState
 from reliability.labels import aligned, as_mapping, by_entry, by_label, is_series
 from reliability.limit_state import Bindable, BoundLimitState
+from reliability.messages import years
+from reliability.schedule import check_correlations, read_schedule
 from reliability.system_record import SystemRecord
-from reliability.systems import Standalone, System
+from reliability.systems import Standalone, System, SystemComponent
 from reliability.vectors import MOST_ENTRIES, group_names, split_entry
 from reliability.wording import check_words, words_by_name
 
@@ -47,13 +49,17 @@ class Problem:
         limit_state: A function of the variables by name, a `LimitState`, a system or an FE model.
         correlation: `{("a", "b"): rho}`, or a matrix over the random variables in order.
         correlation_space: What the values are: "pearson", "normal", "spearman" or "kendall".
+        period: The years to which Pf refers. Failure at any time in them counts.
+        time: The name of an input of g that takes the time at the end of each step.
         failure: What counts as failure, in words, for the report.
         descriptions: What each variable or constant is, by name, for the report.
         units: Likewise their units. They convert nothing.
 
     Attributes:
         names: The random variables, in the order of the columns of every array of points.
-        distributions: Their distributions, in that order.
+            The `time` comes last.
+        distributions: Their distributions, in that order; of a renewed one, in one interval.
+        intervals: The interval of each renewed variable, by name.
         dimension: Their number, n.
         discrete: The names of those that are discrete.
         constants: The constants, by name.
@@ -70,7 +76,6 @@ class Problem:
     # of a system's components. Searches for several regions start from them too.
     _known_points: tuple[Array, ...] = ()
     _wrappers: tuple[Wrapper, ...] = ()
-    period: float | None = None
     _record: SystemRecord | None = None  # while a method runs on a system
 
     @checked_keywords
@@ -81,6 +86,8 @@ class Problem:
         correlation: Correlation | None = None,
         *,
         correlation_space: CorrelationSpace = "pearson",
+        period: float | None = None,
+        time: str | None = None,
         failure: str = "",
         descriptions: Mapping[str, str] | None = None,
         units: Mapping[str, str] | None = None,
@@ -90,21 +97,39 @@ class Problem:
         random, self.constants = _sort_variables(variables)
         self.variables = {name: _own(value) for name, value in variables.items()}
         self.failure = check_words("failure", failure)
-        known = {*variables, *(split_entry(name)[0] for name in variables)}
+        known = {*variables, *(split_entry(name)[0] for name in variables), *filter(None, [time])}
         self.descriptions = words_by_name("descriptions", descriptions, known)
         self.units = words_by_name("units", units, known)
+        self._schedule = schedule = read_schedule(period, time, random, [*variables, *random])
+        self.period, self.time = schedule.period if schedule else None, time
+        renewed = schedule.renewed if schedule else {}
+        self.intervals = {name: each.interval for name, each in renewed.items()}
+        random |= {name: each.law for name, each in renewed.items()}
+        self.discrete = tuple(name for name, each in random.items() if each.is_discrete)
+        self.correlations = read_pairs(correlation, tuple(random), self.constants)
+        if schedule:
+            check_correlations(schedule, self.correlations)
+            random |= {time: schedule.instants()} if time else {}
         self.names = tuple(random)
         self.distributions = tuple(random.values())
         self.dimension = len(random)
-        self.discrete = tuple(name for name, each in random.items() if each.is_discrete)
         self.limit_state = limit_state
-        self.correlations = read_pairs(correlation, self.names, self.constants)
         self.correlation_space = correlation_space
         coupled = normal_correlation(self.correlations, random, correlation_space)
         self.transformation: Transformation = Nataf(self.distributions, *coupled)
         self._variable_warnings = _judge_variables(self, {**random, **self.constants})
         bindable = limit_state if isinstance(limit_state, Bindable) else LimitState(limit_state)
+        if time and isinstance(bindable, SystemComponent) and not bindable.uses([time]):
+            raise ProblemError(
+                f"The limit state does not take the time, {time!r}. Use it as an argument or a "
+                "parameter of that name, or leave time= out."
+            )
         self.bound = bindable.bind(self.names, self.constants)
+
+    @property
+    def _varies(self) -> bool:
+        """Whether g changes within the period, so that one point is not the whole story."""
+        return self._schedule is not None and self._schedule.varies
 
     @property
     def means(self) -> Array:
@@ -189,7 +214,8 @@ class Problem:
             (a, b): rho for (a, b), rho in self.correlations.items() if a in random and b in random
         }
         chosen = self.limit_state if limit_state is None else limit_state
-        problem = Problem(merged, chosen, pairs, correlation_space=self.correlation_space)
+        timing: dict[str, Any] = {"period": self.period, "time": self.time}
+        problem = Problem(merged, chosen, pairs, correlation_space=self.correlation_space, **timing)
         problem.descriptions, problem.units = self.descriptions, self.units
         problem.failure = self.failure if limit_state is None else ""
         return problem.wrapped(*self._wrappers) if limit_state is None else problem
@@ -221,7 +247,8 @@ class Problem:
 
     def __repr__(self) -> str:
         names = listing(group_names(self.names))
-        return f"<Problem in {names}{'; correlated' if self.correlated else ''}>"
+        period = "" if self.period is None else f"; over {years(self.period)}"
+        return f"<Problem in {names}{'; correlated' if self.correlated else ''}{period}>"
 
     def _points(self, values: ArrayLike, constants: Mapping[str, float] | None = None) -> Array:
         values = by_label(values, self.names, "The points", constants)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from reliability.messages import Message, as_message, codes_of, sort_messages
+from reliability.messages import Message, as_message, codes_of, sort_messages, years
 from reliability.vectors import sum_by_group
 
 Status = Literal["sampled", "approximate", "bound", "not_converged"]
@@ -54,6 +54,7 @@ class Result(Outcome):
         seed: The seed that it ran with.
         pf: The probability that g <= 0.
         beta: The reliability index, -Phi^-1(pf).
+        period: The years to which both refer, if the problem states them.
         interval: A 95 % interval for pf, if the true limit state was sampled.
         status: "sampled" (pf has an interval), "approximate" (its error is not known), "bound" (no
             failure was seen: use the top of `interval`) or "not_converged" (do not use pf).
@@ -73,6 +74,7 @@ class Result(Outcome):
     seed: int
     pf: float
     beta: float
+    period: float | None = None
     interval: tuple[float, float] | None = None
     status: Status
     warnings: tuple[str, ...] = ()
@@ -120,7 +122,8 @@ class Result(Outcome):
         return f'<table class="tex2jax_ignore mathjax_ignore">{title}{body}</table>'
 
     def _title(self) -> str:
-        return f"{self.method}: {self._headline()} ({self.status})"
+        period = "" if self.period is None else f" in {years(self.period)}"
+        return f"{self.method}: {self._headline()}{period} ({self.status})"
 
     def _rows(self) -> Iterator[tuple[str, str]]:
         if self.interval is not None:

@@ -34,8 +34,9 @@ from reliability.checks import check_fraction
 from reliability.dependence.order_statistics import Columns
 from reliability.kriging.active_learning import MOST_VARIABLES, fewest_calls
 from reliability.messages import codes_of
-from reliability.method import method, searches_discrete
+from reliability.method import method, searches_discrete, takes_period
 from reliability.numerics.like_variables import sum_centres
+from reliability.periods.study import Study
 from reliability.problem import Problem
 from reliability.result import Result
 
@@ -44,6 +45,7 @@ _AGAINST_AN_INTERVAL = {"few-samples", "missed-region", "unchecked"}
 
 @method
 @searches_discrete
+@takes_period
 def auto(
     problem: Problem,
     *,
@@ -56,6 +58,7 @@ def auto(
 
     It explores globally, then samples the true limit state where it matters. Without `max_calls`
     the budget suits the cost of a call. Below 250 calls it answers from a surrogate.
+    With a period, Pf is that of failing at any time in it.
 
     Args:
         problem: The variables and the limit state.
@@ -69,6 +72,10 @@ def auto(
     """
     target = None if target_cov is None else check_fraction("target_cov", target_cov)
     budget = settings.default_calls(problem) if max_calls is None else max_calls
+    if problem._varies:
+        study = Study(problem, seed=seed, budget=budget, target_cov=target, gradient=gradient)
+        study.run()
+        return study.result("auto")
     run = AutoRun(problem, seed=seed, budget=budget, target_cov=target, gradient=gradient)
     route, answer = _solve(run)
     if answer.status != "not_converged" and run.sums:

@@ -10,6 +10,7 @@ SCALAR_CALLS = 800  # a scalar function's cost is unknown; this suits a solver t
 QUICK_SECONDS = 1.5  # nobody minds this wait, so the calls that it buys are not worth saving
 AMPLE_SECONDS = 15.0  # for a cheap g whose failure set only subset simulation can measure
 AMPLE_CALLS = 3_000_000  # which then reaches a CoV of 3 % at a Pf of 1e-9
+PERIOD_CALLS = 30_000_000  # where each sample is a history of many steps
 PATIENT_SECONDS = 120.0  # what a dear model may take
 PATIENT_CALLS = 100_000  # enough for a global search and a CoV of 2 %
 FEWEST_CALLS = 100  # enough for a surrogate
@@ -157,7 +158,7 @@ def default_calls(problem: Problem) -> int:
         return SCALAR_CALLS
     seconds = _seconds_per_sample(problem)
     ample, patient = (
-        min(AMPLE_CALLS, AMPLE_SECONDS / seconds),
+        min(PERIOD_CALLS if problem._varies else AMPLE_CALLS, AMPLE_SECONDS / seconds),
         min(PATIENT_CALLS, PATIENT_SECONDS / seconds),
     )
     return int(float(f"{max(quick_calls(problem), ample, patient, FEWEST_CALLS):.2g}"))

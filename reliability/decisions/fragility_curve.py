@@ -141,7 +141,11 @@ def fragility(
     Returns:
         The estimates, the fit and the annual rate, each with its interval.
     """
-    check_problem("fragility", problem)
+    if check_problem("fragility", problem)._varies:
+        raise ProblemError(
+            "fragility gives Pf in one event, and its hazard curve brings in the time. For Pf in "
+            "this problem's period against a value, use sweep."
+        )
     variation, levels = Variation(problem, name, hold), _intensities(values)
     curve, seed = None if hazard is None else Hazard(hazard), check_count("seed", seed, 0)
     rng = np.random.default_rng([seed, 3])

@@ -3,20 +3,29 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
+
+import numpy as np
 
 from reliability.approximation.form import form
+from reliability.arrays import Array
+from reliability.automatic.settings import default_calls
 from reliability.checks import check_number, checked_keywords
-from reliability.decisions.slopes import constant_slopes, faces_of, moment_slopes
-from reliability.decisions.variation import entries_of, only_scales, stated
+from reliability.decisions.slopes import Faces, constant_slopes, faces_of, moment_slopes
+from reliability.decisions.variation import entries_of, layers, only_scales
+from reliability.distributions.truncated import Truncated
 from reliability.errors import ProblemError, listing
 from reliability.labels import as_mapping
-from reliability.messages import note, sort_messages, warning
+from reliability.messages import note, sort_messages, warning, years
+from reliability.numerics.statistics import effective_size
+from reliability.periods.boundary import boundary
+from reliability.periods.study import Study
 from reliability.problem import Problem, check_problem
 from reliability.result import Outcome, Result
 from reliability.vectors import group_names
 
 _NOTABLE_GAP = 0.05  # of beta, as in FORM's own check
+_ROUGH = 0.2  # a relative error of sampled slopes
 _ROWS_SHOWN = 10
 Role = Literal["load", "resistance"]
 
@@ -26,7 +35,7 @@ class Sensitivities(Outcome):
     """First-order figures of all the failure modes, in dicts by name. NaN means undefined.
 
     Attributes:
-        beta: FORM's reliability index.
+        beta: FORM's reliability index, or over a period the sampled one.
         mean: d(beta)/d(mean), with the standard deviation held.
         std: d(beta)/d(std), with the mean held.
         constants: d(beta)/d(constant).
@@ -74,36 +83,90 @@ def sensitivities(
     Args:
         problem: The variables and the limit state. Correlations are held as they were given.
         result: One of `form` is used as it is. Otherwise FORM is run, and compared with this.
+            Over a period, histories are sampled instead, with this result's seed and budget.
         characteristic: For partial factors: a value, or a fractile such as "5%", by name.
 
     Returns:
         The derivatives, the design values and the partial factors.
     """
     check_problem("sensitivities", problem)
+    if problem._varies:
+        if not isinstance(result, Result | None):
+            raise ProblemError(f"result must be a method's Result, not a {type(result).__name__}.")
+        given: dict[str, Any] = (
+            {}
+            if result is None
+            else {"seed": result.seed, "max_calls": result.details.get("budget")}
+        )
+        return over_a_period(problem, characteristic, **given)
+    reference = _reference(problem, characteristic)
+    first = _first_order(problem, result)
+    faces = faces_of(problem, first)
+    doubts = _form_warnings(first, result, has_factors=bool(reference))
+    text = "These figures are first order: they hold for small changes, at FORM's design point."
+    return _from_faces(problem, first, faces, reference, [*doubts, note("first-order", text)])
+
+
+@checked_keywords
+def over_a_period(
+    problem: Problem,
+    characteristic: Mapping[str, float | str] | None = None,
+    *,
+    seed: int = 0,
+    max_calls: int | None = None,
+) -> Sensitivities:
+    """`sensitivities` of the sampled beta, from the histories that only just fail."""
+    reference, budget = _reference(problem, characteristic), max_calls or default_calls(problem)
+    study = Study(problem, seed=seed, budget=max(budget // 2, 1), target_cov=0.02, gradient="auto")
+    study.run()
+    result, found = study.result("auto"), study.found
+    study.evaluator.max_calls, densities = budget, np.empty(0)
+    if found is not None and result.design_point is not None:
+        with study.evaluator.stage():
+            u, normals, densities = boundary(found, study.survey)
+    if not len(densities):
+        reasons = ["No design point was found, so there are no sensitivities.", *result.warnings]
+        raise ProblemError(" ".join(reasons))
+    weights = densities * math.exp(result.beta**2 / 2) * math.sqrt(math.tau)
+    error = math.sqrt(1 / effective_size(weights) + 3 * result.details["cov"] ** 2)
+    text = (
+        f"These figures are sampled, for small changes to beta in {years(problem.period or 0)}. "
+        f"The larger ones have a standard error of about {100 * error:.0f} %. The moments and "
+        "fractiles of a renewed variable are those in one interval."
+    )
+    told = note("sampled-slopes", text) if error < _ROUGH else warning("few-samples", text)
+    return _from_faces(problem, result, Faces(u, normals, weights), reference, [told])
+
+
+def _reference(problem: Problem, given: Mapping[str, float | str] | None) -> dict[str, float]:
     if problem.discrete:
         raise ProblemError(
             "Sensitivities need a design point, and so continuous variables, but these are "
             f"discrete: {listing(group_names(problem.discrete))}. Make each a constant, one value "
             "at a time, or use sweep to see what moves Pf."
         )
-    reference = characteristic_values(problem, {} if characteristic is None else characteristic)
-    first = _first_order(problem, result)
-    faces, point = faces_of(problem, first), dict(first.design_point or {})
+    return characteristic_values(problem, {} if given is None else given)
+
+
+def _from_faces(
+    problem: Problem, first: Result, faces: Faces, reference: dict[str, float], told: list[str]
+) -> Sensitivities:
+    def by_variable(values: Array) -> dict[str, float]:
+        return {k: v for k, v in problem.named(values).items() if k != problem.time}
+
+    point = dict(first.design_point or {})
     influence = problem.named(problem.transformation.influence(faces.weights @ faces.alpha))
     roles = {name: role(influence[name], value) for name, value in reference.items()}
     factors = {name: partial_factor(roles[name], point[name], reference[name]) for name in roles}
     by_constant = constant_slopes(problem, faces, first.details.get("difference_step"))
     constants = dict(zip(problem.constants, by_constant.tolist()))
-    doubts = [
-        *first.warnings,
-        *_form_warnings(first, result, has_factors=bool(factors)),
-        *_undefined_notes(constants, factors),
-    ]
+    own, undefined = sort_messages(told), _undefined_notes(constants, factors)
+    doubts = [*first.warnings, *own[0], *undefined, *own[1]]
     warnings, notes = sort_messages([*doubts, *_notes(problem), *first.notes])
     return Sensitivities(
         beta=first.beta,
-        mean=problem.named(moment_slopes(problem, faces, "mean")),
-        std=problem.named(moment_slopes(problem, faces, "std")),
+        mean=by_variable(moment_slopes(problem, faces, "mean")),
+        std=by_variable(moment_slopes(problem, faces, "std")),
         constants=constants,
         importance=dict(first.importance or problem.importance(faces.alpha[0])),
         design_values=point,
@@ -133,10 +196,10 @@ def _first_order(problem: Problem, result: Result | None) -> Result:
 
 
 def _notes(problem: Problem) -> Iterator[str]:
-    text = "These figures are first order: they hold for small changes, at FORM's design point."
-    yield note("first-order", text)
     laws = list(zip(problem.names, problem.distributions))
-    if cut := group_names(name for name, law in laws if stated(law) is not law):
+    if cut := group_names(
+        name for name, law in laws if any(isinstance(each, Truncated) for each in layers(law))
+    ):
         text = f"For {listing(cut)}, the moments are those before truncation, and the bounds stay."
         yield note("truncated-moments", text)
     if tied := group_names(name for name, law in laws if only_scales(law)):

@@ -89,7 +89,8 @@ def moment_slopes(problem: Problem, faces: Faces, moment: Moment) -> Array:
             # Taken at a fixed score, since a fixed value could fall outside the new support.
             shift = (pair.above.from_standard(z) - pair.below.from_standard(z)) / pair.width
             with np.errstate(divide="ignore", invalid="ignore"):
-                slopes[rows] = (-gammas[rows] * shift / distribution.slope(z)) @ faces.weights
+                terms = -gammas[rows] * shift / distribution.slope(z)
+                slopes[rows] = np.where(shift == 0, 0.0, terms) @ faces.weights  # absent pulses
     if problem.correlation_space == "pearson":
         distances = np.einsum("ij,ij->i", faces.alpha, faces.u)
         slopes -= _correlation_terms(problem, gammas, perturb) @ (faces.weights * distances)
@@ -98,7 +99,7 @@ def moment_slopes(problem: Problem, faces: Faces, moment: Moment) -> Array:
 
 def _perturbation(distribution: Distribution, moment: Moment) -> _Perturbation | None:
     base = stated(distribution)
-    if not (math.isfinite(base.mean) and math.isfinite(getattr(base, moment))):
+    if base.is_discrete or not (math.isfinite(base.mean) and math.isfinite(getattr(base, moment))):
         return None
     if moment == "std" and only_scales(base):
         return None

@@ -10,6 +10,7 @@ from reliability.checks import check_choice
 from reliability.distributions.base import Distribution, MomentFamily
 from reliability.distributions.beta import Beta
 from reliability.distributions.extreme import Exponential, Frechet
+from reliability.distributions.renewed import Pulse, Renewed
 from reliability.distributions.truncated import Truncated
 from reliability.distributions.uniform import Uniform
 from reliability.errors import ProblemError, suggestion
@@ -32,6 +33,7 @@ class Variation:
         self._problem, self.name = problem, name
         self._entries = entries_of(problem, name)
         laws = dict(zip(problem.names, problem.distributions))
+        laws |= problem._schedule.renewed if problem._schedule else {}
         self._laws = {entry: laws[entry] for entry in self._entries if entry in laws}
         if hold is not None and not self._laws:
             raise ProblemError(f"{name!r} is a constant, so it has no {_HELD[hold]} to hold.")
@@ -45,7 +47,11 @@ class Variation:
         if not self._laws:
             return f"the constant {subject}" if single else subject
         held = " or ".join(_HELD[hold] for hold in sorted(set(self._holds.values())))
-        cut = any(stated(law) is not law for law in self._laws.values())
+        laws = [law for each in self._laws.values() for law in layers(each)]
+        if any(isinstance(law, Renewed) for law in laws):
+            is_pulse = any(isinstance(law, Renewed) and law.present < 1 for law in laws)
+            subject += " when present" if is_pulse else " in one interval"
+        cut = any(isinstance(law, Truncated) for law in laws)
         return f"the mean of {subject}{' before truncation' if cut else ''}, with its {held} held"
 
     @property
@@ -72,6 +78,8 @@ def entries_of(problem: Problem, name: object) -> list[str]:
     value = problem.variables.get(name) if isinstance(name, str) else None
     if isinstance(value, list):
         return [f"{name}[{index}]" for index in range(len(value))]
+    if name is not None and name == problem.time:
+        raise ProblemError(f"{name!r} is the time. To see Pf against it, use lifetime.")
     known = [*problem.names, *problem.constants]
     if isinstance(name, str) and name in known:
         return [name]
@@ -110,8 +118,15 @@ def _moved(law: Distribution, hold: Hold, mean: float) -> Distribution:
 
 
 def stated(distribution: Distribution) -> Distribution:
-    """The distribution whose moments the user wrote: the one before any truncation."""
-    return distribution.parent if isinstance(distribution, Truncated) else distribution
+    """The distribution whose moments the user wrote: before any truncation or renewal."""
+    return layers(distribution)[-1]
+
+
+def layers(distribution: Distribution) -> list[Distribution]:
+    """The distribution, and in turn those that it was made from, down to the stated one."""
+    if isinstance(distribution, Truncated | Renewed | Pulse):
+        return [distribution, *layers(distribution.parent)]
+    return [distribution]
 
 
 def only_scales(distribution: Distribution) -> bool:
@@ -124,6 +139,11 @@ def with_moments(distribution: Distribution, mean: float, std: float) -> Distrib
     """Bounds stay, but a uniform's. `std` is ignored where it is infinite or follows the mean."""
     if isinstance(distribution, Truncated):
         return Truncated(with_moments(distribution.parent, mean, std), *distribution.support)
+    if isinstance(distribution, Renewed):
+        moved = with_moments(distribution.parent, mean, std)
+        return Renewed(moved, distribution.interval, distribution.present)
+    if isinstance(distribution, Pulse):
+        return Pulse(with_moments(distribution.parent, mean, std), distribution.present)
     if isinstance(distribution, Exponential):
         return Exponential(mean=mean)
     if isinstance(distribution, Frechet) and only_scales(distribution):

@@ -98,6 +98,30 @@ class Distribution(ABC):
 
         return Truncated(self, lower, upper)
 
+    def maximum(self, n: float) -> "Distribution":
+        """The greatest of `n` independent draws, F^n. `n` may be fractional.
+
+        Examples:
+            >>> from reliability import Gumbel
+            >>> round(Gumbel(mean=30, cov=0.3).maximum(50).mean, 2)
+            57.45
+        """
+        if (n := check_positive("The number of draws", n)) == 1:
+            return self
+        return self._maximum(n)._derived_from(self)
+
+    @checked_keywords
+    def every(self, interval: float, *, present: float = 1.0) -> "Distribution":
+        """This variable, drawn anew at intervals, for a `Problem` with a `period`.
+
+        Args:
+            interval: For how long each value holds, in years.
+            present: The probability that it acts in an interval. Otherwise it is zero.
+        """
+        from reliability.distributions.renewed import Renewed
+
+        return Renewed(self, interval, present)._derived_from(self)
+
     def vector(self, size: int) -> tuple[Self, ...]:
         """`size` independent variables with this distribution, to go under one name."""
         if check_count("A vector's size", size) > MOST_ENTRIES:
@@ -132,6 +156,15 @@ class Distribution(ABC):
     @abstractmethod
     def _invert(self, below: Array, above: Array) -> Array:
         """x from P(X <= x) and P(X > x), of which the smaller is the accurate one."""
+
+    def _maximum(self, n: float) -> "Distribution":
+        from reliability.distributions.maximum import Maximum
+
+        return Maximum(self, n)
+
+    def _derived_from(self, other: "Distribution") -> Self:
+        """For a new distribution: it keeps what is said of the one that it was made from."""
+        return self._set(_given_cov=other._given_cov, source=other.source, _caveats=other._caveats)
 
     def _reach(self, sign: int) -> float:
         """How far, as a normal score, the lower tail (-1) or the upper (1) is mapped rightly."""

@@ -12,6 +12,7 @@ from scipy.special import ndtr, ndtri
 from reliability.arrays import Array
 from reliability.checks import check_number, checked_keywords
 from reliability.distributions.base import Distribution, normal_score, read_truncation
+from reliability.distributions.maximum import log_of_lower
 from reliability.errors import ProblemError
 from reliability.labels import aligned
 
@@ -62,6 +63,12 @@ class Steps(Distribution):
         cut = Steps(self.values[kept], self.probabilities[kept], f"{self.label}, cut off")
         lumped = np.array(self._lumped) * kept[[0, -1]] / self.probabilities[kept].sum()
         return cut._set(_lumped=tuple(lumped.tolist()))
+
+    def _maximum(self, n: float) -> Distribution:
+        logs = n * log_of_lower(self._below, self._above)
+        masses = np.where(logs[1:] < -1, np.diff(np.exp(logs)), np.diff(np.expm1(logs)))
+        greatest = Steps(self.values, masses, f"{self.label}, greatest of {n:g}")
+        return greatest._set(_lumped=(self._lumped[0] ** n, min(n * self._lumped[1], 1.0)))
 
     def _reach(self, sign: int) -> float:
         return -float(ndtri(self._lumped[sign > 0]))

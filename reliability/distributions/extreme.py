@@ -125,6 +125,10 @@ class Gumbel(_Logarithmic):
 
     _sign = -1
 
+    def _maximum(self, n: float) -> Distribution:
+        location = self.location + self.scale * math.log(n)
+        return Gumbel.from_location_scale(location=location, scale=self.scale)
+
 
 class GumbelMin(_Logarithmic):
     """Extreme values of type I, for minima: F(x) = 1 - exp(-exp((x - location) / scale)).
@@ -203,6 +207,9 @@ class Frechet(_Power):
     """
 
     _sign = -1
+
+    def _maximum(self, n: float) -> Distribution:
+        return Frechet.from_shape_scale(shape=self.shape, scale=self.scale * n ** (1 / self.shape))
 
 
 def _log_moment_ratio(power: float) -> float:

@@ -10,10 +10,15 @@ from reliability.arrays import Array
 from reliability.checks import check_choice, check_fraction
 from reliability.errors import ProblemError
 from reliability.evaluator import Evaluator
-from reliability.method import method, takes_discrete
-from reliability.numerics.estimator import Draw, Plain, Proposal, estimate
+from reliability.messages import note
+from reliability.method import method, takes_discrete, takes_period
+from reliability.numerics.estimator import Draw, Plain, Proposal, default_budget, estimate
+from reliability.periods.histories import Timeline
+from reliability.periods.rounds import Rounds, details_of, judged, shortfall_of_pf
+from reliability.periods.samplers import Forwards
 from reliability.problem import Problem
 from reliability.result import Result
+from reliability.systems import System
 
 _DEFAULT_TARGET_COV = 0.02
 _SOBOL_BITS = 30
@@ -22,6 +27,7 @@ _SOBOL_DIMENSIONS = 21201
 
 @method
 @takes_discrete
+@takes_period
 def monte_carlo(
     problem: Problem,
     *,
@@ -32,7 +38,8 @@ def monte_carlo(
 ) -> Result:
     """Monte Carlo simulation: Pf is the share of random samples that fail.
 
-    Without `max_calls` the budget is ten million calls, or fewer for a dear limit state.
+    Without `max_calls` the budget is ten million calls, or fewer for a dear limit state. With
+    a period, a sample is a whole history, which takes a call for each step.
 
     Args:
         problem: The variables and the limit state.
@@ -50,6 +57,10 @@ def monte_carlo(
     if target_cov == "auto":
         target_cov = _DEFAULT_TARGET_COV if max_calls is None else None
     target = None if target_cov is None else check_fraction("target_cov", target_cov)
+    if problem._varies:
+        if sampler != "plain":
+            raise ProblemError(f'The histories of a period take sampler="plain", not {sampler!r}.')
+        return _over_a_period(problem, seed, max_calls or default_budget(problem), target)
     evaluator = Evaluator(problem, max_calls=max_calls)
     found = estimate(
         evaluator, _SAMPLERS[sampler], seed=seed, target_cov=target, replicated=sampler != "plain"
@@ -62,6 +73,29 @@ def monte_carlo(
         interval=found.interval,
         warnings=found.warnings,
         details={"sampler": sampler, "target_cov": target, **found.details},
+    )
+
+
+def _over_a_period(problem: Problem, seed: int, budget: int, target: float | None) -> Result:
+    evaluator = Evaluator(problem, max_calls=budget)
+    rounds = Rounds(Forwards(Timeline(evaluator), np.random.default_rng([seed, 7])))
+    rounds.run(lambda found: shortfall_of_pf(found, target))
+    found = rounds.found
+    status, told = judged(found, target)
+    total = None if found is None else found.probability()
+    if found is not None and len(failures := found.histories):
+        nearest = failures[np.square(failures.u).sum(axis=1).argmin(keepdims=True)]
+        evaluator.remember_failure(rounds.timeline.physical(nearest.u, nearest.steps)[0])
+    if isinstance(problem.limit_state, System):
+        told.append(note("no-components", "Over a period, only auto ranks the components."))
+    return evaluator.result(
+        "monte_carlo",
+        seed=seed,
+        pf=math.nan if total is None else total.value,
+        status=status,
+        interval=None if total is None else total.interval,
+        warnings=told,
+        details={"sampler": "plain", "target_cov": target, **details_of(found, rounds.history)},
     )
 
 

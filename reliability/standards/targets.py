@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from reliability.checks import check_choice, check_number, checked_keywords
 from reliability.errors import ProblemError
+from reliability.messages import years
 
 _EN_1990 = {
     "RC1": {1: 4.2, 50: 3.3},
@@ -60,7 +61,7 @@ def en1990_target(level: str, *, period: float) -> Target:
     if check_number("period", period) not in _EN_1990[level]:
         raise ProblemError(f"EN 1990 gives targets for 1 and 50 years, not for {period:g}.")
     what = "irreversible serviceability, class RC2" if level == "serviceability" else ""
-    source = f"EN 1990:2002, {what or f'ultimate limit states, class {level}'}, {_years(period)}"
+    source = f"EN 1990:2002, {what or f'ultimate limit states, class {level}'}, {years(period)}"
     return Target(_EN_1990[level][int(period)], period, source, f"EN1990:{level}:{period:g}")
 
 
@@ -84,7 +85,7 @@ def jcss_target(consequences: str, *, cost: str = "normal") -> Target:
 
 def target_named(name: str) -> Target:
     """The target with this `name`, such as "EN1990:RC2:50" or "JCSS:moderate:normal"."""
-    known = [en1990_target(level, period=years) for level in _EN_1990 for years in (1, 50)]
+    known = [en1990_target(level, period=span) for level in _EN_1990 for span in (1, 50)]
     known += [jcss_target(level, cost=cost) for level in _JCSS for cost in _COSTS]
     for each in known:
         if each.name.lower() == name.lower().replace(" ", ""):
@@ -103,13 +104,9 @@ def check_target(target: object, period: float | None) -> None:
     if period is None:
         cure = f"states none. If its loads are for that long, give it period={target.period:g}."
     else:
-        cure = f"is for {_years(period)}. Choose a target for that period"
+        cure = f"is for {years(period)}. Choose a target for that period"
         cure += ", or use lifetime for annual values." if target.period == 1 else "."
     raise ProblemError(
-        f"The target {target:g} ({target.source}) is for {_years(target.period)}, but the problem "
+        f"The target {target:g} ({target.source}) is for {years(target.period)}, but the problem "
         + cure
     )
-
-
-def _years(period: float) -> str:
-    return f"{period:g} year{'s' * (period != 1)}"

@@ -120,7 +120,7 @@ def quadratic_from(space: Space, centre: Array, coefficients: Array, terms: Term
 def marginal_space(problem: Problem) -> Space:
     """w_i = (F_i^-1(Phi(u_i)) - mean_i) / sd_i: the scaled variables, were they independent."""
     if problem.correlated:
-        problem = Problem(problem.variables, problem.limit_state)
+        problem = Problem(problem.variables, problem.limit_state, period=problem.period)
     return Space(problem, "scaled")
 
 

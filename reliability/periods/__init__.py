@@ -1,0 +1,1 @@
+"""Failure within a period: loads that are renewed, and resistances that decay."""
