@@ -51,6 +51,7 @@ nav:
   - How-to guides:
       - how-to/choose-a-method.md
       - how-to/systems.md
+      - how-to/bridge.md
       - how-to/design.md
       - how-to/fragility.md
       - how-to/pictures.md
@@ -61,6 +62,7 @@ nav:
   - Reference:
       - Structures:
           - reference/modelling.md
+          - reference/moving-loads.md
           - reference/materials.md
           - reference/plane.md
           - reference/meshes.md

@@ -24,7 +24,7 @@ def load(name):
 
 def panels(height, rows=1, columns=2):
     figure = Figure(figsize=(10, height), dpi=90, layout="constrained")
-    return figure, figure.subplots(rows, columns).ravel()
+    return figure, figure.subplots(rows, columns, squeeze=False).ravel()
 
 
 def truss23():
@@ -32,6 +32,16 @@ def truss23():
     figure, (top, bottom) = panels(4.6, rows=2, columns=1)
     fe.plot.structure(m.truss, means, ax=top)
     fe.plot.diagram(fe.Static(m.truss).solve(**means), "axial", ax=bottom)
+    return figure
+
+
+def truss_bridge():
+    m, means = load("truss_bridge")
+    figure, (ax,) = panels(2.8, columns=1)
+    solution = fe.Static(m.truss).solve(
+        **{name: means[name] for name in "EGQ"}, **m.members["diagonal 2"].governing(means)
+    )
+    fe.plot.diagram(solution, "axial", ax=ax)
     return figure
 
 
@@ -120,6 +130,7 @@ PICTURES = {
     draw.__name__: draw
     for draw in (
         truss23,
+        truss_bridge,
         frame6,
         frame5,
         snap_through,

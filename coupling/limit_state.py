@@ -1,8 +1,9 @@
 """A finite element response as a limit state."""
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Self
+from copy import copy
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,8 +11,16 @@ import femcore as fe
 from coupling.branches import BranchedResponse, compiling
 from coupling.field_variables import field_doubts, fields_in
 from coupling.memory_cache import MemoryCache, through_memory
+from coupling.over import Over
 from coupling.threads import R, T, available_cores, map_in_threads, split_batch
-from femcore.extension import Scalar, as_limit_state, collapse_at, parameter_names
+from femcore.extension import (
+    Envelope,
+    Scalar,
+    as_limit_state,
+    cases_of,
+    collapse_at,
+    parameter_names,
+)
 from reliability import Distribution
 from reliability.arrays import Array
 from reliability.checks import check_count
@@ -45,6 +54,8 @@ class FELimitState:
     Args:
         analysis: What to solve, such as `femcore.Static(model)`.
         expression: g, such as `0.11 + node.uy`.
+        over: Values by parameter, such as the positions of a moving load. g is then the least
+            over all their combinations. Those parameters are no variables of the problem.
         workers: Threads that share the samples. By default, one for each available core.
         cache_size: Bytes of memory for remembering evaluations. 0 turns the cache off.
 
@@ -55,9 +66,11 @@ class FELimitState:
     analysis: fe.Analysis[fe.Solution]
     expression: Scalar
     _: KW_ONLY
+    over: Mapping[str, Iterable[Any]] | None = None
     workers: int | None = None
     cache_size: int = 64 * 2**20
     _members: tuple[Scalar, ...] = field(default=(), init=False, repr=False)  # if `merged`
+    _over: Over | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.analysis, fe.Analysis):
@@ -72,6 +85,9 @@ class FELimitState:
             )
         check_count("cache_size", self.cache_size, 0)
         check_workers(self.workers)
+        if self.over is not None:
+            cases = cases_of(self.over, self._parameters)
+            object.__setattr__(self, "_over", Over(cases, self.expression))
 
     def bind(self, names: tuple[str, ...], constants: Mapping[str, float]) -> BoundLimitState:
         """Compile the model with `names` as its input columns, and give the bound limit state.
@@ -80,13 +96,44 @@ class FELimitState:
             names: The random variables of the `Problem`, which calls this.
             constants: Its fixed values, by name.
         """
-        _match_names(list(self._parameters), names, constants)
-        with compiling():
-            function = self.analysis.compile(self.expression, inputs=names, constants=constants)
-        branched = BranchedResponse(
-            self.analysis, self.expression, self._members, names, dict(constants)
+        if twice := [name for name in self._swept if name in names or name in constants]:
+            raise ProblemError(
+                f"{listing(group_names(twice))} takes its values from over=, "
+                "so it cannot be a variable of the problem too."
+            )
+        _match_names(
+            [name for name in self._parameters if name not in self._swept], names, constants
         )
-        return BoundFELimitState(as_limit_state(function), self.workers, self.cache_size, branched)
+        with compiling():
+            function = self._compiled(names, constants)
+        branched = BranchedResponse(
+            self.analysis, self.expression, self._members, names, dict(constants), self._over
+        )
+        return BoundFELimitState(function, self.workers, self.cache_size, branched)
+
+    def _compiled(
+        self, names: Sequence[str], constants: Mapping[str, float]
+    ) -> fe.ResponseFunction:
+        if self._over is not None:
+            return self._over.compile(self.analysis, names, constants)
+        function = self.analysis.compile(self.expression, inputs=names, constants=constants)
+        return as_limit_state(function)
+
+    def governing(self, values: Mapping[str, float]) -> dict[str, float]:
+        """The values from `over` at which g is least. It is empty if there is no `over`.
+
+        Args:
+            values: A number for each other parameter, such as a design point with the constants.
+        """
+        if self._over is None:
+            return {}
+        names = [name for name in self._parameters if name in values and name not in self._swept]
+        function = self._over.compile(self.analysis, names, {})
+        return function.governing([values[name] for name in names])
+
+    @property
+    def _swept(self) -> tuple[str, ...]:
+        return () if self._over is None else self._over.cases.names
 
     def doubts_about(
         self, variables: Mapping[str, Distribution | float], pairs: Collection[tuple[str, str]]
@@ -114,7 +161,8 @@ class FELimitState:
     @property
     def source(self) -> Hashable:
         """The components of a system that have one source share each solve."""
-        return self.analysis.model if type(self.analysis) is fe.Static else self.analysis
+        solved = self.analysis.model if type(self.analysis) is fe.Static else self.analysis
+        return solved if self._over is None else (solved, self._over.cases)
 
     def merged(self, others: Sequence[Self], *, series: bool) -> Self:
         """One limit state for several components, which then share each solve.
@@ -125,9 +173,13 @@ class FELimitState:
         """
         parts = self, *others
         extreme = fe.minimum if series else fe.maximum
-        whole = replace(self, expression=extreme([each.expression for each in parts]))
+        whole = copy(self)
+        object.__setattr__(whole, "expression", extreme([each.expression for each in parts]))
         members = tuple(member for each in parts for member in each._members or [each.expression])
         object.__setattr__(whole, "_members", members)
+        if self._over is not None:
+            rest = [each._over for each in others if each._over is not None]
+            object.__setattr__(whole, "_over", self._over.merged(rest, series=series))
         return whole
 
 
@@ -137,6 +189,16 @@ def finite_element_parts(limit_state: object) -> list[FELimitState]:
     if isinstance(limit_state, System):
         parts = [part for _, part, _ in limit_state.descendants()]
     return [part for part in parts if isinstance(part, FELimitState)]
+
+
+def governing_case(
+    limit_state: object, part: FELimitState, values: Mapping[str, float]
+) -> dict[str, float]:
+    """The values from `over` at which to show `part` and the components that share its solves."""
+    if part.over is None:
+        return {}
+    others = [each for each in finite_element_parts(limit_state) if each.source == part.source]
+    return part.merged(others, series=True).governing(values)
 
 
 def _match_names(
@@ -285,6 +347,12 @@ class BoundFELimitState(BoundLimitState):
     def _notes(self, x: Array) -> Iterator[str]:
         if how := collapse_at(self.function, x):
             yield note("collapse", f"{how} That counts as failure, and g is minus infinity.")
+        if isinstance(self.function, Envelope) and self.function.analyses > 1:
+            yield note(
+                "repeated-analysis",
+                f"Each call of g makes {self.function.analyses:,} whole analyses, one for each "
+                "of the values in over=.",
+            )
         if not self.has_gradient:
             yield note(
                 "no-gradient",

@@ -6,6 +6,7 @@ from typing import Any, Self
 # What `Model.accept` takes: the code of every Caveat.
 CODES = (
     "coarse-mesh",
+    "coarse-positions",
     "coarse-time-step",
     "constant-overload",
     "default-units",

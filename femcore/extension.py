@@ -4,6 +4,8 @@
 """
 
 from femcore.analysis.analysis import requirements_of, written_out
+from femcore.analysis.cases import Cases, cases_of
+from femcore.analysis.envelope import Envelope
 from femcore.analysis.fingerprint import NUMERICS
 from femcore.analysis.function import as_limit_state, collapse_at
 from femcore.analysis.transient.transient import statics_of
@@ -37,8 +39,10 @@ __all__ = [
     "UY",
     "Assembler",
     "Block",
+    "Cases",
     "Caveat",
     "Element",
+    "Envelope",
     "Extreme",
     "Geometry",
     "Inputs",
@@ -56,6 +60,7 @@ __all__ = [
     "as_limit_state",
     "at_least",
     "branches_of",
+    "cases_of",
     "collapse_at",
     "dof",
     "entry_names",

@@ -11,7 +11,7 @@ from coupling.cli.feedback import message_lines
 from coupling.cli.output import Output
 from coupling.cli.reporting import Reporter, add_report_flags
 from coupling.cli.tables import MOST_ROWS, Cell, cell_text, facts, omission, table
-from coupling.limit_state import finite_element_parts
+from coupling.limit_state import finite_element_parts, governing_case
 from coupling.responses import PEAKS, ROUNDING_NOISE, Rows, tabulate_responses
 from femcore import Modal, SolveError, Transient
 from reliability.extension import codes_of, sort_messages
@@ -43,9 +43,10 @@ def execute(arguments: argparse.Namespace) -> Output:
             cause = problem.bound.explain(mean) or f"g is {g}."
             raise SolveError(f"The limit state is undefined at the mean: {cause}")
         inputs = {**problem.named(mean), **problem.constants}
-        responses = {}
+        responses, case = {}, {}
         if parts := finite_element_parts(problem.limit_state):
-            responses = tabulate_responses(parts[0].analysis, inputs, peaks=True)
+            case = governing_case(problem.limit_state, parts[0], inputs)
+            responses = tabulate_responses(parts[0].analysis, inputs | case, peaks=True)
         warnings, notes = sort_messages(caveats)
         reporter.write(problem)
     values = _input_rows(inputs)
@@ -59,12 +60,16 @@ def execute(arguments: argparse.Namespace) -> Output:
     ]
     if parts and isinstance(parts[0].analysis, Modal | Transient):
         display.append(STATICS_ONLY)
+    if case:
+        where = ", ".join(f"{name} = {cell_text(value)}" for name, value in case.items())
+        display.append(f"The tables below are for {where}, where g is least.")
     for key, rows in responses.items():
         display += _response_table(HEADINGS[key], rows) + _peak_table(rows)
     data = {
         "model": arguments.model,
         "g": g if np.isfinite(g) else None,
         "inputs": inputs,
+        **({"governing": case} if case else {}),
         **responses,
     }
     data |= {"warnings": list(warnings), "notes": list(notes), "codes": codes_of(warnings, notes)}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import femcore as fe
-from coupling.limit_state import finite_element_parts
+from coupling.limit_state import finite_element_parts, governing_case
 from coupling.report.markup import Blocks, Cell, note, number, table, tag
 from coupling.report.pictures import can_draw, optional, picture
 from coupling.report.subject import Subject
@@ -129,15 +129,27 @@ def structure(subject: Subject) -> Blocks:
         points["the design point"] = {**located.design_point, **subject.problem.constants}
     blocks: Blocks = []
     shown: list[Analysis] = []
-    for analysis, expressions in list(limits.values())[:MOST_ANALYSES]:
+    for source, (analysis, expressions) in list(limits.items())[:MOST_ANALYSES]:
         earlier = [each for each in shown if each.model is analysis.model]
-        blocks += _analysis(analysis, expressions, points, earlier)
+        blocks += _analysis(analysis, expressions, _placed(subject, source, points), earlier)
         shown.append(analysis)
     if len(limits) > MOST_ANALYSES:
         blocks.append(note(f"The first {MOST_ANALYSES} of {len(limits)} analyses are shown."))
     if limits and subject.result is not None and len(points) == 1:
         blocks.append(note("The method found no design point, so only the mean is shown."))
     return blocks
+
+
+def _placed(subject: Subject, source: object, points: Points) -> Points:
+    """With any moving load where it governs."""
+    whole = subject.problem.limit_state
+    part = next(each for each in finite_element_parts(whole) if each.source == source)
+    placed = {}
+    for name, inputs in points.items():
+        case = governing_case(whole, part, inputs)
+        words = "".join(f", {key} = {value:g}" for key, value in case.items())
+        placed[name + words] = {**inputs, **case}
+    return placed
 
 
 def _analysis(

@@ -39,6 +39,7 @@ class ResponseFunction(ABC):
     """
 
     has_gradient = True
+    _lanes = 1  # samples that are solved side by side, each keeping its own factorisation
 
     def __init__(
         self,
@@ -97,7 +98,7 @@ class ResponseFunction(ABC):
 
     def caveats(self, x: ArrayLike) -> list[str]:
         """The warnings at the one sample `x`, less those that the model accepts."""
-        sample = as_samples(x, self.inputs).reshape(len(self.inputs))
+        sample = self._as_sample(x)
         check, valid = check_of(self._structure), self._checks.met(sample[None])[0]
         drawn = check.caveats(self._at(sample)) if valid else []
         return check.not_accepted([*drawn, *self._caveats(sample)])
@@ -111,7 +112,7 @@ class ResponseFunction(ABC):
 
     def failure(self, x: ArrayLike) -> Exception | None:
         """The error that describes why the one sample `x` gives no number, if it gives none."""
-        sample = as_samples(x, self.inputs).reshape(len(self.inputs))
+        sample = self._as_sample(x)
         if violation := self._checks.violation(sample):
             return ModelError(violation)
         if motion := self._stability.free_motion(sample):
@@ -120,14 +121,25 @@ class ResponseFunction(ABC):
             return None
         return SolveError(self._reason(sample))
 
-    def _samples(self, x: ArrayLike) -> Array:
+    def _as_sample(self, x: ArrayLike) -> Array:
+        return as_samples(x, self.inputs).reshape(len(self.inputs))
+
+    def _as_batch(self, x: ArrayLike) -> Array:
         samples = as_samples(x, self.inputs)
         if samples.ndim != 2 or samples.shape[1] != len(self.inputs):
             raise ModelError(
                 f"Samples must have shape (N, {len(self.inputs)}), not {samples.shape}."
             )
+        return samples
+
+    def _samples(self, x: ArrayLike) -> Array:
+        samples = self._as_batch(x)
         self._stability.refuse_mechanism(samples, self._at)
         return samples
+
+    def _shares_factorisation(self, names: Names) -> bool:
+        """Whether samples that differ only in these parameters do."""
+        return False
 
     def _collapse(self, x: Array) -> str | None:
         return None

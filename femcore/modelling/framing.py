@@ -1,5 +1,7 @@
 """The part of a model that makes bars, beams and springs, and loads their spans."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any, Literal
 
 from femcore.elements.beam import RIGID_ENDS, Beam
@@ -12,7 +14,8 @@ from femcore.materials.material import Material
 from femcore.materials.one_way import SIGNS
 from femcore.materials.plasticity import checked_hardening
 from femcore.modelling.base import ModelBase, edit
-from femcore.node import Node, label_of
+from femcore.modelling.route import legs
+from femcore.node import UX, UY, Node, dof, label_of
 from femcore.sections.section import Section
 
 Axes = Literal["global", "local"]
@@ -201,6 +204,7 @@ class Framing(ModelBase):
         )
         along, across = (trapezoid(first[i], last[i], start, end, member.length) for i in (0, 1))
         self._loading(constant).carried.append((member, SpanLoad(along, across)))
+        self._remarks.positions += [start, end]
         if not is_zero(member.density) and all(map(is_zero, (start, end - 1, first[1] - last[1]))):
             self._remarks.even_loads.append((member, member.to_global(*first)[1]))
 
@@ -237,6 +241,46 @@ class Framing(ModelBase):
         self._loading(constant).carried.append(
             (member, SpanLoad((Singularity(along, at, FORCE),), transverse))
         )
+        self._remarks.positions.append(at)
+
+    @edit
+    def moving_load(
+        self,
+        route: Member | Iterable[Member],
+        at: Scalar,
+        fx: Scalar = 0.0,
+        fy: Scalar = 0.0,
+        *,
+        constant: bool = False,
+    ) -> None:
+        """Add a force at a distance along a route. Off the route it is nothing.
+
+        A beam carries it in its span. A bar passes it to its nodes by the lever rule.
+
+        Args:
+            route: Bars or beams, end to end in the order of travel, each drawn either way.
+            at: The distance from the start of the route. For a second axle, give `x - spacing`.
+            fx: The force in x.
+            fy: The force in y.
+            constant: Whether it acts first and in full, while the load factor scales the rest.
+        """
+        members = list(route) if isinstance(route, Iterable) else [route]
+        for member in members:
+            self._check_member(member)
+        at, fx, fy = self._finite("of the moving load", at=at, fx=fx, fy=fy)
+        loading, shares = self._loading(constant), defaultdict[Node, Scalar](float)
+        for leg in legs(members, at):
+            if isinstance(leg.member, Bar):
+                shares[leg.nodes[0]] += leg.entered - leg.travelled
+                shares[leg.nodes[1]] += leg.travelled - leg.left
+            elif not is_zero(on := leg.entered - leg.left):
+                sizes = leg.member.to_local(on * fx, on * fy)
+                along, across = ((Singularity(size, leg.at, FORCE),) for size in sizes)
+                loading.carried.append((leg.member, SpanLoad(along, across)))
+        for node, share in shares.items():
+            forces = (dof(node, UX), share * fx), (dof(node, UY), share * fy)
+            loading.nodal += [(number, force) for number, force in forces if not is_zero(force)]
+        self._remarks.positions.append(at)
 
     @edit
     def temperature(

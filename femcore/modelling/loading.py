@@ -84,10 +84,12 @@ class Remarks:
     even_loads: list[tuple[Element, Scalar]] = field(default_factory=list)
     # Each call that acts on edges, with those on which it does something.
     selections: list[tuple[str, Sequence[Edge]]] = field(default_factory=list)
+    positions: list[Scalar] = field(default_factory=list)  # of loads along members and routes
 
     def select(self, call: str, edges: Sequence[Edge]) -> None:
         if edges:
             self.selections.append((call, edges))
 
     def snapshot(self) -> "Remarks":
-        return Remarks(self.default_gravity, self.waters[:], self.even_loads[:], self.selections[:])
+        lists = self.waters[:], self.even_loads[:], self.selections[:], self.positions[:]
+        return Remarks(self.default_gravity, *lists)

@@ -9,7 +9,13 @@ from scipy.special import ndtr, ndtri
 import reliability
 from coupling.model_file import bundled_models, open_model, summary_line
 from tests.chance import ERRORS
-from tests.references import COLLAPSE_REFERENCES, FRAGILITY_MODELS, PLANE_MODELS, REFERENCES
+from tests.references import (
+    COLLAPSE_REFERENCES,
+    FRAGILITY_MODELS,
+    MOVING_LOAD_MODELS,
+    PLANE_MODELS,
+    REFERENCES,
+)
 
 every_model = pytest.mark.parametrize("name", REFERENCES)
 
@@ -28,6 +34,7 @@ def test_every_bundled_model_has_a_reference_and_a_summary():
         *COLLAPSE_REFERENCES,
         *PLANE_MODELS,
         *FRAGILITY_MODELS,
+        *MOVING_LOAD_MODELS,
     }
     assert all(summary_line(path).endswith(".") for path in bundled_models().values())
 

@@ -15,9 +15,9 @@ from femcore.analysis.function import Constants, Expressions, Names, ResponseFun
 from femcore.analysis.static import kernels
 from femcore.analysis.suitability.checks import Suitability
 from femcore.arrays import Array, Integers, Positions, positions
-from femcore.compiled.lanes import lane_rows
+from femcore.compiled.lanes import WIDTH, lane_rows
 from femcore.expressions.derivatives import pull_back
-from femcore.expressions.expression import Expression, Scalar, is_zero, slot, walk
+from femcore.expressions.expression import Expression, Scalar, is_zero, parameter_names, slot, walk
 from femcore.expressions.requirements import Checks
 from femcore.expressions.rewriting import with_constants
 from femcore.expressions.tape import Program, Registers, Tape
@@ -59,10 +59,15 @@ class StaticFunction(ResponseFunction):
         self._plan = StaticProblem(structure, expressions, self._parameters, constants)
         small = structure.system.ordering.work <= LARGEST_BATCHED_WORK
         self._solver = (BatchedSolver if small else DirectSolver)(self._plan, self._checks)
+        self._lanes = WIDTH if small else 1
 
     @property
     def cost(self) -> float:
         return self._solver.cost
+
+    def _shares_factorisation(self, names: Names) -> bool:
+        stiffness = self._plan.coefficients[: self._plan.system.matrix.terms]
+        return set(names).isdisjoint(parameter_names(stiffness))
 
     def _content(self) -> object:
         plan = self._plan

@@ -1,0 +1,62 @@
+"""A 40 m Pratt truss of 61 bars under a moving vehicle, with its members ranked.
+
+Each bar has its own yield strength, and buckles by curve a of EN 1993-1-1. The bars are hollow
+sections with I = A^2. The vehicle has two equal axles, 2.5 m apart. Units: kN, m.
+"""
+
+import math
+
+import femcore as fe
+from coupling import FELimitState
+from reliability import Gumbel, Lognormal, Normal, Problem, Series
+
+CHORD, WEB = 110e-4, 36e-4
+E, G, Q, theta, x = fe.parameters("E G Q theta x")
+
+truss = fe.Model()
+low = [truss.node(2.5 * i, 0) for i in range(17)]
+high = [low[0], *(truss.node(2.5 * i, 3.5) for i in range(1, 16)), low[16]]
+ends = {f"bottom {i + 1}": (low[i], low[i + 1], CHORD) for i in range(16)}
+ends |= {f"top {i + 1}": (high[i], high[i + 1], CHORD) for i in range(16)}
+ends |= {f"vertical {i}": (low[i], high[i], WEB) for i in range(1, 16)}
+ends |= {f"diagonal {i + 1}": (high[i + (i > 7)], low[i + (i < 8)], WEB) for i in range(1, 15)}
+bars = {n: truss.bar(a, b, E=E, A=A, density=7.85, name=n) for n, (a, b, A) in ends.items()}
+truss.fix(low[0], "ux", "uy")
+truss.fix(low[16], "uy")
+truss.self_weight()
+deck = list(bars.values())[:16]
+for bar in deck:
+    truss.line_load(bar, qy=-G)
+for axle in (x, x - 2.5):
+    truss.moving_load(deck, at=axle, fy=-Q / 2)
+
+
+def margin(bar: fe.Bar, fy: fe.Expression) -> FELimitState:
+    slenderness = bar.length / math.pi * fe.sqrt(fy / (E * bar.A))
+    phi = (1 + 0.21 * (slenderness - 0.2) + slenderness**2) / 2
+    chi = fe.minimum(1, 1 / (phi + fe.sqrt(phi**2 - slenderness**2)))
+    use = theta * bar.axial_force / (bar.A * fy)
+    g = fe.minimum(1 - use, 1 + use / chi)
+    return FELimitState(fe.Static(truss), g, over={"x": [2.5 * i for i in range(1, 17)]})
+
+
+members = {name: margin(bar, fy) for (name, bar), fy in zip(bars.items(), fe.vector("fy", 61))}
+problem = Problem(
+    variables={
+        "E": Lognormal(mean=2.1e8, cov=0.03),
+        "G": Normal(mean=20, cov=0.1),
+        "Q": Gumbel(mean=400, cov=0.15),
+        "theta": Lognormal(mean=1, cov=0.07),
+        "fy": Lognormal(mean=400e3, cov=0.07).vector(61),
+    },
+    limit_state=Series(members),
+    failure="a bar yields or buckles, with the vehicle anywhere on the bridge",
+    descriptions={
+        "E": "Young's modulus",
+        "G": "Weight of the deck",
+        "Q": "Weight of the heaviest vehicle",
+        "theta": "Model factor on the forces",
+        "fy": "Yield strength of each bar",
+    },
+    units={"E": "kN/m²", "G": "kN/m", "Q": "kN", "fy": "kN/m²"},
+)
