@@ -37,7 +37,7 @@ FOUR_BRANCH = HARD_PROBLEMS["four-branch"]
     ],
 )
 def test_few_calls_give_pf_within_five_per_cent(problem, pf, calls, gradient):
-    result = active_learning(problem, max_calls=calls, gradient=gradient)
+    result = active_learning(problem.replace(), max_calls=calls, gradient=gradient)  # uncached
     assert result.pf == pytest.approx(pf, rel=0.05)
     assert result.calls + result.cache_hits <= calls
     assert (result.status, result.interval) == ("approximate", None)

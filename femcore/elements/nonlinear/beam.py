@@ -122,8 +122,8 @@ def _cuts(
     bowed = beam in assembler.bows
     share = 1.0 if bowed else assembler.shares.get(beam, 1.0)
     if layers:
-        cracks = any(is_zero(each.law.elastic_limit) for each in layers)
-        return division.yielding_cuts(loads, share, assembler.refine, bowed=bowed, cracks=cracks)
+        soft = any(each.residual or is_zero(each.law.elastic_limit) for each in layers)
+        return division.yielding_cuts(loads, share, assembler.refine, bowed=bowed, soft=soft)
     if assembler.geometric or bowed or _has_spread_mass(beam, assembler):
         return division.elastic_cuts(beam, share, assembler.refine)
     return [0.0, 1.0]

@@ -21,8 +21,9 @@ from femcore.expressions.tape import at_any_values
 from femcore.node import Node
 
 _IN_LINE = math.cos(math.radians(20))
-# Pieces in a whole member. Concrete needs more than steel, since it is soft all along.
-_YIELDING, _CRACKING, _LOADED, _ELASTIC, _SHEARING = 4, 6, 8, 4, 8
+# Pieces in a whole member. Concrete needs more, since it is soft all along, and so does steel that
+# residual stress makes yield early.
+_YIELDING, _SOFT, _LOADED, _ELASTIC, _SHEARING = 4, 6, 8, 4, 8
 _GRADING = 0.6  # how much shorter the end pieces are, where hinges form
 _CLOSEST = 0.004  # of the beam's length: two cuts lie no nearer
 
@@ -59,13 +60,13 @@ def elastic_cuts(beam: Beam, share: float, refine: int) -> list[Scalar]:
 
 
 def yielding_cuts(
-    loads: Iterable[SpanLoad], share: float, refine: int, *, bowed: bool, cracks: bool
+    loads: Iterable[SpanLoad], share: float, refine: int, *, bowed: bool, soft: bool
 ) -> list[Scalar]:
     """Likewise, with a section wherever a hinge may form: at each point load, and close between."""
     terms = [term for load in loads for term in (*load.along, *load.across)]
     stations = _stations(at for term in terms for at in (term.at, term.until))
     is_loaded = bowed or any(term.order >= UNIFORM for term in terms)
-    whole = _LOADED if is_loaded else (_CRACKING if cracks else _YIELDING)
+    whole = _LOADED if is_loaded else (_SOFT if soft else _YIELDING)
     cuts: list[Scalar] = [0.0]
     for start, end in pairwise(stations):
         span = end - start
