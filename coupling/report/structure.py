@@ -131,7 +131,8 @@ def structure(subject: Subject) -> Blocks:
     shown: list[Analysis] = []
     for source, (analysis, expressions) in list(limits.items())[:MOST_ANALYSES]:
         earlier = [each for each in shown if each.model is analysis.model]
-        blocks += _analysis(analysis, expressions, _placed(subject, source, points), earlier)
+        placed, notes = _placed(subject, source, points)
+        blocks += _analysis(analysis, expressions, placed, earlier) + notes
         shown.append(analysis)
     if len(limits) > MOST_ANALYSES:
         blocks.append(note(f"The first {MOST_ANALYSES} of {len(limits)} analyses are shown."))
@@ -140,16 +141,17 @@ def structure(subject: Subject) -> Blocks:
     return blocks
 
 
-def _placed(subject: Subject, source: object, points: Points) -> Points:
-    """With any moving load where it governs."""
+def _placed(subject: Subject, source: object, points: Points) -> tuple[Points, Blocks]:
+    """With any moving load where it governs, and a note on where that is."""
     whole = subject.problem.limit_state
     part = next(each for each in finite_element_parts(whole) if each.source == source)
-    placed = {}
-    for name, inputs in points.items():
-        case = governing_case(whole, part, inputs)
-        words = "".join(f", {key} = {value:g}" for key, value in case.items())
-        placed[name + words] = {**inputs, **case}
-    return placed
+    cases = {name: governing_case(whole, part, inputs) for name, inputs in points.items()}
+    notes = [
+        note(f"At {name}, these are for {', '.join(f'{k} = {v:g}' for k, v in case.items())}.")
+        for name, case in cases.items()
+        if case
+    ]
+    return {name: {**inputs, **cases[name]} for name, inputs in points.items()}, notes
 
 
 def _analysis(

@@ -272,6 +272,7 @@ def test_solve_and_the_report_show_the_governing_position(ferel, tmp_path):
     data = ferel("solve", "m.py", "--json").data
     assert data["governing"] == {"x": 5} and "x" not in data["inputs"]
     assert data["member_forces"]["beam 0"]["peak_moment"] == pytest.approx(25)
-    assert "for x = 5, where g is least" in ferel("solve", "m.py", "--report", "r.html").out
+    done = ferel("solve", "m.py", "--report", "r.html")
+    assert "for x = 5, where g is least" in done.out and "Left out" not in done.err
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
-    assert "x = 5" in page and "could not" not in page.lower()
+    assert "x = 5" in page
