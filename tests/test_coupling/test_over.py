@@ -105,11 +105,10 @@ def test_the_absolute_maximum_moment_under_two_axles():
     assert codes(g) == []
 
 
-@pytest.mark.parametrize("method", [auto, form])
-def test_the_probability(method):
-    result = method(Problem(VARIABLES, simple_span(range(11))))
+def test_the_probability():
+    result = form(Problem(VARIABLES, simple_span(range(11))))
     assert not result.warnings
-    assert result.pf == pytest.approx(ndtr(-20 / np.hypot(5, 4)), rel=0.1)
+    assert result.pf == pytest.approx(ndtr(-20 / np.hypot(5, 4)), rel=1e-3)
 
 
 @pytest.mark.parametrize("batched", [True, False])

@@ -59,7 +59,7 @@ def quadrature():
     u = [grid.reshape(-1, 1) for grid in np.meshgrid(*(points for points, _ in rules))]
     weights = np.prod(np.meshgrid(*(w for _, w in rules)), axis=0).ravel() / (2 * np.pi) ** 2
     scale = 60 * np.sqrt(6) / np.pi
-    Q = stats.gumbel_r(400 - np.euler_gamma * scale, scale).isf(stats.norm.sf(u[2]))
+    Q = stats.gumbel_r(217 + (np.log(50) - np.euler_gamma) * scale, scale).isf(stats.norm.sf(u[2]))
     given = lognormal(2.1e8, 0.03, u[0]), 20 + 2 * u[1], Q, lognormal(1, 0.07, u[3])
     critical = np.zeros((len(weights), 61))
     for step in 8 * 0.5 ** np.arange(14):
