@@ -55,6 +55,10 @@ class BranchedResponse:
     def branches(self) -> Branches:
         return self._numbered[0]
 
+    @property
+    def expressions(self) -> list[Scalar]:
+        return self._numbered[1]
+
     @cached_property
     def function(self) -> fe.ResponseFunction:
         """The expression itself, and then each branch."""

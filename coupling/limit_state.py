@@ -13,6 +13,7 @@ from coupling.field_variables import field_doubts, fields_in
 from coupling.memory_cache import MemoryCache, through_memory
 from coupling.over import Over
 from coupling.threads import R, T, available_cores, map_in_threads, split_batch
+from coupling.wrapper import Wrapper
 from femcore.extension import (
     Envelope,
     Scalar,
@@ -132,6 +133,11 @@ class FELimitState:
         return function.governing([values[name] for name in names])
 
     @property
+    def _positions(self) -> dict[str, set[float]]:
+        rows = () if self._over is None else self._over.cases.rows
+        return dict(zip(self._swept, map(set, zip(*rows))))
+
+    @property
     def _swept(self) -> tuple[str, ...]:
         return () if self._over is None else self._over.cases.names
 
@@ -199,6 +205,16 @@ def governing_case(
         return {}
     others = [each for each in finite_element_parts(limit_state) if each.source == part.source]
     return part.merged(others, series=True).governing(values)
+
+
+def branch_expressions(bound: BoundLimitState) -> list[Scalar | None]:
+    """Each of its branches, or None for one that is no finite element response."""
+    if isinstance(bound, BoundFELimitState) and bound.branched is not None:
+        return list(bound.branched.expressions)
+    inner = [bound.inner] if isinstance(bound, Wrapper) else getattr(bound, "parts", ())
+    found = [each for part in inner for each in branch_expressions(part)]
+    count = len(bound.branches.names)
+    return found if len(found) == count else [None] * count
 
 
 def _match_names(

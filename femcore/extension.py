@@ -17,16 +17,21 @@ from femcore.elements.element import Element
 from femcore.elements.nonlinear.assembler import FORCES, Assembler, nonlinear_form
 from femcore.elements.nonlinear.mechanics import Resistance, material_point, pulled, resist, single
 from femcore.elements.peaks import place_of
+from femcore.elements.plane import Stress
 from femcore.errors import nearest
 from femcore.expressions.branches import Extreme, Split, Splitter, branches_of, split_outermost
-from femcore.expressions.expression import Scalar, make, parameter_names, response, walk
+from femcore.expressions.expression import Scalar, linear, make, parameter_names, response, walk
 from femcore.expressions.matrices import Terms, terms_of
 from femcore.expressions.operations import Op
 from femcore.expressions.requirements import Inputs
+from femcore.expressions.rewriting import rewrite
+from femcore.expressions.tape import evaluated
+from femcore.io.inventory import Item, analysis_inventory, is_nonlinear_history, model_inventory
 from femcore.io.records.table import Table, read_table
 from femcore.materials.law import Law
 from femcore.node import RZ, UX, UY, dof
 from femcore.plot.geometry import Geometry
+from femcore.plot.marks import draw_numbers, draw_shares
 from femcore.plot.sample import Sample
 from femcore.sections.section import Part
 from femcore.vectors import entry_names
@@ -46,6 +51,7 @@ __all__ = [
     "Extreme",
     "Geometry",
     "Inputs",
+    "Item",
     "Law",
     "Op",
     "Part",
@@ -54,19 +60,27 @@ __all__ = [
     "Scalar",
     "Split",
     "Splitter",
+    "Stress",
     "Table",
     "Terms",
     "above",
+    "analysis_inventory",
     "as_limit_state",
     "at_least",
     "branches_of",
     "cases_of",
     "collapse_at",
     "dof",
+    "draw_numbers",
+    "draw_shares",
     "entry_names",
+    "evaluated",
     "formula",
+    "is_nonlinear_history",
+    "linear",
     "make",
     "material_point",
+    "model_inventory",
     "nearest",
     "nonlinear_form",
     "parameter_names",
@@ -76,6 +90,7 @@ __all__ = [
     "requirements_of",
     "resist",
     "response",
+    "rewrite",
     "single",
     "solver_digest",
     "split_outermost",

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from coupling.advice import with_flags
 from coupling.comparison import relative_error
 from coupling.limit_state import finite_element_parts
+from coupling.report.failure import definition
 from coupling.report.markup import Blocks, Cell, note, number, table, tag
 from coupling.report.pictures import picture
 from coupling.report.subject import Subject, method_name
@@ -18,12 +19,13 @@ from reliability import Result, plot
 from reliability.extension import as_message, sort_messages
 
 
-def answer(subject: Subject) -> Blocks:
+def answer(subject: Subject, governing: str = "") -> Blocks:
     result = subject.result
     lead, *rest = _at_the_mean(subject) if result is None else _in_words(result)
     if subject.compared:
         rest.append("This is the reference, with which the methods below are compared.")
     blocks = [tag("p", lead, kind="lead"), tag("p", " ".join(rest))]
+    blocks += definition(subject, governing)
     if subject.target_beta is not None:
         verdict = judge(result, subject.target_beta)
         headline = tag("strong", f"The target {verdict.headline}.")

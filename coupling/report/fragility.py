@@ -3,7 +3,8 @@
 from functools import partial
 
 from coupling.report.answer import accepted, message_boxes
-from coupling.report.markup import Blocks, Cell, facts, note, number, table, tag
+from coupling.report.failure import definition
+from coupling.report.markup import Blocks, Cell, facts, fold, number, table, tag
 from coupling.report.pictures import picture
 from coupling.report.subject import Subject
 from reliability import Fragility, plot
@@ -32,6 +33,7 @@ def fragility(subject: Subject, found: Fragility) -> Blocks:
     blocks = [
         tag("p", lead, kind="lead"),
         tag("p", cost),
+        *definition(subject),
         facts(found.figures()),
         *message_boxes(found.warnings, found.notes),
         *accepted(subject),
@@ -45,8 +47,5 @@ def fragility(subject: Subject, found: Fragility) -> Blocks:
     ]
     if found.hazard:
         headers = [found.name, "Annual rate of exceedance"]
-        blocks += [
-            tag("h3", "Hazard curve"),
-            *table(headers, found.hazard, labels=0, most=MOST_VALUES),
-        ]
-    return [*blocks, note(f"The sections below show the model with its own value of {found.name}.")]
+        blocks += fold("The hazard curve", table(headers, found.hazard, labels=0, most=MOST_VALUES))
+    return blocks

@@ -8,6 +8,7 @@ from reliability.extension import percentage
 
 Cell = str | float | None
 Blocks = list[Element]
+MOST_ROWS, UNBROKEN = 300, 15  # of a table; and of one that is kept on one sheet
 
 
 def tag(name: str, *children: Element | str, kind: str = "", **attributes: str) -> Element:
@@ -31,25 +32,39 @@ def note(text: str) -> Element:
     return tag("p", text, kind="note")
 
 
+def fold(summary: str, blocks: Blocks) -> Blocks:
+    """Closed on screen and open on paper; or nothing if it would be empty."""
+    return [tag("details", tag("summary", summary), *blocks)] if blocks else []
+
+
+def row(figures: Blocks) -> Blocks:
+    return [tag("div", *figures, kind="row")] if figures else []
+
+
 def table(
     headers: Sequence[str],
     rows: Sequence[Sequence[Cell]],
     *,
     labels: int = 1,
     most: int = 30,
-    kept: str = "first",
+    noun: str = "rows",
+    kind: str = "",
 ) -> Blocks:
-    """A table whose first `labels` columns are text. A long one is cut short, and says so."""
+    """A table whose first `labels` columns are text. Rows past `most` are folded away."""
 
-    def row(name: str, cells: Sequence[Cell]) -> Element:
+    def line(name: str, cells: Sequence[Cell]) -> Element:
         kinds = ["" if index < labels else "number" for index in range(len(cells))]
         return tag("tr", *(tag(name, number(cell), kind=kind) for cell, kind in zip(cells, kinds)))
 
-    if not rows:
-        return []
-    body = tag("tbody", *(row("td", cells) for cells in rows[:most]))
-    cut = [note(f"The {most} {kept} of {len(rows):,} rows.")] if len(rows) > most else []
-    return [tag("table", tag("thead", row("th", headers)), body), *cut]
+    def whole(rows: Sequence[Sequence[Cell]]) -> Blocks:
+        body = tag("tbody", *(line("td", cells) for cells in rows))
+        kinds = f"{kind} long".strip() if len(rows) > UNBROKEN else kind
+        return [tag("table", tag("thead", line("th", headers)), body, kind=kinds)] if rows else []
+
+    most, last = most + 2 * (len(rows) <= most + 2), max(most, MOST_ROWS)
+    cut = [note(f"The first {last:,} of {len(rows):,} {noun}.")] if len(rows) > last + 2 else []
+    rest = rows[most : last if cut else None]
+    return whole(rows[:most]) + fold(f"{len(rest):,} more {noun}", whole(rest)) + cut
 
 
 def facts(rows: Iterable[tuple[str, Element | str]]) -> Element:

@@ -10,12 +10,14 @@ from xml.etree.ElementTree import Element, tostring
 
 from coupling.destination import HTML, StrPath, check_destination, save
 from coupling.report.answer import answer, comparison
+from coupling.report.cases import cases
 from coupling.report.fragility import fragility
-from coupling.report.markup import Blocks, facts, note, section, tag
-from coupling.report.pictures import NO_MATPLOTLIB, can_draw, picture
-from coupling.report.structure import structure
+from coupling.report.markup import Blocks, facts, note, section, table, tag
+from coupling.report.pictures import NO_MATPLOTLIB, can_draw, optional, picture
+from coupling.report.shares import governing, ranking, where_it_fails
+from coupling.report.structure import how_it_fails, other_pictures, overview, tables
 from coupling.report.subject import ModelSource, Subject, method_name
-from coupling.report.variables import components, influence, variables
+from coupling.report.variables import influence, variables
 from coupling.report.verdict import check_target
 from coupling.version import __version__
 from reliability import Fragility, Problem, ProblemError, Result, plot, standards
@@ -95,25 +97,44 @@ def render(subject: Subject) -> str:
         tag("title", title),
         tag("style", Path(__file__).with_name("page.css").read_text(encoding="utf-8")),
     )
-    body = tag(
-        "body",
-        tag("h1", title),
-        *section(
-            "Answer",
-            fragility(subject, subject.fragility) if subject.fragility else answer(subject),
-        ),
-        *([] if can_draw() else [note(NO_MATPLOTLIB)]),
-        *section("Methods compared", comparison(subject)),
-        *section("Model", [tag("p", text) for text in details.split("\n\n") if text.strip()]),
-        *section("Variables", variables(subject.problem)),
-        *section("Structure", structure(subject)),
-        *section("Components", components(subject)),
-        *section("What matters most", influence(subject)),
-        *section("Convergence", _convergence(subject.result) if subject.result else []),
-        *section("To repeat this run", [facts(_provenance(subject))]),
-    )
+    body = tag("body", tag("h1", title), *_sections(subject, details))
     page = tostring(tag("html", head, body, lang="en"), encoding="unicode", method="html")
     return f"<!DOCTYPE html>\n{page}\n"
+
+
+def _sections(subject: Subject, details: str) -> Blocks:
+    analyses = cases(subject)
+    ranked = ranking(subject, analyses)
+    if subject.fragility:
+        lead = fragility(subject, subject.fragility)
+    else:
+        lead = answer(subject, governing(subject, analyses, ranked))
+    heading = "How it fails" if analyses and len(analyses[0].points) > 1 else "Response"
+    before = [
+        *section("Answer", lead),
+        *([] if can_draw() else [note(NO_MATPLOTLIB)]),
+        *section("Methods compared", comparison(subject)),
+        *section("Where it fails", where_it_fails(subject, analyses, ranked)),
+        *section(heading, how_it_fails(subject, analyses)),
+        *section("What matters most", influence(subject)),
+        *section("Model", [tag("p", text) for text in details.split("\n\n") if text.strip()]),
+        *section("Variables", variables(subject.problem)),
+    ]
+    inputs = optional("the tables of the structure", partial(tables, analyses))
+    text = "\n".join(piece for block in before + inputs for piece in block.itertext())
+    return [
+        *before,
+        *section("Structure", overview(analyses, text) + inputs),
+        *section("Convergence", _convergence(subject.result) if subject.result else []),
+        *section("To repeat this run", [facts(_provenance(subject))]),
+        *section("Signatures", _signatures()),
+        *section("More pictures", other_pictures(analyses)),
+    ]
+
+
+def _signatures() -> Blocks:
+    rows = [[role, "", "", ""] for role in ("Prepared by", "Checked by")]
+    return table(["", "Name", "Date", "Signature"], rows, labels=4, kind="signatures")
 
 
 def _convergence(result: Result) -> Blocks:
@@ -130,7 +151,7 @@ def _convergence(result: Result) -> Blocks:
 
     draw = partial(plot.convergence, result)
     drawn = picture("How the estimate settled", draw) if result.details.get("history") else []
-    return [facts(rows), *drawn]
+    return [tag("div", facts(rows), *drawn, kind="beside")]
 
 
 def _provenance(subject: Subject) -> Iterator[tuple[str, Element | str]]:

@@ -5,17 +5,22 @@ import io
 import warnings
 from collections.abc import Callable
 from importlib import import_module
+from typing import Any
+
+import numpy as np
 
 from coupling.report.markup import Blocks, note, tag
 from femcore import ModelError, SolveError
 from reliability import ProblemError
+from reliability.arrays import Array
 
 NO_MATPLOTLIB = (
     "This page has no pictures: they need matplotlib. "
     "Install ferel's `plot` extra, or: pip install matplotlib"
 )
-HALF, WIDE = (4.8, 3.4), (8.4, 4.2)  # inches
-DOTS_PER_INCH = 170
+HALF, WIDE = (3.7, 3.0), (6.6, 3.8)  # of the axes, in inches
+MARGINS = np.array([2.2, 1.2])
+DOTS_PER_INCH, REMS_PER_INCH = 160, 6.6
 
 
 def can_draw() -> bool:
@@ -40,13 +45,33 @@ def picture(caption: str, draw: Callable[..., object], *, wide: bool = False) ->
     """What `draw` puts on the `ax` that it is given, as a figure that holds its own image."""
 
     def build() -> Blocks:
-        from matplotlib.figure import Figure
-
-        figure, image = Figure(figsize=WIDE if wide else HALF, layout="constrained"), io.BytesIO()
-        draw(ax=figure.add_subplot())
-        figure.savefig(image, format="png", dpi=DOTS_PER_INCH, bbox_inches="tight")
-        source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
-        parts = tag("img", src=source, alt=caption), tag("figcaption", caption)
+        image, inches = _rendered(draw, np.array(WIDE if wide else HALF))
+        source = f"data:image/png;base64,{base64.b64encode(image).decode()}"
+        width = f"width: {REMS_PER_INCH * inches:.1f}rem"
+        parts = tag("img", src=source, alt=caption, style=width), tag("figcaption", caption)
         return [tag("figure", *parts, kind="wide" if wide else "")]
 
     return optional(caption, build) if can_draw() else []
+
+
+def _rendered(draw: Callable[..., object], size: Array) -> tuple[bytes, float]:
+    """A PNG and its width. Trimming wide margins takes one rendering; a layout takes three."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+    from PIL import Image  # which matplotlib requires
+
+    whole = size + 2 * MARGINS
+    figure = Figure(figsize=whole, dpi=DOTS_PER_INCH, facecolor="white")
+    figure.set_layout_engine("none")
+    canvas: Any = FigureCanvasAgg(figure)
+    ax = figure.add_subplot()
+    ax.set_position((*MARGINS / whole, *size / whole))
+    draw(ax=ax)
+    canvas.draw()
+    pixels = np.asarray(canvas.buffer_rgba())
+    inked = pixels.view(np.uint32)[..., 0] != 0xFFFFFFFF
+    rows, columns = (np.flatnonzero(inked.any(axis=axis)) for axis in (1, 0))
+    trimmed = pixels[max(rows[0] - 4, 0) : rows[-1] + 5, max(columns[0] - 4, 0) : columns[-1] + 5]
+    image = io.BytesIO()
+    Image.fromarray(trimmed[..., :3]).save(image, format="png", compress_level=4)
+    return image.getvalue(), trimmed.shape[1] / DOTS_PER_INCH

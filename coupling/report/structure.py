@@ -1,222 +1,188 @@
-"""The structure, and its state at the mean and at the design point."""
+"""The structure as it was given, and how it fails."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 import femcore as fe
-from coupling.limit_state import finite_element_parts, governing_case
-from coupling.report.markup import Blocks, Cell, note, number, table, tag
+from coupling.report.cases import MEAN, Case
+from coupling.report.extremes import extremes
+from coupling.report.inputs import geometry_rows, input_table, rows_of
+from coupling.report.markup import Blocks, fold, note, number, row, table, tag
 from coupling.report.pictures import can_draw, optional, picture
+from coupling.report.places import cited
 from coupling.report.subject import Subject
-from coupling.responses import ROUNDING_NOISE, tabulate_responses
+from coupling.report.views import View, views
 from femcore import Expression, plot
-from femcore.extension import Geometry, Op, Sample, Scalar, parameter_names, statics_of, walk
+from femcore.extension import (
+    Sample,
+    analysis_inventory,
+    draw_numbers,
+    model_inventory,
+    parameter_names,
+)
+from reliability.errors import listing
 from reliability.vectors import split_entry
 
-MOST_HISTORIES = 2
-SLENDER = 4  # width over height, beyond which labels need the whole page
-SWAY = 0.06  # the largest movement as drawn, over the size of the structure
-MOST_ANALYSES = 3
-LONGEST_FORMULA = 200
+SLENDER = 2.2  # width over height, beyond which labels need the whole page
+MOST_DRAWN, MOST_TABLED = 4, 12  # analyses
 PROPERTIES = ("E", "fy", "fc", "nu", "thickness", "A", "I", "density")
+READING = (
+    "Figures are in the model's own units, and those in square brackets are with every variable "
+    "at its mean. x points right and y up. Loads marked constant are not scaled by a load factor."
+)
 
-Analysis = fe.Analysis[fe.Solution]
-Points = Mapping[str, Mapping[str, float]]  # the inputs, by the name of the point
-View = tuple[str, Callable[..., object]]  # a caption, and a function of a solution and `ax`
+
+def how_it_fails(subject: Subject, cases: Sequence[Case]) -> Blocks:
+    """The governing analysis, at the likeliest failure if one is known."""
+    if not cases:
+        return []
+    case = cases[0]
+    point = list(case.points)[-1]
+    blocks = [tag("p", _introduction(subject, case, point), *_positions(case))]
+    blocks += _drawn(case, point, explaining=True) + fields(case.model, point, case.points[point])
+    largest = partial(extremes, case.analysis, case.points)
+    tabled = optional("the largest responses", largest)
+    if isinstance(case.analysis, fe.Modal | fe.Transient):
+        return blocks + fold("The largest responses under the static loads", tabled)
+    return blocks + tabled
 
 
-def layout(analysis: Analysis, points: Points) -> Blocks:
-    return picture(
-        "The structure, with its supports and its loads at the mean",
-        lambda ax: plot.structure(analysis.model, _needed(analysis, points["the mean"]), ax=ax),
-        wide=True,
+def _introduction(subject: Subject, case: Case, point: str) -> str:
+    of = f" of {next(iter(case.limits))}" if subject.components else ""
+    if point == MEAN:
+        lack = " The method found no design point." if subject.result else ""
+        return f"The structure is shown with every variable at its mean.{lack}"
+    if subject.fragility:
+        return f"The structure is shown at {point}, with every other variable at its mean."
+    return f"The structure is shown at {point}{of}: the likeliest values at which it fails."
+
+
+def _positions(case: Case) -> Iterator[str]:
+    """The values from `over` that govern."""
+    swept = case.governing._positions
+    for point, inputs in reversed(list(case.points.items())) if swept else ():
+        values = listing(f"{name} = {number(inputs[name], 6)}" for name in swept)
+        yield f" At {point}, the results are for {values}, where g is least."
+
+
+def other_pictures(cases: Sequence[Case]) -> Blocks:
+    if not cases or not can_draw():
+        return []
+    first = cases[0]
+    point = list(first.points)[-1]
+    blocks = fold(first.titled(f"Other results at {point}"), _drawn(first, point, explaining=False))
+    if point != MEAN:
+        blocks += fold(
+            first.titled("The response at the mean"), _drawn(first, MEAN, explaining=True)
+        )
+    for case in cases[1:MOST_DRAWN]:
+        drawn = _drawn(case, list(case.points)[-1], explaining=True, most=1)
+        own = [] if case.model is first.model else _layout(case, wide=_is_slender(case))
+        blocks += fold(f"The analysis for {case.name}", row(own + drawn))
+    if len(cases) > MOST_DRAWN:
+        blocks.append(note(f"The {MOST_DRAWN} weightiest of {len(cases):,} analyses are drawn."))
+    return blocks
+
+
+def _drawn(case: Case, point: str, *, explaining: bool, most: int | None = None) -> Blocks:
+    def draw(view: View) -> Blocks:
+        is_curve = view.caption in ("History", "Load path")
+        wide = not is_curve and _is_slender(case)
+        return picture(case.titled(f"{view.caption}, at {point}"), view.draw, wide=wide)
+
+    def build() -> Blocks:
+        chosen = [view for view in views(case.state(point)) if view.explains == explaining]
+        figures = [figure for view in chosen[:most] for figure in draw(view)]
+        return figures if most else row(figures)
+
+    return optional(case.titled(f"the pictures at {point}"), build) if can_draw() else []
+
+
+def _is_slender(case: Case) -> bool:
+    points = Sample(case.points[MEAN])(v for node in case.model.nodes for v in (node.x, node.y))
+    width, height = np.ptp(points.reshape(-1, 2), axis=0)
+    return bool(width > SLENDER * height)
+
+
+def _layout(case: Case, *, wide: bool = True) -> Blocks:
+    def draw(ax: Any) -> None:
+        known = case.points[MEAN]
+        plot.structure(case.model, {name: known[name] for name in case.analysis.parameters}, ax=ax)
+
+    return picture(case.titled("The supports, and the loads at the mean"), draw, wide=wide)
+
+
+def tables(cases: Sequence[Case]) -> Blocks:
+    """In full for the governing analysis. For the others, only the tables that differ."""
+    if not cases:
+        return []
+    first, *others = cases
+    known = _rows(first)
+    blocks: Blocks = []
+    for heading, rows in known.items():
+        blocks += [tag("h3", heading), *input_table(heading, *rows)]
+    blocks += _geometry(first)
+    for case in others[: MOST_TABLED - 1]:
+        own, inner = _rows(case), [tag("p", _size(case))]
+        for heading, rows in own.items():
+            if rows != known.get(heading):
+                inner += [tag("h4", case.titled(heading))]
+                inner += input_table(case.titled(heading), *rows)
+        if absent := [heading.lower() for heading in known if heading not in own]:
+            inner.append(tag("p", f"It has no {' and no '.join(absent)}."))
+        if _shape(case) != _shape(first):
+            inner += _geometry(case)
+        blocks += fold(f"What differs in the analysis for {case.name}", inner)
+    if len(cases) > MOST_TABLED:
+        blocks.append(note(f"The {MOST_TABLED} weightiest of {len(cases):,} analyses are tabled."))
+    return blocks
+
+
+def _rows(case: Case) -> dict[str, Any]:
+    items = model_inventory(case.model) | analysis_inventory(case.analysis)
+    return {heading: rows_of(each, Sample(case.points[MEAN])) for heading, each in items.items()}
+
+
+def _shape(case: Case) -> object:
+    model = case.model
+    nodes = [(node.label, repr(node.x), repr(node.y)) for node in model.nodes]
+    return nodes, [(e.label, [node.index for node in e.nodes]) for e in model.elements]
+
+
+def _geometry(case: Case) -> Blocks:
+    nodes, elements = geometry_rows(case.model, Sample(case.points[MEAN]))
+    listed = table(["Node", "x", "y"], nodes, most=300, kind="narrow")
+    listed += table(["Element", "Kind", "Nodes"], elements, labels=3, most=300, kind="narrow")
+    return fold(
+        case.titled("Coordinates and connections"), listed and [tag("div", *listed, kind="columns")]
     )
 
 
-def views(
-    analysis: Analysis, expressions: list[Scalar], points: Points, *, statics: bool
-) -> Blocks:
-    """The analysis's own pictures, then its state. `statics` asks for a linear static state too."""
-    solutions = _solve(analysis, points)
-    blocks = _rows(_own_views(analysis, expressions), solutions)
-    if isinstance(analysis, fe.Collapse | fe.Nonlinear):
-        moment = " at collapse" if isinstance(analysis, fe.Collapse) else ""
-        return blocks + _state(analysis.model, solutions, moment)
-    if not statics:
-        return blocks
-    if isinstance(analysis, fe.Static):
-        return blocks + _state(analysis.model, solutions, "")
-    static = statics_of(analysis)
-    return blocks + _state(static.model, _solve(static, points), " under the static loads")
+def _size(case: Case) -> str:
+    model, kind = case.model, type(case.analysis).__name__
+    return f"{kind} analysis. Nodes: {len(model.nodes):,}. Elements: {len(model.elements):,}."
 
 
-def _state(model: fe.Model, solutions: Mapping[str, fe.Solution], moment: str) -> Blocks:
-    if not (largest := max(_largest_move(model, each) for each in solutions.values())):
+def overview(cases: Sequence[Case], text: str) -> Blocks:
+    """The loads, and a key to the parts that `text` cites for each distinct shape of model."""
+    if not cases:
         return []
-    width, height = np.ptp(Geometry.of(solutions["the mean"]).points, axis=0)
-    # One scale for both points, or the mean could look the more deformed.
-    scale = max(float(f"{SWAY * max(width, height) / largest:.0e}"), 1.0)
-    return _rows(_state_views(model, moment, scale), solutions, wide=width > SLENDER * height)
-
-
-def _solve(analysis: Analysis, points: Points) -> dict[str, fe.Solution]:
-    return {name: analysis.solve(**_needed(analysis, inputs)) for name, inputs in points.items()}
-
-
-def _largest_move(model: fe.Model, solution: fe.Solution) -> float:
-    beams = [element for element in model.elements if isinstance(element, fe.Beam)]
-    moves = [move for node in model.nodes for move in (node.ux, node.uy)]
-    moves += [way(at) for beam in beams for way in (beam.ux, beam.uy) for at in (0.25, 0.5, 0.75)]
-    return float(np.abs(solution[moves]).max())
-
-
-def _rows(
-    shown: Iterable[View], solutions: Mapping[str, fe.Solution], *, wide: bool = False
-) -> Blocks:
-    """Each view at each point: side by side, or one above the other if they are wide."""
-    blocks: Blocks = []
-    for caption, view in shown:
-        for name, solution in solutions.items():
-            blocks += picture(f"{caption}, at {name}", partial(view, solution), wide=wide)
-    return blocks if wide or not blocks else [tag("div", *blocks, kind="row")]
-
-
-def _needed(analysis: Analysis, inputs: Mapping[str, float]) -> dict[str, float]:
-    # A transient solution integrates on request, and its histories may use any variable.
-    names = inputs if isinstance(analysis, fe.Transient) else analysis.parameters
-    return {name: inputs[name] for name in names}
-
-
-def _own_views(analysis: Analysis, expressions: list[Scalar]) -> Iterator[View]:
-    if isinstance(analysis, fe.Collapse | fe.Nonlinear):
-        yield "Load path", partial(_load_path, analysis.model)
-    if isinstance(analysis, fe.Modal | fe.Buckling):
-        yield "First mode", plot.mode
-    if isinstance(analysis, fe.Transient):
-        peaks = [n for n in walk(expressions) if n.op is Op.RESPONSE and n.data[0] is analysis]
-        for watched in list(dict.fromkeys(peak.args[0] for peak in peaks))[:MOST_HISTORIES]:
-            yield "History of the response in g", partial(plot.history, expression=watched)
-
-
-def _load_path(model: fe.Model, solution: Any, ax: Any) -> None:
-    """The path of the node that moves furthest."""
-    moves = [move for node in model.nodes for move in (node.ux, node.uy)]
-    plot.load_path(solution, moves[int(np.abs(solution[moves]).argmax())], ax=ax)
-
-
-def _state_views(model: fe.Model, moment: str, scale: float) -> Iterator[View]:
-    def has(kind: type) -> bool:
-        return any(isinstance(element, kind) for element in model.elements)
-
-    yield f"Deformed shape{moment}", partial(plot.deformed, scale=scale)
-    if has(fe.Beam):
-        yield f"Bending moment{moment}", lambda solved, ax: plot.diagram(solved, "moment", ax=ax)
-    if has(fe.Beam) or has(fe.Bar):
-        yield f"Axial force{moment}", lambda solved, ax: plot.diagram(solved, "axial", ax=ax)
-    if has(fe.PlaneElement):
-        yield f"Von Mises stress{moment}", lambda done, ax: plot.stress(done, "von_mises", ax=ax)
-
-
-def structure(subject: Subject) -> Blocks:
-    limits: dict[object, tuple[Analysis, list[Scalar]]] = {}
-    for part in finite_element_parts(subject.problem.limit_state):
-        limits.setdefault(part.source, (part.analysis, []))[1].append(part.expression)
-    points = {"the mean": {**subject.mean, **subject.problem.constants}}
-    if (located := subject.located) and located.design_point:
-        points["the design point"] = {**located.design_point, **subject.problem.constants}
-    blocks: Blocks = []
-    shown: list[Analysis] = []
-    for source, (analysis, expressions) in list(limits.items())[:MOST_ANALYSES]:
-        earlier = [each for each in shown if each.model is analysis.model]
-        placed, notes = _placed(subject, source, points)
-        blocks += _analysis(analysis, expressions, placed, earlier) + notes
-        shown.append(analysis)
-    if len(limits) > MOST_ANALYSES:
-        blocks.append(note(f"The first {MOST_ANALYSES} of {len(limits)} analyses are shown."))
-    if limits and subject.result is not None and len(points) == 1:
-        blocks.append(note("The method found no design point, so only the mean is shown."))
-    return blocks
-
-
-def _placed(subject: Subject, source: object, points: Points) -> tuple[Points, Blocks]:
-    """With any moving load where it governs, and a note on where that is."""
-    whole = subject.problem.limit_state
-    part = next(each for each in finite_element_parts(whole) if each.source == source)
-    cases = {name: governing_case(whole, part, inputs) for name, inputs in points.items()}
-    notes = [
-        note(f"At {name}, these are for {', '.join(f'{k} = {v:g}' for k, v in case.items())}.")
-        for name, case in cases.items()
-        if case
-    ]
-    return {name: {**inputs, **cases[name]} for name, inputs in points.items()}, notes
-
-
-def _analysis(
-    analysis: Analysis, expressions: list[Scalar], points: Points, earlier: list[Analysis]
-) -> Blocks:
-    """One analysis, less what the `earlier` ones of the same model have shown."""
-    paths = fe.Collapse | fe.Nonlinear
-    new_state = isinstance(analysis, paths) or all(isinstance(each, paths) for each in earlier)
-    blocks = _described(analysis, expressions) + ([] if earlier else layout(analysis, points))
-    if can_draw():
-        if not earlier:
-            blocks += fields(analysis.model, *list(points.items())[-1])
-        drawn = partial(views, analysis, expressions, points, statics=new_state)
-        blocks += optional("the pictures of the response", drawn)
-    if new_state:
-        blocks += optional("the largest responses", partial(_extremes, analysis, points))
-    return blocks
-
-
-def _described(analysis: Analysis, expressions: list[Scalar]) -> Blocks:
-    model = analysis.model
-    size = f"Nodes: {len(model.nodes):,}. Elements: {len(model.elements):,}."
-    heading = tag("h3", f"{type(analysis).__name__} analysis")
-    blocks = [heading, tag("p", f"{size} Figures are in the model's own units.")]
-    if len(expressions) == 1 and len(formula := repr(expressions[0])) <= LONGEST_FORMULA:
-        blocks.append(tag("p", "Failure is g ≤ 0, where g = ", tag("code", formula)))
-    return blocks
-
-
-def _extremes(analysis: Analysis, points: Points) -> Blocks:
-    found = [_largest(analysis, inputs) for inputs in points.values()]
-    rows: list[list[Cell]] = [
-        [quantity, *(cell for each in found for cell in each.get(quantity, (None, None)))]
-        for quantity in sorted({quantity for each in found for quantity in each})
-    ]
-    state = " at collapse" if isinstance(analysis, fe.Collapse) else ""
-    if isinstance(analysis, fe.Modal | fe.Transient):
-        state = " under the static loads"
-    headers = [f"Largest{state}", *(text for name in points for text in (f"At {name}", "Where"))]
-    return table(headers, rows)
-
-
-def _largest(analysis: Analysis, inputs: Mapping[str, float]) -> dict[str, tuple[str, str]]:
-    """The value of each quantity that is largest in size, and its place."""
-    peaks: dict[str, tuple[float, str]] = {}
-    for kind, rows in tabulate_responses(analysis, inputs).items():
-        cells = [(label, *item) for label, row in rows.items() for item in row.items()]
-        noise = ROUNDING_NOISE * max((abs(value) for *_, value in cells), default=0.0)
-        for label, name, value in cells:
-            quantity, place = _quantity(kind, name, value)
-            if abs(value) > abs(peaks.get(quantity, (0.0,))[0]) + noise:
-                peaks[quantity] = value, label + place
-    return {quantity: (number(value), place) for quantity, (value, place) in peaks.items()}
-
-
-def _quantity(kind: str, name: str, value: float) -> tuple[str, str]:
-    """A response's name in words, and where along a member it is taken."""
-    if name == "axial_force":
-        return f"Axial force, {'tension' if value > 0 else 'compression'}", ""
-    stem, _, place = name.rpartition("_")
-    if place in ("start", "middle", "end"):
-        return f"{stem.capitalize()} (ends{' and middle' * (stem == 'moment')})", f", {place}"
-    prefixes = {"displacements": "displacement ", "spring_forces": "spring ", "joints": "joint "}
-    words = "rotation rz" if name == "rz" else prefixes.get(kind, "") + name.replace("_", " ")
-    return words.capitalize(), ""
+    first = cases[0]
+    which = f" This is the governing one of {len(cases):,}: that for {first.name}." * (
+        len(cases) > 1
+    )
+    blocks, shapes = _layout(first), list[object]()
+    for case in cases[:MOST_DRAWN]:
+        parts = cited(case.model, text)
+        if parts and (shape := _shape(case) if len(cases) > 1 else None) not in shapes:
+            draw = partial(draw_numbers, case.model, Sample(case.points[MEAN]), parts)
+            caption = "The numbers and names that this report cites"
+            blocks += picture(case.titled(caption) if shapes else caption, draw, wide=True)
+            shapes.append(shape)
+    return [tag("p", _size(first) + which), *row(blocks), note(READING)]
 
 
 def fields(model: fe.Model, point: str, inputs: Mapping[str, float]) -> Blocks:

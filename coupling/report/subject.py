@@ -4,11 +4,13 @@ import ast
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from coupling.model_file import read_source
 from reliability import Fragility, Problem, Result
+from reliability.extension import System
 
 
 class ModelSource(NamedTuple):
@@ -47,7 +49,26 @@ class Subject:
         usable = (each for each in results if each.design_point and each.status != "not_converged")
         return next(usable, None)
 
+    @cached_property
+    def components(self) -> Mapping[str, Result]:
+        """A system's, the governing one first."""
+        results = (each.components for each in (self.result, *self.compared) if each)
+        return next(filter(None, results), {})
+
     @property
+    def checks(self) -> list[str]:
+        """Those of the `components` that are not systems themselves."""
+        system = self.problem.limit_state
+        parts = system.descendants() if isinstance(system, System) else ()
+        inner = {name for name, part, _ in parts if isinstance(part, System)}
+        return [name for name in self.components if name not in inner]
+
+    @property
+    def modes(self) -> Sequence[Mapping[str, Any]]:
+        results = (each.details.get("modes") for each in (self.result, *self.compared) if each)
+        return next(filter(None, results), ())
+
+    @cached_property
     def mean(self) -> dict[str, float]:
         return self.problem.named(self.problem.mean_point)
 

@@ -22,11 +22,11 @@ from reliability import (
     sensitivities,
 )
 from reliability.errors import listing
-from reliability.extension import Steps, Truncated, percentage, share_text, source_text, stated
-from reliability.vectors import group_places, split_entry
+from reliability.extension import Steps, Truncated, stated
+from reliability.vectors import group_names, group_places, split_entry
 
 DIGITS = 6  # inputs are shown as they were given
-MOST_INPUTS = 200
+MOST_INPUTS, MOST_SHOWN = 200, 40
 FEW_PAIRS = 10
 FEW_VALUES = 6
 KINDS = {
@@ -47,21 +47,63 @@ def groups(names: Sequence[str]) -> Iterator[tuple[str, list[str]]]:
             yield f"{name} ({len(places):,} entries)", [names[place] for place in places]
 
 
+def described(problem: Problem, name: str) -> str:
+    """The name of a variable or a vector, after the user's words for it."""
+    words = problem.descriptions.get(name)
+    return f"{words}, {name}" if words else name
+
+
+def _labelled(
+    problem: Problem, headers: list[str], rows: Sequence[tuple[list[str], list[Cell]]], **style: Any
+) -> Blocks:
+    """A table by variable, with the user's descriptions and units after the first column."""
+    extra: dict[str, list[str]] = {}
+    for header, words in (("Description", problem.descriptions), ("Unit", problem.units)):
+        if any(column := [_words(words, names) for names, _ in rows]):
+            extra[header] = column
+    cells = [
+        [row[0], *(column[k] for column in extra.values()), *row[1:]]
+        for k, (_, row) in enumerate(rows)
+    ]
+    labels = style.pop("labels", 1) + len(extra)
+    return table([headers[0], *extra, *headers[1:]], cells, labels=labels, **style)
+
+
+def _words(words: Mapping[str, str], names: list[str]) -> str:
+    found = (words.get(name) or words.get(split_entry(name)[0]) for name in names)
+    return listing(dict.fromkeys(filter(None, found)), 4)
+
+
 def variables(problem: Problem) -> Blocks:
     known = dict(zip(problem.names, problem.distributions))
-    rows = [_row(label, [known[n] for n in names]) for label, names in groups(problem.names)]
+    rows = [
+        (names, _row(label, [known[n] for n in names])) for label, names in groups(problem.names)
+    ]
     headers = ["Variable", "Distribution", "Mean", "Standard deviation", "CoV"]
-    blocks = table(headers, rows, labels=2, most=MOST_INPUTS)
+    blocks = _labelled(problem, headers, rows, labels=2, most=MOST_SHOWN, noun="variables")
     meanings = dict.fromkeys(each.meaning for each in problem.distributions)
     blocks += [tag("p", meaning) for meaning in meanings if meaning]
-    blocks += _correlations(problem)
+    blocks += _correlations(problem) + _sources(known)
     if constants := problem.constants:
-        values = [
-            (label, span((constants[name] for name in names), DIGITS))
+        values: list[tuple[list[str], list[Cell]]] = [
+            (names, [label, span((constants[name] for name in names), DIGITS)])
             for label, names in groups(list(constants))
         ]
-        blocks += [tag("h3", "Constants"), *table(["Constant", "Value"], values, most=MOST_INPUTS)]
+        blocks.append(tag("h3", "Constants"))
+        blocks += _labelled(problem, ["Constant", "Value"], values, noun="constants")
     return blocks
+
+
+def _sources(known: Mapping[str, Distribution]) -> Blocks:
+    users: dict[str, list[str]] = defaultdict(list)
+    for name, distribution in known.items():
+        users[distribution.source].append(name)
+    own = users.pop("", [])
+    if not users:
+        return []
+    rows = [(listing(group_names(names)), source) for source, names in users.items()]
+    rows += [(listing(group_names(own)), "The model's author")] if own else []
+    return [tag("h3", "Sources"), *table(["Variables", "Source"], rows, labels=2, noun="sources")]
 
 
 def _row(label: str, entries: list[Distribution]) -> list[Cell]:
@@ -110,7 +152,7 @@ def _correlations(problem: Problem) -> Blocks:
     rows = list(_by_coefficient(between))
     return [
         tag("h3", "Correlations"),
-        *table(["Coefficient", "Pairs"], rows, labels=2, most=MOST_INPUTS),
+        *table(["Coefficient", "Pairs"], rows, labels=2, noun="coefficients"),
         note(f"The coefficients are {kind}. All other pairs are independent."),
     ]
 
@@ -135,81 +177,44 @@ def _pair(a: str, b: str, count: int) -> str:
     return f"({a},\N{NO-BREAK SPACE}{b})" + (f" in {count:,} pairs" if count > 1 else "")
 
 
-def components(subject: Subject) -> Blocks:
-    results = [each for each in (subject.result, *subject.compared) if each and each.components]
-    if not results:
-        return _modes(subject.result.details.get("modes", ()) if subject.result else ())
-    parts = (results[0].components or {}).items()
-    rows: list[list[Cell]] = [
-        [
-            name,
-            with_flags(" ".join(each.warnings)) or "none",
-            f"{each.beta:.3f}" if math.isfinite(each.beta) else None,
-            f"{each.pf:.2e}" if math.isfinite(each.pf) else None,
-            share_text(each),
-            source_text(each),
-        ]
-        for name, each in parts
-    ]
-    kind = type(subject.problem.limit_state).__name__
-    return [
-        tag(
-            "p",
-            f"{kind} system. A component's share is the part of the system's failures in which "
-            "it has failed. The governing one is first.",
-        ),
-        *table(
-            ["Component", "Warnings", "Beta", "Pf", "Share", "By"], rows, labels=2, kept="weakest"
-        ),
-    ]
-
-
-def _modes(modes: Sequence[Mapping[str, Any]]) -> Blocks:
-    if len(modes) < 2:
-        return []
-    rows: list[list[Cell]] = [
-        [each["name"], f"{each['beta']:.3f}", f"{percentage(each['share'])} %"] for each in modes
-    ]
-    return [
-        tag("p", "The failure modes of the limit state, by FORM. The governing one is first."),
-        *table(["Failure mode", "Beta", "Share"], rows, kept="likeliest"),
-    ]
-
-
 def influence(subject: Subject) -> Blocks:
     result = subject.located
     if result is None:
         advice = "There is no design point to rank the variables by. --method form looks for one."
         return [note(advice)] if subject.result else []
-    blocks = [tag("p", _in_brief(result)), *_design_point(subject, result)]
+    blocks = [tag("p", _in_brief(subject.problem, result)), *_design_point(subject, result)]
     if result.importance:
-        blocks += picture("Importance factors", partial(plot.importance, result))
+        drawn = picture("Importance factors", partial(plot.importance, result))
+        blocks[1:2] = [tag("div", blocks[1], *drawn, kind="beside")]
         blocks += optional("the sensitivities", lambda: _sensitivities(subject, result))
     return blocks
 
 
-def _in_brief(result: Result) -> str:
+def _in_brief(problem: Problem, result: Result) -> str:
     text = f"The design point, from {method_name(result)}, is the likeliest way to fail."
     if shares := result.importance_by_group:
         first = sorted(shares, key=lambda name: -shares[name])[:3]
-        named = ", ".join(f"{name} ({share(shares[name])})" for name in first)
+        named = "; ".join(f"{described(problem, name)} ({share(shares[name])})" for name in first)
         text = f"The largest shares of the uncertainty in g: {named}. {text}"
     return text
 
 
 def _design_point(subject: Subject, result: Result) -> Blocks:
     point, shares, mean = result.design_point or {}, result.importance, subject.mean
-    rows: list[list[Cell]] = [
-        [
-            label,
-            span(mean[name] for name in names),
-            span(point[name] for name in names),
-            share(sum(shares[name] for name in names) if shares else None),
-        ]
+    rows: list[tuple[list[str], list[Cell]]] = [
+        (
+            names,
+            [
+                label,
+                span(mean[name] for name in names),
+                span(point[name] for name in names),
+                share(sum(shares[name] for name in names) if shares else None),
+            ],
+        )
         for label, names in _ranked(subject, shares or {})
     ]
     headers = ["Variable", "Mean", "Design point", "Importance"]
-    return table(headers, rows, kept="most important" if shares else "first")
+    return _labelled(subject.problem, headers, rows, most=12, noun="values at the design point")
 
 
 def _ranked(subject: Subject, shares: Mapping[str, float]) -> list[tuple[str, list[str]]]:
@@ -246,7 +251,12 @@ def _sensitivities(subject: Subject, result: Result) -> Blocks:
     reading = [text for text in found.notes if text not in first.notes]
     return [
         tag("h3", "Change in beta"),
-        *table(["Variable", "Mean + 1 %", "Standard deviation + 1 %"], rows),
+        *table(
+            ["Variable", "Mean + 1 %", "Standard deviation + 1 %"],
+            rows,
+            most=12,
+            noun="changes in beta",
+        ),
         note(
             f"From FORM's beta of {found.beta:.2f}, as one figure rises by 1 % of its size "
             f"and all others stay. A vector's entries change together. {' '.join(reading)}"

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, KeysView, Mapping, Sequence, ValuesView
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
@@ -12,7 +12,7 @@ from femcore.elements.plane import Edge, PlaneElement
 from femcore.errors import ModelError, OptionError, check_choice, checked_keywords
 from femcore.expressions.expression import Expression, Scalar, is_zero
 from femcore.expressions.requirements import Inputs
-from femcore.modelling.loading import GRAVITY, Loading, Remarks
+from femcore.modelling.loading import GRAVITY, Loading, Remarks, Statement
 from femcore.modelling.mesh_nodes import MeshNodes
 from femcore.modelling.supports import Supports
 from femcore.node import DIRECTIONS, Node, label_of
@@ -30,12 +30,21 @@ def edit(method: Callable[Concatenate[_M, _P], _R]) -> Callable[Concatenate[_M, 
     """Mark a method that changes the model, so that what was compiled from it is known stale."""
     method.__qualname__ = f"Model.{method.__name__}"  # errors name the class that users know
     checked = checked_keywords(method)
+    makes_nothing = method.__annotations__["return"] is None
+
+    def stating(model: _M, /, *args: Any, **kwargs: Any) -> _R:
+        listed = [_listed(each) for each in args], {k: _listed(v) for k, v in kwargs.items()}
+        earlier = len(model._statements)
+        made = checked(model, *listed[0], **listed[1])
+        # It stands for any calls that it made itself.
+        model._statements[earlier:] = [Statement.of(method.__name__, *listed)]
+        return made
 
     @functools.wraps(method)
     def editing(model: _M, /, *args: _P.args, **kwargs: _P.kwargs) -> _R:
         required = len(model._inputs.requirements)
         try:
-            made = checked(model, *args, **kwargs)
+            made = (stating if makes_nothing else checked)(model, *args, **kwargs)
         except Exception:
             del model._inputs.requirements[required:]
             raise
@@ -43,6 +52,10 @@ def edit(method: Callable[Concatenate[_M, _P], _R]) -> Callable[Concatenate[_M, 
         return made
 
     return editing
+
+
+def _listed(value: Any) -> Any:
+    return list(value) if isinstance(value, Iterator | KeysView | ValuesView) else value
 
 
 class ModelBase:
@@ -56,6 +69,7 @@ class ModelBase:
         self._inputs = Inputs()
         self._point_masses: list[tuple[int, Scalar]] = []
         self._mesh_nodes, self._remarks = MeshNodes(), Remarks()
+        self._statements: list[Statement] = []
         self._revision = 0
 
     @property

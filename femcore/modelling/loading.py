@@ -1,7 +1,7 @@
 """The loads on a model, and what the model check needs to know of them beyond nodal forces."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -74,6 +74,25 @@ class Water(NamedTuple):
     keyword: str
     value: Scalar  # of that keyword
     by_default: bool
+
+
+class Statement(NamedTuple):
+    """A call that gave supports, loads or masses, as it was written. Reports table these."""
+
+    call: str
+    args: tuple[Any, ...]
+    keywords: dict[str, Any]
+
+    @classmethod
+    def of(cls, call: str, args: Sequence[Any], keywords: Mapping[str, Any]) -> "Statement":
+        return cls(call, tuple(map(_kept, args)), {k: _kept(v) for k, v in keywords.items()})
+
+
+def _kept(value: object) -> object:
+    """A list may change later, and a function may not pickle."""
+    if isinstance(value, list):
+        return tuple(value)
+    return "a function of x and y" if callable(value) else value
 
 
 @dataclass

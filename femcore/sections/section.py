@@ -1,7 +1,7 @@
 """Cross-sections, each with exact elastic properties and a division into fibres."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from numbers import Integral
 from typing import NamedTuple
@@ -38,6 +38,7 @@ class Section:
     fibres: tuple[Fibre, ...]
     _half_depth: Scalar | None = None  # where its faces are known
     _residual: Scalar = 0.0  # its largest residual stress
+    _given: Mapping[str, Scalar] = {}  # its dimensions, for reports
 
     def __init__(self) -> None:
         self._inputs = Inputs()
@@ -77,7 +78,8 @@ class Section:
 
     def _sizes(self, **sizes: Scalar) -> list[Scalar]:
         kind = type(self).__name__
-        return [self._inputs.positive(v, f"{name} of the {kind}") for name, v in sizes.items()]
+        self._given = {k: self._inputs.positive(v, f"{k} of the {kind}") for k, v in sizes.items()}
+        return list(self._given.values())
 
 
 class Reinforced(Section):
@@ -192,6 +194,7 @@ class ISection(Section):
         clear = inputs.positive(depth - 2 * flange, "depth - 2 * flange of the ISection")
         inputs.not_negative(width - web, "width - web of the ISection")
         radius = inputs.not_negative(root_radius, "root_radius of the ISection")
+        self._given = {**self._given, "root_radius": radius}
         self._residual = inputs.not_negative(residual_stress, "residual_stress of the ISection")
         self._half_depth, arm = depth / 2, (depth - flange) / 2
         self.A = 2 * width * flange + web * clear

@@ -189,7 +189,7 @@ def test_vectors_correlations_and_components(tmp_path, no_matplotlib):
     problem = rel.Problem({"a": unit, "b": unit, "v": unit.vector(3)}, system, {("a", "b"): 0.25})
     coupling.write_report(tmp_path / "r.html", problem, rel.form(problem), title="<T>")
     page = Page(tmp_path / "r.html")
-    assert page.after("v (3 entries)") == "Normal"
+    assert "v (3 entries)|Normal|0|1" in page.text
     assert page.after("0.25") == "(a,\N{NO-BREAK SPACE}b)"
     assert re.search(
         r"near\|none\|3.000\|1.35e-03\|97\.\d %\|FORM\|<i>far</i>\|none\|4.000", page.text

@@ -118,7 +118,7 @@ class Motions:
             way: each if isinstance(each, ChosenRecord) else ChosenRecord((each,), 0.0)
             for way, each in given.items()
         }
-        self.directions, inputs = tuple(chosen), Inputs()
+        self.given, self.directions, inputs = chosen, tuple(chosen), Inputs()
         self.scales = [inputs.finite(each.scale, "A record's scale") for each in chosen.values()]
         self.choices = [_checked_index(each, inputs) for each in chosen.values()]
         self.requirements = inputs.requirements
