@@ -51,6 +51,7 @@ nav:
   - How-to guides:
       - how-to/choose-a-method.md
       - how-to/systems.md
+      - how-to/office-frame.md
       - how-to/bridge.md
       - how-to/design.md
       - how-to/fragility.md

@@ -144,6 +144,6 @@ COLLAPSE_REFERENCES = {
 }
 
 # Their references stand beside their own tests.
-MOVING_LOAD_MODELS = ("truss_bridge",)
+SYSTEM_MODELS = ("office_frame", "truss_bridge")
 PLANE_MODELS = ("dam", "dam_stiffness", "random_field")
 FRAGILITY_MODELS = ("frame_fragility",)

@@ -1,4 +1,5 @@
 import sys
+from pathlib import Path
 
 import numba
 import pytest
@@ -7,7 +8,6 @@ import coupling
 import reliability
 from coupling.cli import feedback
 from models import truss23
-from tests.references import COLLAPSE_REFERENCES, FRAGILITY_MODELS, PLANE_MODELS, REFERENCES
 from tests.test_coupling.sources import MARGIN, SPAN, write
 
 
@@ -19,7 +19,7 @@ def test_version_and_help(ferel):
 
 def test_list(ferel):
     listed = {model["name"] for model in ferel("list", "--json").data}
-    assert listed == {*REFERENCES, *COLLAPSE_REFERENCES, *PLANE_MODELS, *FRAGILITY_MODELS}
+    assert listed == {path.stem for path in Path(truss23.__file__).parent.glob("*.py")}
     assert "23-bar Warren truss" in ferel("list").out
 
 

@@ -12,9 +12,9 @@ from tests.chance import ERRORS
 from tests.references import (
     COLLAPSE_REFERENCES,
     FRAGILITY_MODELS,
-    MOVING_LOAD_MODELS,
     PLANE_MODELS,
     REFERENCES,
+    SYSTEM_MODELS,
 )
 
 every_model = pytest.mark.parametrize("name", REFERENCES)
@@ -34,7 +34,7 @@ def test_every_bundled_model_has_a_reference_and_a_summary():
         *COLLAPSE_REFERENCES,
         *PLANE_MODELS,
         *FRAGILITY_MODELS,
-        *MOVING_LOAD_MODELS,
+        *SYSTEM_MODELS,
     }
     assert all(summary_line(path).endswith(".") for path in bundled_models().values())
 
