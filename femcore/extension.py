@@ -31,6 +31,7 @@ from femcore.io.records.table import Table, read_table
 from femcore.materials.law import Law
 from femcore.node import RZ, UX, UY, dof
 from femcore.plot.geometry import Geometry
+from femcore.plot.instant import Instant
 from femcore.plot.marks import draw_numbers, draw_shares
 from femcore.plot.sample import Sample
 from femcore.sections.section import Part
@@ -51,6 +52,7 @@ __all__ = [
     "Extreme",
     "Geometry",
     "Inputs",
+    "Instant",
     "Item",
     "Law",
     "Op",

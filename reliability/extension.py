@@ -14,6 +14,8 @@ from reliability.decisions.variation import stated
 from reliability.dependence.transformation import Transformation
 from reliability.distributions.base import standing_for
 from reliability.distributions.discrete import Steps
+from reliability.distributions.maximum import Maximum
+from reliability.distributions.renewed import Pulse
 from reliability.distributions.truncated import Truncated
 from reliability.evaluator import BudgetExhausted, Evaluator
 from reliability.function import BoundFunction
@@ -40,6 +42,8 @@ __all__ = [
     "Evaluations",
     "Evaluator",
     "Gate",
+    "Maximum",
+    "Pulse",
     "Steps",
     "System",
     "Transformation",

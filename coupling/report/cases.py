@@ -43,15 +43,6 @@ class Case:
     def titled(self, text: str) -> str:
         return f"{text} ({self.name})" if self.name else text
 
-    @cached_property
-    def _states(self) -> dict[str, "State"]:
-        return {}
-
-    def state(self, point: str) -> "State":
-        if point not in self._states:
-            self._states[point] = State(self.governing, self.points[point])
-        return self._states[point]
-
 
 @dataclass(frozen=True, eq=False)
 class State:

@@ -9,7 +9,7 @@ from typing import Any
 import femcore as fe
 from coupling.limit_state import FELimitState
 from coupling.report.formulas import MOST_KINDS, Formulas, options, responses, terms
-from coupling.report.markup import Blocks, facts, number, span, tag
+from coupling.report.markup import Blocks, facts, fold, number, span, tag
 from coupling.report.subject import Subject
 from femcore import Expression
 from femcore.extension import Op, Scalar, is_nonlinear_history, linear
@@ -30,7 +30,10 @@ Named = dict[str, object]
 def definition(subject: Subject, governing: str = "") -> Blocks:
     problem = subject.problem
     derived = _derived(subject)
-    rows: list[tuple[str, Any]] = [("Failure", problem.failure)] if problem.failure else []
+    words = problem.failure.strip()
+    rows: list[tuple[str, Any]] = [("Failure", words)] if words else []
+    if words and sum(len(text) for block in derived for text in block.itertext()) > LONGEST_SOURCE:
+        derived = fold("The limit state in full", derived)
     rows.append(("As computed" if rows else "Failure", tag("div", *derived)))
     rows.append(("Period", _period(subject)))
     return [facts(rows + [("Governing", governing)] * bool(governing))]
@@ -125,6 +128,8 @@ def in_words(g: Scalar, taken: Iterable[str] = ()) -> str:
     legend = formulas.legend()
     if "peak(" in text or "least(" in text:
         legend.append("peak and least are over the whole motion")
+    if formulas.is_abridged:
+        legend.append("f stands for a longer formula in the model")
     if "largest(" in text:
         legend.append("largest is along the member")
     return f"{text}, where {'; '.join(legend)}" if legend else text

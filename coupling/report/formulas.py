@@ -3,14 +3,17 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import femcore as fe
-from coupling.report.markup import number
+from coupling.report.markup import number, span
 from femcore import Expression
-from femcore.extension import Op, Scalar, Stress, linear, response, rewrite, walk
+from femcore.extension import Op, Scalar, Stress, linear, parameter_names, response, rewrite, walk
+from reliability.errors import listing
+from reliability.vectors import group_names
 
 DEEPEST, MOST_TERMS, MOST_KINDS = 10, 8, 4
+LONGEST_PLAIN = 60  # of a formula in the variables alone
 SUM, PRODUCT, ATOM = range(3)  # how tightly a text binds
 MINUS = "\N{MINUS SIGN}"
 SIGMA = "\N{GREEK SMALL LETTER SIGMA}"
@@ -29,7 +32,7 @@ QUANTITIES = {
     "force_y": ("Fy", "vertical force"),
     "resultant": ("Fr", "weighted sum of the forces"),
     "load_factor": ("\N{GREEK SMALL LETTER LAMDA}", "load factor"),
-    "frequency": ("f", "frequency"),
+    "frequency": ("freq", "frequency"),
     "von_mises": (f"{SIGMA}v", "von Mises stress"),
     "largest_stress": (f"{SIGMA}max", "largest principal stress"),
     "smallest_stress": (f"{SIGMA}min", "smallest principal stress"),
@@ -45,7 +48,7 @@ class Gauge(NamedTuple):
     """The owner of a response that stands for many, such as the force across a cut."""
 
     label: str
-    parts: tuple[Any, ...] = ()
+    link: str = "across"
 
 
 class Formulas:
@@ -55,6 +58,7 @@ class Formulas:
         self._taken, self._digits = set(taken), digits
         self._letters: dict[Expression, str] = {}
         self._shapes: dict[Expression, int] = {}
+        self.is_abridged = False
 
     def __call__(self, value: Scalar) -> str:
         return self._text(value, SUM, 0)
@@ -72,7 +76,7 @@ class Formulas:
             owner = owner.model.elements[int(float(leaf.args[0]))]
         if isinstance(owner, fe.Bar | fe.Beam) and quantity in QUANTITIES and leaf.args:
             return f"the {name}{self._position(owner, leaf.args)} of {owner.label}"
-        return f"the {name} {'at' if isinstance(owner, Gauge) else 'of'} {owner.label}"
+        return f"the {name} {owner.link if isinstance(owner, Gauge) else 'of'} {owner.label}"
 
     def _position(self, member: object, args: Sequence[Scalar]) -> str:
         at = args[0]
@@ -118,6 +122,9 @@ class Formulas:
         if depth > DEEPEST:
             return "…"
         text, own = self._written(value, depth + 1)
+        if len(text) > LONGEST_PLAIN and value.op is not Op.PARAMETER and not responses([value]):
+            self.is_abridged, names = True, parameter_names([value])
+            return f"f({listing(group_names(names), 6)})"
         return f"({text})" if own < binding else text
 
     def _written(self, node: Expression, depth: int) -> tuple[str, int]:
@@ -237,7 +244,12 @@ def _across_cut(forces: Terms) -> Terms:
     leaves = responses(term for _, term in forces)
     ways = [int(float(e.args[0])) % 2 if e.data[1] == "nodal_force" else None for e in leaves]
     weights = Counter((way, weight) for way, (weight, _) in zip(ways, forces))
-    cut = Gauge("the cut")
+    nodes = [
+        e.data[0].nodes[int(float(e.args[0])) // 2] for e, w in zip(leaves, ways) if w is not None
+    ]
+    xs, ys = [node.x for node in nodes], [node.y for node in nodes]
+    is_fixed = nodes and not any(isinstance(value, Expression) for value in xs + ys)
+    cut = Gauge(f"the cut at x = {span(xs)}, y = {span(ys)}" if is_fixed else "the cut")
     if None in ways or len(weights) > len(set(ways)):
         return [(1.0, response(cut, "resultant"))]
     return [(weight, response(cut, "force_y" if way else "force_x")) for way, weight in weights]
@@ -250,7 +262,7 @@ def _invariant(value: Scalar) -> Terms:
     if not all(map(_family, value.args if value.op is Op.LINEAR else [value])):
         return []
     owners = tuple(dict.fromkeys(leaf.data[0] for leaf in responses([value])))
-    place = Gauge(f"a point of {owners[0].label}", owners)
+    place = Gauge(f"a point of {owners[0].label}", "at")
     found = [_under(value, trial) for trial in TRIALS]
     plain = {f"stress_{way}": way for way in ("xx", "yy", "xy", "zz")}
     for quantity, name in (INVARIANTS | plain).items():

@@ -114,7 +114,8 @@ def _formula(value: Expression) -> str:
     formulas, names = Formulas(digits=DIGITS), parameter_names([value])
     if not names:
         return " ".join(map(formulas.words, responses([value])))
-    if len(names) <= LONGEST_LIST and len(text := formulas(value)) <= LONGEST_FORMULA:
+    text = formulas(value) if len(names) <= LONGEST_LIST else ""
+    if 0 < len(text) <= LONGEST_FORMULA and not formulas.is_abridged:
         return re.sub(r"\[\d+\]", "[i]", text)
     return f"a function of {listing(group_names(names), 5)}"
 

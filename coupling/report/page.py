@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from xml.etree.ElementTree import Element, tostring
 
+from coupling.branches import compiling
 from coupling.destination import HTML, StrPath, check_destination, save
 from coupling.report.answer import answer, comparison
 from coupling.report.cases import cases
@@ -15,7 +16,7 @@ from coupling.report.fragility import fragility
 from coupling.report.markup import Blocks, facts, note, section, table, tag
 from coupling.report.pictures import NO_MATPLOTLIB, can_draw, optional, picture
 from coupling.report.shares import governing, ranking, where_it_fails
-from coupling.report.structure import how_it_fails, other_pictures, overview, tables
+from coupling.report.structure import how_it_fails, overview, tables
 from coupling.report.subject import ModelSource, Subject, method_name
 from coupling.report.variables import influence, variables
 from coupling.report.verdict import check_target
@@ -97,7 +98,8 @@ def render(subject: Subject) -> str:
         tag("title", title),
         tag("style", Path(__file__).with_name("page.css").read_text(encoding="utf-8")),
     )
-    body = tag("body", tag("h1", title), *_sections(subject, details))
+    with compiling():
+        body = tag("body", tag("h1", title), *_sections(subject, details))
     page = tostring(tag("html", head, body, lang="en"), encoding="unicode", method="html")
     return f"<!DOCTYPE html>\n{page}\n"
 
@@ -110,12 +112,13 @@ def _sections(subject: Subject, details: str) -> Blocks:
     else:
         lead = answer(subject, governing(subject, analyses, ranked))
     heading = "How it fails" if analyses and len(analyses[0].points) > 1 else "Response"
+    response, more = how_it_fails(subject, analyses)
     before = [
         *section("Answer", lead),
         *([] if can_draw() else [note(NO_MATPLOTLIB)]),
         *section("Methods compared", comparison(subject)),
         *section("Where it fails", where_it_fails(subject, analyses, ranked)),
-        *section(heading, how_it_fails(subject, analyses)),
+        *section(heading, response),
         *section("What matters most", influence(subject)),
         *section("Model", [tag("p", text) for text in details.split("\n\n") if text.strip()]),
         *section("Variables", variables(subject.problem)),
@@ -128,7 +131,7 @@ def _sections(subject: Subject, details: str) -> Blocks:
         *section("Convergence", _convergence(subject.result) if subject.result else []),
         *section("To repeat this run", [facts(_provenance(subject))]),
         *section("Signatures", _signatures()),
-        *section("More pictures", other_pictures(analyses)),
+        *section("More pictures", more),
     ]
 
 

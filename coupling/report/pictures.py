@@ -18,7 +18,7 @@ NO_MATPLOTLIB = (
     "This page has no pictures: they need matplotlib. "
     "Install ferel's `plot` extra, or: pip install matplotlib"
 )
-HALF, WIDE = (3.7, 3.0), (6.6, 3.8)  # of the axes, in inches
+HALF, WIDE = (3.7, 3.0), (7.2, 3.8)  # of the axes, in inches
 MARGINS = np.array([2.2, 1.2])
 DOTS_PER_INCH, REMS_PER_INCH = 160, 6.6
 

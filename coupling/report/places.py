@@ -11,7 +11,7 @@ from coupling.report.markup import span
 from femcore.extension import Element, Sample, Scalar
 
 Part = fe.Node | Element
-MOST_CITED = 12  # numbers, names and ranges in one citation
+MOST_NODES, MOST_MEMBERS = 20, 60  # numbers, names and ranges in one citation
 QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 ITEM = rf"(?:\d+(?![\d.]\d)|{QUOTED})"
 
@@ -47,30 +47,38 @@ def cite(places: Iterable[Part | fe.Edge], sample: Sample) -> str:
 def _of_kind(kind: str, places: Sequence[Part | fe.Edge], sample: Sample) -> str:
     parts = [place for place in places if not isinstance(place, fe.Edge)]
     if kind != "edge" and (kind != "element" or len(places) == 1):
-        unnamed = sorted(part.index for part in parts if part.name is None)
-        items = [
-            *_ranges(unnamed),
-            *dict.fromkeys(repr(p.name) for p in parts if p.name is not None),
-        ]
-        if len(items) <= MOST_CITED or (kind != "node" and len(items) <= 2 * MOST_CITED):
-            several = len(items) > 1 or len(unnamed) > 1
+        items = list(_ranges(parts))
+        if len(items) <= (MOST_NODES if kind == "node" else MOST_MEMBERS):
+            several = len({part.label for part in parts}) > 1
             return f"{kind}{'s' * several} {', '.join(items)}"
     nodes = [n for each in places for n in ((each,) if isinstance(each, fe.Node) else each.nodes)]
-    xs, ys = (sample(getattr(node, axis) for node in dict.fromkeys(nodes)) for axis in "xy")
-    return f"{len(places):,} {kind}{'s' * (len(places) > 1)} at x = {span(xs)}, y = {span(ys)}"
+    points = sample(value for node in dict.fromkeys(nodes) for value in (node.x, node.y))
+    extent = f"x = {span(points[::2])}, y = {span(points[1::2])}"
+    return f"{len(places):,} {kind}{'s' * (len(places) > 1)} at {extent}"
 
 
-def _ranges(numbers: list[int]) -> Iterator[str]:
-    for _, group in groupby(enumerate(numbers), key=lambda pair: pair[1] - pair[0]):
-        run = [each for _, each in group]
-        yield from [f"{run[0]} to {run[-1]}"] if len(run) > 2 else map(str, run)
+def _ranges(parts: Sequence[Part]) -> Iterator[str]:
+    """Numbers in turn become a range, and so do names that end in such numbers."""
+    keys: dict[str, tuple[str, int]] = {}
+    for part in sorted(parts, key=lambda part: part.index):
+        text = _word(part)
+        counted = re.fullmatch(r"(.*?)(\d{1,9})\D?", text)
+        keys[text] = (counted[1], int(counted[2])) if counted else (text, 0)
+    ranked = {text: (stem, count - k) for k, (text, (stem, count)) in enumerate(keys.items())}
+    for _, group in groupby(ranked, key=ranked.__getitem__):
+        run = list(group)
+        yield from [f"{run[0]} to {run[-1]}"] if len(run) > 2 else run
+
+
+def _word(part: Part) -> str:
+    return str(part.index) if part.name is None else repr(part.name)
 
 
 def cited(model: fe.Model, text: str) -> list[Part]:
     """The parts that the text names. Of a range, its ends."""
     known: dict[tuple[str, str], list[Part]] = defaultdict(list)
     for part in parts_of(model):
-        known[kind_of(part), str(part.index) if part.name is None else repr(part.name)].append(part)
+        known[kind_of(part), _word(part)].append(part)
     kinds = "|".join(map(re.escape, {kind for kind, _ in known}))
     pattern = rf"\b({kinds})s? ({ITEM}(?:(?:, | and | to ){ITEM})*)"
     found = re.findall(pattern, text, flags=re.IGNORECASE)

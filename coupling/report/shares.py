@@ -91,12 +91,17 @@ def governing(subject: Subject, cases: Sequence[Case], ranked: Ranking) -> str:
         parts, size = ranked.places[0]
         said.append(f"{cite(parts, Sample(cases[0].points[MEAN]))}, with {share(size)} of Pf")
     checks = {name: subject.components[name] for name in subject.checks}
-    if len(checks) > 1:
+    if len(checks) > 1 and not (said and _is_one_to_one(subject, ranked)):
         name, first = next(iter(checks.items()))
         part = f", with {share_text(first)}{'' if said else ' of Pf'}" if share_text(first) else ""
         said.append(f"the check {name}{part}")
     text = "; ".join(said)
     return text and f"{text[0].upper()}{text[1:]}."
+
+
+def _is_one_to_one(subject: Subject, ranked: Ranking) -> bool:
+    """Whether the components are the members, by name, so that one table serves for both."""
+    return {parts[0].name for parts, _ in ranked.places} == set(subject.components)
 
 
 def where_it_fails(subject: Subject, cases: Sequence[Case], ranked: Ranking) -> Blocks:
@@ -111,8 +116,10 @@ def where_it_fails(subject: Subject, cases: Sequence[Case], ranked: Ranking) -> 
         shares |= dict.fromkeys(parts, size)
     draw = partial(draw_shares, cases[0].model, sample, shares, "Share of Pf")
     rows: list[list[Cell]] = [[cite(parts, sample), share(size)] for parts, size in weighty]
-    blocks = [
-        *picture("The structure, coloured by each part's share of Pf", draw, wide=True),
+    blocks = picture("The structure, coloured by each part's share of Pf", draw, wide=True)
+    if _is_one_to_one(subject, ranked):
+        return [*blocks, *rest]
+    blocks += [
         *table(["Member or place", "Share of Pf"], rows, most=SHOWN, noun="members and places"),
         note(ranked.basis + rest_said * (len(weighty) < len(ranked.places))),
     ]

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 import femcore as fe
-from coupling.report.cases import MEAN, Case
+from coupling.report.cases import MEAN, Case, State
 from coupling.report.extremes import extremes
 from coupling.report.inputs import geometry_rows, input_table, rows_of
 from coupling.report.markup import Blocks, fold, note, number, row, table, tag
 from coupling.report.pictures import can_draw, optional, picture
-from coupling.report.places import cited
+from coupling.report.places import Part, cited
 from coupling.report.subject import Subject
 from coupling.report.views import View, views
 from femcore import Expression, plot
@@ -27,6 +27,8 @@ from reliability.errors import listing
 from reliability.vectors import split_entry
 
 SLENDER = 2.2  # width over height, beyond which labels need the whole page
+STRIP, MOST_STRIPS, CROWDED = 5, 3, 30  # so long a key to so many elements is cut up
+SLIGHT = 0.05  # an importance
 MOST_DRAWN, MOST_TABLED = 4, 12  # analyses
 PROPERTIES = ("E", "fy", "fc", "nu", "thickness", "A", "I", "density")
 READING = (
@@ -35,19 +37,28 @@ READING = (
 )
 
 
-def how_it_fails(subject: Subject, cases: Sequence[Case]) -> Blocks:
-    """The governing analysis, at the likeliest failure if one is known."""
+def how_it_fails(subject: Subject, cases: Sequence[Case]) -> tuple[Blocks, Blocks]:
+    """The governing analysis at its likeliest failure, if one is known; and the folded rest."""
     if not cases:
-        return []
+        return [], []
     case = cases[0]
     point = list(case.points)[-1]
-    blocks = [tag("p", _introduction(subject, case, point), *_positions(case))]
-    blocks += _drawn(case, point, explaining=True) + fields(case.model, point, case.points[point])
-    largest = partial(extremes, case.analysis, case.points)
-    tabled = optional("the largest responses", largest)
-    if isinstance(case.analysis, fe.Modal | fe.Transient):
-        return blocks + fold("The largest responses under the static loads", tabled)
-    return blocks + tabled
+    shown, rest = _drawn(case, point)
+    spread = fields(case.model, point, case.points[point], case.points[MEAN]) if can_draw() else []
+    (shown if _vectors_matter(subject) else rest).extend(spread)
+    blocks = [tag("p", _introduction(subject, case, point), *_positions(case)), *row(shown)]
+    is_dynamic = isinstance(case.analysis, fe.Modal | fe.Transient)
+    points = {MEAN: case.points[MEAN]} if is_dynamic else case.points
+    largest = optional("the largest responses", partial(extremes, case.analysis, points))
+    blocks += (
+        fold("The largest responses under the static loads", largest) if is_dynamic else largest
+    )
+    return blocks, fold(case.titled(f"Other results at {point}"), row(rest)) + _others(cases)
+
+
+def _vectors_matter(subject: Subject) -> bool:
+    shares = (subject.located and subject.located.importance) or {}
+    return sum(size for name, size in shares.items() if split_entry(name)[1] is not None) > SLIGHT
 
 
 def _introduction(subject: Subject, case: Case, point: str) -> str:
@@ -57,7 +68,11 @@ def _introduction(subject: Subject, case: Case, point: str) -> str:
         return f"The structure is shown with every variable at its mean.{lack}"
     if subject.fragility:
         return f"The structure is shown at {point}, with every other variable at its mean."
-    return f"The structure is shown at {point}{of}: the likeliest values at which it fails."
+    text = f"The structure is shown at {point}{of}: the likeliest values at which it fails."
+    if (time := subject.problem.time) is not None:
+        years = (number(case.points[each][time]) for each in (point, MEAN))
+        text += " That is at {} years; the mean is shown at {} years.".format(*years)
+    return text
 
 
 def _positions(case: Case) -> Iterator[str]:
@@ -68,43 +83,40 @@ def _positions(case: Case) -> Iterator[str]:
         yield f" At {point}, the results are for {values}, where g is least."
 
 
-def other_pictures(cases: Sequence[Case]) -> Blocks:
-    if not cases or not can_draw():
-        return []
-    first = cases[0]
-    point = list(first.points)[-1]
-    blocks = fold(first.titled(f"Other results at {point}"), _drawn(first, point, explaining=False))
-    if point != MEAN:
-        blocks += fold(
-            first.titled("The response at the mean"), _drawn(first, MEAN, explaining=True)
-        )
+def _others(cases: Sequence[Case]) -> Blocks:
+    first, blocks = cases[0], list[Any]()
+    if len(first.points) > 1:
+        blocks += fold(first.titled("The response at the mean"), row(_drawn(first, MEAN, 2)[0]))
     for case in cases[1:MOST_DRAWN]:
-        drawn = _drawn(case, list(case.points)[-1], explaining=True, most=1)
-        own = [] if case.model is first.model else _layout(case, wide=_is_slender(case))
+        own = [] if case.model is first.model else _layout(case, wide=_aspect(case) > SLENDER)
+        drawn = _drawn(case, list(case.points)[-1], 1)[0]
         blocks += fold(f"The analysis for {case.name}", row(own + drawn))
-    if len(cases) > MOST_DRAWN:
+    if len(cases) > MOST_DRAWN and can_draw():
         blocks.append(note(f"The {MOST_DRAWN} weightiest of {len(cases):,} analyses are drawn."))
     return blocks
 
 
-def _drawn(case: Case, point: str, *, explaining: bool, most: int | None = None) -> Blocks:
-    def draw(view: View) -> Blocks:
-        is_curve = view.caption in ("History", "Load path")
-        wide = not is_curve and _is_slender(case)
-        return picture(case.titled(f"{view.caption}, at {point}"), view.draw, wide=wide)
+def _drawn(case: Case, point: str, most: int | None = None) -> tuple[Blocks, Blocks]:
+    """The pictures that explain the failure, and the rest. With `most`, only some of the first."""
+    rest: Blocks = []
+
+    def draw(chosen: list[View]) -> Iterator[Any]:
+        for view in chosen:
+            wide = _aspect(case) > SLENDER if view.wide is None else view.wide
+            yield from picture(case.titled(f"{view.caption}, at {point}"), view.draw, wide=wide)
 
     def build() -> Blocks:
-        chosen = [view for view in views(case.state(point)) if view.explains == explaining]
-        figures = [figure for view in chosen[:most] for figure in draw(view)]
-        return figures if most else row(figures)
+        found = views(State(case.governing, case.points[point]))
+        rest.extend(draw([view for view in found if not (most or view.explains)]))
+        return list(draw([view for view in found if view.explains][:most]))
 
-    return optional(case.titled(f"the pictures at {point}"), build) if can_draw() else []
+    return optional(case.titled(f"the pictures at {point}"), build) if can_draw() else [], rest
 
 
-def _is_slender(case: Case) -> bool:
+def _aspect(case: Case) -> float:
     points = Sample(case.points[MEAN])(v for node in case.model.nodes for v in (node.x, node.y))
     width, height = np.ptp(points.reshape(-1, 2), axis=0)
-    return bool(width > SLENDER * height)
+    return float(width / (height or 1e-3 * width or 1.0))
 
 
 def _layout(case: Case, *, wide: bool = True) -> Blocks:
@@ -178,19 +190,35 @@ def overview(cases: Sequence[Case], text: str) -> Blocks:
     for case in cases[:MOST_DRAWN]:
         parts = cited(case.model, text)
         if parts and (shape := _shape(case) if len(cases) > 1 else None) not in shapes:
-            draw = partial(draw_numbers, case.model, Sample(case.points[MEAN]), parts)
             caption = "The numbers and names that this report cites"
-            blocks += picture(case.titled(caption) if shapes else caption, draw, wide=True)
+            blocks += _key(case, parts, case.titled(caption) if shapes else caption)
             shapes.append(shape)
     return [tag("p", _size(first) + which), *row(blocks), note(READING)]
 
 
-def fields(model: fe.Model, point: str, inputs: Mapping[str, float]) -> Blocks:
+def _key(case: Case, parts: list[Part], caption: str) -> Blocks:
+    members = sum(isinstance(each, fe.Bar | fe.Beam) for each in case.model.elements)
+    count = int(np.clip(min(_aspect(case) // STRIP, members // CROWDED), 1, MOST_STRIPS))
+    draw = partial(draw_numbers, case.model, Sample(case.points[MEAN]), parts)
+    return [
+        figure
+        for k in range(count)
+        for figure in picture(
+            caption + f", part {k + 1} of {count}" * (count > 1),
+            partial(draw, strip=(k, count)),
+            wide=True,
+        )
+    ]
+
+
+def fields(
+    model: fe.Model, point: str, inputs: Mapping[str, float], mean: Mapping[str, float]
+) -> Blocks:
     """Each such property at the point of that name."""
     blocks: Blocks = []
     for name in PROPERTIES:
         if len(spread := dict(_spread(model, name))) > 1:
-            draw = partial(_draw_field, name, spread, Sample(inputs))
+            draw = partial(_draw_field, name, spread, Sample(inputs), Sample(mean))
             blocks += picture(f"{name} of each element, at {point}", draw, wide=True)
     return blocks
 
@@ -205,5 +233,11 @@ def _spread(model: fe.Model, name: str) -> Iterator[tuple[Any, Expression]]:
             yield element, value
 
 
-def _draw_field(name: str, spread: Mapping[Any, Expression], sample: Sample, ax: Any) -> None:
-    plot.field(spread, sample(spread.values()), label=name, ax=ax)
+def _draw_field(
+    name: str, spread: Mapping[Any, Expression], sample: Sample, mean: Sample, ax: Any
+) -> None:
+    values, means = sample(spread.values()), mean(spread.values())
+    # Between materials, the means would differ by far more than the values do from them.
+    if np.ptp(means) > SLIGHT * np.abs(means).max() and means.all() and (values != means).any():
+        values, name = values / means, f"{name} over its mean"
+    plot.field(spread, values, label=name, ax=ax)

@@ -22,7 +22,7 @@ from reliability import (
     sensitivities,
 )
 from reliability.errors import listing
-from reliability.extension import Steps, Truncated, stated
+from reliability.extension import Maximum, Pulse, Steps, Truncated, stated
 from reliability.vectors import group_names, group_places, split_entry
 
 DIGITS = 6  # inputs are shown as they were given
@@ -36,6 +36,10 @@ KINDS = {
     "kendall": "Kendall's rank correlations",
 }
 LEAST_FORM_CALLS = 100
+RENEWED = (
+    "The figures of a variable that is drawn anew are for one interval. "
+    "The others keep one value through the whole period."
+)
 
 
 def groups(names: Sequence[str]) -> Iterator[tuple[str, list[str]]]:
@@ -76,13 +80,19 @@ def _words(words: Mapping[str, str], names: list[str]) -> str:
 
 def variables(problem: Problem) -> Blocks:
     known = dict(zip(problem.names, problem.distributions))
+    known.pop(problem.time or "", None)
     rows = [
-        (names, _row(label, [known[n] for n in names])) for label, names in groups(problem.names)
+        (names, _row(label, [known[n] for n in names], _renewal(problem, names)))
+        for label, names in groups(list(known))
     ]
     headers = ["Variable", "Distribution", "Mean", "Standard deviation", "CoV"]
     blocks = _labelled(problem, headers, rows, labels=2, most=MOST_SHOWN, noun="variables")
-    meanings = dict.fromkeys(each.meaning for each in problem.distributions)
+    meanings = dict.fromkeys(each.meaning for each in known.values())
     blocks += [tag("p", meaning) for meaning in meanings if meaning]
+    if problem.intervals:
+        blocks.append(note(RENEWED))
+    if problem.time is not None:
+        blocks.append(note(f"{problem.time} is the time in years, at the end of each step."))
     blocks += _correlations(problem) + _sources(known)
     if constants := problem.constants:
         values: list[tuple[list[str], list[Cell]]] = [
@@ -106,13 +116,19 @@ def _sources(known: Mapping[str, Distribution]) -> Blocks:
     return [tag("h3", "Sources"), *table(["Variables", "Source"], rows, labels=2, noun="sources")]
 
 
-def _row(label: str, entries: list[Distribution]) -> list[Cell]:
+def _renewal(problem: Problem, names: list[str]) -> str:
+    if not (years := [problem.intervals[name] for name in names if name in problem.intervals]):
+        return ""
+    return ", drawn anew every " + ("year" if set(years) == {1} else f"{span(years)} years")
+
+
+def _row(label: str, entries: list[Distribution], renewal: str) -> list[Cell]:
     distinct = list({id(each): each for each in entries}.values())
     families = list(dict.fromkeys(map(_family, distinct)))
     covs = [each.cov for each in distinct if math.isfinite(each.cov)]
     return [
         label,
-        "; ".join(families) if len(families) <= 3 else "various",
+        ("; ".join(families) if len(families) <= 3 else "various") + renewal,
         span((each.mean for each in distinct), DIGITS),
         span((each.std for each in distinct), DIGITS),
         span(covs, 3) if covs else None,
@@ -121,11 +137,14 @@ def _row(label: str, entries: list[Distribution]) -> list[Cell]:
 
 def _family(distribution: Distribution) -> str:
     lower, upper = (number(end, DIGITS) for end in distribution.support)
+    if isinstance(distribution, Maximum):
+        return f"Greatest of {number(distribution.draws)} of {_with_moments(distribution.parent)}"
+    if isinstance(distribution, Pulse):
+        chance = f"present with probability {number(distribution.present)}"
+        return f"{_with_moments(distribution.parent)}, {chance}"
     if isinstance(distribution, Truncated):
-        parent = distribution.parent
-        moments = f"mean {number(parent.mean, DIGITS)}, std {number(parent.std, DIGITS)}"
         ends = [f"{side} {end}" for side, end in (("below", lower), ("above", upper)) if end != "-"]
-        return f"{_family(parent)} ({moments}), cut off {' and '.join(ends)}"
+        return f"{_with_moments(distribution.parent)}, cut off {' and '.join(ends)}"
     name = type(distribution).__name__
     if isinstance(distribution, FromScipy):
         name = distribution.label
@@ -139,6 +158,11 @@ def _family(distribution: Distribution) -> str:
     if isinstance(distribution, Steps):  # the end of its table need not be a bound
         return f"{distribution.label} (discrete)"
     return name if "-" in (lower, upper) else f"{name}, {lower} to {upper}"
+
+
+def _with_moments(parent: Distribution) -> str:
+    moments = f"mean {number(parent.mean, DIGITS)}, std {number(parent.std, DIGITS)}"
+    return f"{_family(parent)} ({moments})"
 
 
 def _correlations(problem: Problem) -> Blocks:
@@ -221,12 +245,14 @@ def _ranked(subject: Subject, shares: Mapping[str, float]) -> list[tuple[str, li
     def weight(group: tuple[str, list[str]]) -> float:
         return -round(sum(shares.get(name, 0.0) for name in group[1]), 6)
 
-    return sorted(groups(subject.problem.names), key=weight)
+    names = [name for name in subject.problem.names if name != subject.problem.time]
+    return sorted(groups(names), key=weight)
 
 
 def _sensitivities(subject: Subject, result: Result) -> Blocks:
     problem = subject.problem
-    first = _first_order(problem, result)
+    is_sampled = bool(problem.intervals or problem.time)
+    first = result if is_sampled else _first_order(problem, result)
     found = sensitivities(problem, first)
     if not found.converged:
         return [note("There are no sensitivities: FORM did not converge.")]
@@ -248,6 +274,7 @@ def _sensitivities(subject: Subject, result: Result) -> Blocks:
         [f"{label}, constant", change(found.constants, names, values), None]
         for label, names in groups(list(values))
     ]
+    basis = "a sampled" if is_sampled else "FORM's"
     reading = [text for text in found.notes if text not in first.notes]
     return [
         tag("h3", "Change in beta"),
@@ -258,11 +285,11 @@ def _sensitivities(subject: Subject, result: Result) -> Blocks:
             noun="changes in beta",
         ),
         note(
-            f"From FORM's beta of {found.beta:.2f}, as one figure rises by 1 % of its size "
+            f"From {basis} beta of {found.beta:.2f}, as one figure rises by 1 % of its size "
             f"and all others stay. A vector's entries change together. {' '.join(reading)}"
         ),
         *(
-            note(f"A warning about this table's FORM run, not about the answer: {with_flags(text)}")
+            note(f"A warning about this table's own run, not about the answer: {with_flags(text)}")
             for text in found.warnings
             if text not in result.warnings
         ),

@@ -11,7 +11,7 @@ from coupling.report.cases import State
 from coupling.report.formulas import Formulas, responses
 from coupling.report.markup import number
 from femcore import Expression, plot
-from femcore.extension import Scalar
+from femcore.extension import Instant, Scalar
 
 LONGEST_LABEL = 40
 MOVES = {"ux", "uy", "rz", "slip", "open_length"}
@@ -26,6 +26,7 @@ class View(NamedTuple):
     caption: str
     draw: Callable[..., object]  # on `ax`
     explains: bool
+    wide: bool | None = None  # by default, if the structure is slender
 
 
 def views(state: State) -> list[View]:
@@ -46,13 +47,11 @@ def views(state: State) -> list[View]:
     found += _forces(analysis.model, solution, asked, when)
     if isinstance(analysis, fe.Collapse | fe.Nonlinear):
         path = partial(_load_path, analysis.model, solution)
-        found.append(View("Load path", path, "load_factor" in asked))
+        found.append(View("Load path", path, "load_factor" in asked, wide=False))
     return found
 
 
-def _forces(
-    model: fe.Model, solution: Any, asked: set[str], when: str, **at: Any
-) -> Iterator[View]:
+def _forces(model: fe.Model, solution: Any, asked: set[str], when: str) -> Iterator[View]:
     """Those that g reads explain it. If it reads none, the model's chief one does."""
     kinds = {type(element) for element in model.elements}
     present = ["moment", "axial", "shear"] if fe.Beam in kinds else ["axial"] * (fe.Bar in kinds)
@@ -61,12 +60,12 @@ def _forces(
     for kind in present:
         explains = kind in (read or ([] if in_plane else present[:1]))
         if explains or kind != "shear":
-            draw = partial(plot.diagram, solution, cast(Any, kind), **at)
+            draw = partial(plot.diagram, solution, cast(Any, kind))
             yield View(DIAGRAMS[kind][0] + when, draw, explains)
     if fe.PlaneElement in kinds:
         for name, component in _stresses(model, asked).items():
-            draw = partial(plot.stress, solution, component, **at)
-            yield View(name + when, draw, in_plane or not read)
+            draw = partial(plot.stress, solution, component)
+            yield View(name + when, draw, in_plane or not read, wide=True)
 
 
 def _stresses(model: fe.Model, asked: set[str]) -> dict[str, str]:
@@ -95,7 +94,7 @@ def _shaken(state: State, asked: set[str]) -> Iterator[View]:
     summary = state.deciding[0]
     kind, watched = summary.data[1], summary.args[0]
     values = solution.history(watched)
-    yield View("History", partial(_history, solution, watched, values, kind), True)
+    yield View("History", partial(_history, solution, watched, values, kind), True, wide=False)
     if np.isnan(values).all():
         return
     if np.isnan(values[-1]):
@@ -107,9 +106,9 @@ def _shaken(state: State, asked: set[str]) -> Iterator[View]:
         what = "the worst instant"
     time = float(solution.times[step])
     when = f" at {what} (time {number(time)})"
-    draw = partial(plot.deformed, solution, time=time)
-    yield View(f"Deformed shape{when}", draw, bool(asked & MOVES))
-    yield from _forces(model, solution, asked, when, time=time)
+    instant = Instant(solution, time)
+    yield View(f"Deformed shape{when}", partial(plot.deformed, instant), bool(asked & MOVES))
+    yield from _forces(model, instant, asked, when)
 
 
 def _history(solution: Any, watched: Scalar, values: Any, kind: str, ax: Any) -> None:

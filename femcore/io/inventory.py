@@ -133,7 +133,7 @@ def _stated(model: Model, statement: Statement) -> Item:
         default = signature.parameters[name].default
         if found := _places(value):
             places += [model._mesh_nodes.actual(p) if isinstance(p, Node) else p for p in found]
-        elif isinstance(value, Default) or not _is_same(value, default):
+        elif isinstance(default, Default) or not _is_same(value, default):
             values[name] = value
     if statement.call == "fix":
         held = [way for way in DIRECTIONS if way in (values["directions"] or DIRECTIONS)]

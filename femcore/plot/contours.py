@@ -191,7 +191,7 @@ def _range(values: Array) -> str:
 
 def colour_bar(canvas: Canvas, colours: Any, label: str) -> None:
     width, height = np.maximum(canvas.ax.dataLim.size, 0.2 * canvas.extent)
-    tall = max(1.0, 0.45 * width / height)  # a slender structure still gets a readable bar
+    tall = max(1.0, 0.3 * width / height)  # a slender structure still gets a readable bar
     beside = canvas.ax.inset_axes((1.03, (1.0 - tall) / 2.0, 0.03 * canvas.extent / width, tall))
     bar = canvas.ax.figure.colorbar(colours, cax=beside)
     bar.set_label(label, parse_math=False)

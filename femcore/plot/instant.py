@@ -22,7 +22,7 @@ class Instant(Solution):
         self._whole, self._transient, self.time = solution, solution._transient, time
         self._step = self._transient._ground.step_at(time)
         self.is_linear = self._transient._is_linear(self._structure)
-        self._unknowns: Array | None = None
+        self._moves: dict[tuple[Scalar, ...], Array] = {}
 
     def _evaluate(self, expressions: list[Scalar]) -> Array:
         values = self._whole._evaluate([self._transient.at(e, self.time) for e in expressions])
@@ -34,13 +34,12 @@ class Instant(Solution):
         """As indexing, but a linear mesh is spared a whole history of each of its unknowns."""
         if not self.is_linear or len(wanted) <= 2 * _PROBES:
             return np.asarray(self[wanted])
-        if self._unknowns is None:
-            self._unknowns = self._solved([wanted[k] for k in _probes(len(wanted))])
-        structure = self._structure
-        leaves = [*named(self._names), *structure.numbering.unknowns]
-        outputs = self._transient._problem(structure).forces.resolve(wanted)  # type: ignore[union-attr]
-        state = np.concatenate([self._x[0], self._unknowns])
-        return np.asarray(Program(leaves, outputs)(state[None])[0])
+        if (key := tuple(wanted)) not in self._moves:
+            structure, unknowns = self._structure, self._solved([key[k] for k in _probes(len(key))])
+            leaves = [*named(self._names), *structure.numbering.unknowns]
+            state = np.concatenate([self._x[0], unknowns])
+            self._moves[key] = Program(leaves, structure.resolve(key))(state[None])[0]
+        return self._moves[key]
 
     def _solved(self, probes: list[Scalar]) -> Array:
         function: Any = self._whole._function([self._transient.at(p, self.time) for p in probes])

@@ -24,17 +24,23 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Part = Node | Element
+Strip = tuple[int, int]  # which of how many equal lengths, from the left
 _ALL_NUMBERED = 80  # members, and joints between them
 _MOST_SHARES, _LEAST_SHARE = 8, 0.005  # that get a label
+_SLENDER, _FEW = 5.0, 3
 _BOXED: dict[str, Any] = {
     "color": BLUE,
     "bbox": {"facecolor": "white", "edgecolor": BLUE, "linewidth": 0.4, "pad": 0.7},
 }
 
 
-def draw_numbers(model: Model, sample: Sample, cited: Collection[Part], ax: Axes) -> Axes:
+def draw_numbers(
+    model: Model, sample: Sample, cited: Collection[Part], ax: Axes, strip: Strip = (0, 1)
+) -> Axes:
     """Label the `cited` parts, and in a small model the other members and joints that fit."""
-    geometry, canvas = _background(model, sample, ax, INK)
+    geometry, canvas = _background(model, sample, ax, INK, strip)
+    shown = {*geometry.nodes, *geometry.elements}
+    cited = [part for part in cited if part in shown]
     wanted = set(cited)
     members = list(_members(geometry, wanted))
     for text, group in members:
@@ -94,21 +100,31 @@ def _label_shares(canvas: Canvas, geometry: Geometry, shares: Mapping[Part, floa
     ]
     groups += [(_name(part), [part]) for part in shares if not isinstance(part, Member)]
     found = [(max(shares[part] for part in group), text, group) for text, group in groups if group]
+    width, height = np.ptp(geometry.points, axis=0)
+    clear = 0.4 + (width > _SLENDER * height) * 0.5 * height / canvas.symbol  # of the whole depth
     for share, text, group in sorted(found, key=lambda each: -each[0])[:_MOST_SHARES]:
         if share >= _LEAST_SHARE:
             worst = [_place(geometry, part) for part in group if shares[part] == share]
             first = group[0]
             kind = "" if first.name else "node " if isinstance(first, Node) else f"{first.kind} "
             middle = (worst[(len(worst) - 1) // 2] + worst[len(worst) // 2]) / 2.0
-            canvas.label_near(f"{kind}{text}: {100 * share:.0f} %", middle, clear=0.4)
+            canvas.label_near(f"{kind}{text}: {100 * share:.0f} %", middle, clear=clear)
 
 
-def _background(model: Model, sample: Sample, ax: Axes, colour: str) -> tuple[Geometry, Canvas]:
+def _background(
+    model: Model, sample: Sample, ax: Axes, colour: str, strip: Strip = (0, 1)
+) -> tuple[Geometry, Canvas]:
     geometry = Geometry(model.nodes, model.elements, sample)
-    canvas = Canvas(ax, geometry.points)
+    if strip[1] > 1:
+        edges = np.linspace(geometry.points[:, 0].min(), geometry.points[:, 0].max(), strip[1] + 1)
+        places = np.searchsorted(edges[1:-1], [_place(geometry, e)[0] for e in model.elements])
+        elements = [e for e, k in zip(model.elements, places) if k == strip[0]] or geometry.elements
+        geometry = Geometry(dict.fromkeys(n for e in elements for n in e.nodes), elements, sample)
+    canvas, used = Canvas(ax, geometry.points[geometry.used]), set(geometry.used)
+    holds = {number: hold for number, hold in model._supports.holds.items() if number // 3 in used}
     geometry.draw_mesh(canvas, geometry.points, "#f4f4f4")
     geometry.draw_outline(canvas, colour)
-    draw_supports(canvas, geometry, model._supports.holds)
+    draw_supports(canvas, geometry, holds)
     draw_hinges(canvas, geometry)
     return geometry, canvas
 
@@ -122,7 +138,7 @@ def _members(geometry: Geometry, cited: set[Part]) -> Iterator[tuple[str, list[M
         unnamed = by_name.pop(None, [])
         yield from ((str(name), group) for name, group in by_name.items())
         steps = {b.index - a.index for a, b in pairwise(unnamed)}
-        if steps in ({1}, {-1}) and cited.isdisjoint(unnamed[1:-1]):
+        if steps in ({1}, {-1}) and len(unnamed) > _FEW and cited.isdisjoint(unnamed[1:-1]):
             low, high = sorted((unnamed[0].index, unnamed[-1].index))
             yield f"{low}\N{EN DASH}{high}", unnamed
         else:

@@ -66,7 +66,9 @@ def state_of(solution: Solution, picture: str, time: float | None = None) -> tup
     if time is not None:
         if not isinstance(solution, TransientSolution):
             raise ModelError(f"time= needs a Transient solution, not a {type(analysis).__name__}.")
-        return Instant(solution, time), f" at time {figure_text(time)}"
+        solution = Instant(solution, time)
+    if isinstance(solution, Instant):
+        return solution, f" at time {figure_text(solution.time)}"
     if isinstance(solution, PathSolution):
         where = "at collapse, " if isinstance(solution, CollapseSolution) else "at "
         return solution, f" {where}load factor {figure_text(solution[analysis.load_factor])}"

@@ -160,7 +160,8 @@ def test_only_a_property_that_a_vector_sets_is_drawn():
     nodes = [model.node(x, 0) for x in range(3)]
     for a, b, fy in zip(nodes, nodes[1:], fe.vector("fy", 2)):
         model.bar(a, b, material=fe.ElasticPlastic(E=fe.parameter("E"), fy=fy), A=1.0)
-    (figure,) = fields(model, "the mean", {"E": 9.0, "fy[0]": 1.0, "fy[1]": 2.0})
+    mean = {"E": 9.0, "fy[0]": 1.0, "fy[1]": 2.0}
+    (figure,) = fields(model, "the mean", mean, mean)
     assert figure.find("img").get("alt") == "fy of each element, at the mean"
 
 
