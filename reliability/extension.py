@@ -22,6 +22,7 @@ from reliability.function import BoundFunction
 from reliability.limit_state import BoundLimitState, Evaluations
 from reliability.messages import as_message, codes_of, note, sort_messages, warning, years
 from reliability.method import method, takes_discrete
+from reliability.modes.regions import linearised
 from reliability.numerics.estimator import Block, BlockSums, BlockTask, default_budget
 from reliability.result import percentage, share_text, source_text
 from reliability.systems import BoundSystem, System
@@ -54,6 +55,7 @@ __all__ = [
     "characteristic_values",
     "codes_of",
     "default_budget",
+    "linearised",
     "method",
     "note",
     "over_a_period",

@@ -162,7 +162,10 @@ def _subject(effect: Scalar, formulas: Formulas) -> str:
         return formulas(effect)
     owner, quantity = effect.data
     if quantity == "largest":
-        return f"at any point of {owner.label}, {_subject(effect.args[0], formulas)}"
+        there = _subject(effect.args[0], formulas).replace(
+            f"at each point of {owner.label}", "there"
+        )
+        return f"at any point of {owner.label}, {there}"
     if not isinstance(owner, fe.Transient):
         return formulas.words(effect)
     if quantity == "at":

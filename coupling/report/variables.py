@@ -22,7 +22,7 @@ from reliability import (
     sensitivities,
 )
 from reliability.errors import listing
-from reliability.extension import Maximum, Pulse, Steps, Truncated, stated
+from reliability.extension import Maximum, Pulse, Steps, Truncated, linearised, stated
 from reliability.vectors import group_names, group_places, split_entry
 
 DIGITS = 6  # inputs are shown as they were given
@@ -300,5 +300,7 @@ def _first_order(problem: Problem, result: Result) -> Result:
     """FORM's result, at no more than the cost of the run itself."""
     if result.method == "form":
         return result
+    if known := linearised(problem, result):
+        return known
     budget = max(result.calls + result.cache_hits, LEAST_FORM_CALLS)
     return form(problem, seed=result.seed, max_calls=budget)

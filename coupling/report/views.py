@@ -47,7 +47,7 @@ def views(state: State) -> list[View]:
     found += _forces(analysis.model, solution, asked, when)
     if isinstance(analysis, fe.Collapse | fe.Nonlinear):
         path = partial(_load_path, analysis.model, solution)
-        found.append(View("Load path", path, "load_factor" in asked, wide=False))
+        found.insert(0, View("Load path", path, "load_factor" in asked, wide=False))
     return found
 
 

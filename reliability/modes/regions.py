@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, softmax
+from scipy.special import log_ndtr, ndtri_exp, softmax
 
 from reliability.arrays import Array
 from reliability.modes.finding import shared_importance
@@ -38,6 +38,28 @@ def several_regions(problem: Problem, result: Result) -> Regions | None:
     distances = np.linalg.norm(points, axis=1)
     planes = [Polyhedron(u[None] / d, np.array([d])) for u, d in zip(points, distances)]
     return Regions(planes, log_ndtr(-distances), None)
+
+
+def linearised(problem: Problem, result: Result) -> Result | None:
+    """FORM's result from the failure modes that another method has found already, if it has."""
+    if not result.details.get("modes") or (regions := several_regions(problem, result)) is None:
+        return None
+    u, total = regions.polyhedra[0].nearest(), np.logaddexp.reduce(regions.union().log_parts())
+    if u is None or not (u.any() and -np.inf < total < np.log(0.5)):
+        return None
+    return Result(
+        method="form",
+        seed=result.seed,
+        pf=float(np.exp(total)),
+        beta=-float(ndtri_exp(total)),
+        status="approximate",
+        design_point=problem.named(problem.to_physical(u)),
+        details={
+            "modes": result.details["modes"],
+            "design_point_u": u,
+            "alpha": u / np.linalg.norm(u),
+        },
+    )
 
 
 def with_importance_of_all_regions(problem: Problem, result: Result) -> Result:

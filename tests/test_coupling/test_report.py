@@ -1,17 +1,27 @@
 import base64
 import hashlib
+import pickle
 import re
 import shlex
 import sys
 from html.parser import HTMLParser
 from pathlib import Path
 
+import numpy as np
 import pytest
+from hypothesis import given, reject, settings
+from hypothesis import strategies as st
+from matplotlib.figure import Figure
 
 import coupling
 import femcore as fe
 import reliability as rel
+from coupling.report.failure import in_words
+from coupling.report.formulas import Formulas
+from coupling.report.inputs import rows_of
+from coupling.report.places import cite, cited
 from coupling.report.structure import fields
+from femcore.extension import Sample, model_inventory
 
 MARGIN = '''"""Tie <script>alert(1)</script> & co.
 
@@ -30,8 +40,9 @@ class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
         self.tags, self.images, self.pieces = set(), {}, []
-        self.feed(Path(path).read_text(encoding="utf-8"))
+        self.feed(source := Path(path).read_text(encoding="utf-8"))
         self.text = "|".join(self.pieces)
+        self.headings = re.findall(r"<(?:h\d|summary|figcaption)>(.*?)<", source)
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
@@ -210,3 +221,177 @@ def test_a_wall_of_equal_correlations_is_one_sentence(ferel, no_matplotlib):
     page = Page("r.html")
     assert page.after("0.13").startswith("Every pair not listed above among I1, I2")
     assert page.after("0.95").count("(") == 8
+
+
+def test_a_function_is_quoted_and_a_missing_period_is_owned_up_to(ferel, margin, no_matplotlib):
+    ferel("solve", margin, "--report", "r.html")
+    page = Page("r.html")
+    assert page.after("Failure") == "When R - c * S falls to 0."
+    assert page.after("Period").startswith("None is stated.")
+
+
+def test_the_users_words_units_and_sources_stay_text(tmp_path, no_matplotlib):
+    strength = rel.standards.steel_strength(355, unit="MPa")
+    load = rel.Gumbel(mean=100, cov=0.3).every(5, present=0.4)
+    words = {"descriptions": {"S": "<b>Snow</b>"}, "units": {"S": "<i>MPa"}, "failure": "<u>It</u>"}
+    problem = rel.Problem({"R": strength, "S": load}, lambda R, S: R - S, period=50, **words)
+    coupling.write_report(tmp_path / "r.html", problem, rel.auto(problem, max_calls=20_000))
+    page = Page(tmp_path / "r.html")
+    assert page.after("Failure") == "<u>It</u>" and page.after("Period").startswith("50 years.")
+    assert "S|<b>Snow</b>|<i>MPa|Gumbel (mean 100, std 30), present with prob" in page.text
+    assert "0.4, drawn anew every 5 years" in page.text and f"R|{strength.source}" in page.text
+    assert not page.tags & {"b", "i", "u"} and "Left out" not in page.text
+
+
+def hangers():
+    """Three bars of different areas, each under its own load."""
+    model, checks = fe.Model(), []
+    for k, area in enumerate((9.0, 5.0, 5.5)):
+        top, foot = model.node(k, 0), model.node(k, -2)
+        bar = model.bar(top, foot, E=1e3, A=area)
+        model.fix(top)
+        model.fix(foot, "ux")
+        model.load(foot, fy=-fe.parameter(f"P[{k}]"))
+        checks.append(1 - bar.stress)
+    return fe.Static(model), checks, {"P": rel.Normal(mean=2, std=1).vector(3)}
+
+
+@pytest.mark.parametrize("is_system", [False, True])
+def test_the_governing_member_leads_and_what_is_cited_is_numbered(tmp_path, monkeypatch, is_system):
+    static, checks, variables = hangers()
+    parts = {f"check {k}": coupling.FELimitState(static, g) for k, g in enumerate(checks)}
+    whole = rel.Series(parts) if is_system else coupling.FELimitState(static, fe.minimum(checks))
+    problem, drawn = rel.Problem(variables, whole), {}
+
+    def picture(caption, draw, wide=False):
+        drawn[caption] = draw
+        return []
+
+    for module in ("structure", "shares", "variables", "page"):
+        monkeypatch.setattr(f"coupling.report.{module}.picture", picture)
+    coupling.write_report(tmp_path / "r.html", problem, rel.form(problem))
+    page = Page(tmp_path / "r.html")
+    assert page.after("Governing").startswith("Bar 1, with 85.3 % of Pf")  # Phi(-3), Phi(-3.5)
+    assert re.search(r"bar 1\|85.3 %\|bar 2\|14.7 %", page.text)
+    key = drawn["The numbers and names that this report cites"](ax=Figure().subplots())
+    assert sorted(text.get_text() for text in key.texts) == list("001122345")
+    assert len(page.headings) == len(set(page.headings)) > 15
+
+
+def test_the_modes_of_a_sampled_result_give_the_sensitivities_of_form(tmp_path, no_matplotlib):
+    static, checks, variables = hangers()
+    problem = rel.Problem(variables, coupling.FELimitState(static, fe.minimum(checks) + 0.2))
+    rows = []
+    for result in (rel.form(problem), rel.auto(problem, max_calls=5000)):
+        assert len(result.details["modes"]) > 1
+        coupling.write_report(tmp_path / "r.html", problem, result)
+        rows.append(re.search(r"entries\)\|(-0.\d+)\|(-0.\d+)", Page(tmp_path / "r.html").text))
+    for row in rows:  # beta is about 4 standard deviations, from a mean of 2
+        assert [float(each) for each in row.groups()] == pytest.approx([-0.02, -0.04], rel=0.03)
+
+
+def test_limit_states_are_put_into_words():
+    model, (R, fy) = fe.Model(), fe.parameters("R fy")
+    a, b = model.node(0, 0), model.node(4, 0, name="tip")
+    beam = model.beam(a, b, E=1, A=1, I=1)
+    wall = model.add_mesh(
+        fe.Mesh.block([(0, 1), (2, 1), (2, 2), (0, 2)], 2, 1), E=1, nu=0.2, plane="stress"
+    )
+    stress, cut = wall.elements[0].stress(), model.cut(wall.edges(y=1))
+    quake = fe.Transient(model, ground_x=fe.Record([0, 1], dt=1))
+    said = {
+        0.11 + b.uy: "the downward displacement of node 'tip' reaches 0.11",
+        1 - b.ux / 0.5: "the rightward displacement of node 'tip' reaches 0.5",
+        fe.Collapse(model).load_factor - 1: "the load factor at collapse falls to 1",
+        2 * R - abs(beam.moment(0)): "the size of the bending moment at the start of beam 0 "
+        "reaches 2 R",
+        R - beam.peak_moment: "at any point of beam 0, the size of the bending moment there "
+        "reaches R",
+        fy - stress.von_mises: "the von Mises stress at a point of element 1 reaches fy",
+        fy + 2 * stress.smallest: "the smallest principal stress at a point of element 1 falls "
+        "to \N{MINUS SIGN}0.5 fy",
+        R - cut.force_x: "the horizontal force across the cut at x = 0 to 2, y = 1 reaches R",
+        3 - quake.maximum(b.rz): "at any instant of the motion, the rotation of node 'tip' "
+        "reaches 3",
+    }
+    assert [in_words(g) for g in said] == list(said.values())
+
+
+@settings(max_examples=60, derandomize=True, deadline=None)
+@given(
+    st.recursive(
+        st.sampled_from("ab"),
+        lambda inner: st.tuples(st.sampled_from("+-*/"), inner, inner | st.sampled_from("23")).map(
+            lambda each: "({1} {0} {2})".format(*each)
+        ),
+        max_leaves=4,
+    )
+)
+def test_a_written_formula_has_the_value_of_its_expression(source):
+    values = {"a": 1.7, "b": -0.6}
+    try:
+        expression, exact = (
+            eval(source, dict(zip("ab", fe.parameters("a b")))),
+            eval(source, {**values}),
+        )
+    except (fe.ModelError, ZeroDivisionError):
+        reject()
+    text = re.sub(r"(?<=\d) (?=[ab(])", " * ", Formulas(digits=12)(expression))
+    text = text.replace("·", "*").replace("\N{MINUS SIGN}", "-").replace("²", "**2")
+    assert eval(text, values) == pytest.approx(exact, abs=1e-9)
+
+
+@settings(max_examples=25, derandomize=True, deadline=None)
+@given(st.sets(st.integers(0, 19), min_size=1), st.booleans())
+def test_a_citation_names_just_its_parts(numbers, are_named):
+    model = fe.Model()
+    nodes = [model.node(k, 0, name=f"it's {k}" if are_named else None) for k in range(20)]
+    text = cite([nodes[k] for k in numbers], Sample({}))
+    ranges = [[int(n) for n in re.findall(r"\d+", item)] for item in text.split(",")]
+    assert {k for each in ranges for k in range(each[0], each[-1] + 1)} == numbers
+    assert {node.index for node in cited(model, text)} == {k for each in ranges for k in each}
+
+
+def test_a_shaken_wall_is_tabled_as_given_and_drawn_at_its_worst_instant(tmp_path):
+    model, p = fe.Model(), fe.parameter("p")
+    mesh = fe.Mesh.block([(0, 0), (1, 0), (1, 3), (0, 3)], 2, 4)
+    wall = model.add_mesh(mesh, E=3e4, nu=0.2, density=2.5, plane="stress")
+    top = wall.node_at(0, 3)
+    model.fix(wall.edges(y=0))
+    model.pressure(iter(wall.edges(x=0)), 2 * p)
+    model.traction(wall.edges(y=3), ty=lambda x, y: -x)
+    model.spring(top, kx=7)
+    model.mass(top, mx=0.4)
+    pickle.dumps(model)
+    record = fe.Record(np.sin(np.arange(50) / 5), dt=0.02)
+    quake = fe.Transient(model, ground_x=3 * record, damping=fe.Rayleigh(mass=0.5))
+    g = coupling.FELimitState(quake, 1 - quake.maximum(top.ux))
+    coupling.write_report(tmp_path / "r.html", rel.Problem({"p": rel.Normal(mean=4, std=1)}, g))
+    page, solution = Page(tmp_path / "r.html"), quake.solve(p=4)
+    text = page.text.replace("\N{NO-BREAK SPACE}", " ")
+    for row in (
+        "Pressure|p = 2 p [8]|4 edges at x = 0, y = 0 to 3",
+        "Traction|ty: a function of x and y",
+        "Elastic|E = 30000, nu = 0.2, density = 2.5|8 elements",
+        "To the ground|kx = 7|spring 8",
+        f"Mass|mx = 0.4|node {top.index}",
+        "Rayleigh|on the mass = 0.5",
+        "Record in x|step = 0.02, duration = 0.98, peak = 0.999574, scale = 3",
+    ):
+        assert row in text
+    worst = solution.times[solution.history(top.ux).argmax()]
+    assert (
+        f"Largest principal stress at the worst instant (time {worst:g}), at the mean"
+        in page.images
+    )
+    assert "Von Mises" not in text and "Left out" not in text
+
+
+def test_many_different_loads_share_a_row_and_are_listed_in_a_fold():
+    model = fe.Model()
+    for k in range(40):
+        model.load(model.node(k, 0), fy=-1.0 - k)
+    shown, folded = rows_of(model_inventory(model)["Loads"], Sample({}))
+    minus = "\N{MINUS SIGN}"
+    assert shown == [["Load", f"fy\xa0=\xa0{minus}40 to {minus}1", "nodes 0 to 39"]]
+    assert [row[2] for row in folded] == [f"node {k}" for k in range(40)]
