@@ -17,6 +17,9 @@ def read_hazard(
 ) -> list[tuple[float, float]]:
     """The pairs of an intensity and its annual rate of exceedance, for `fragility`.
 
+    The intensities are those of the file. The list remembers the unit in their heading, which
+    `fragility` converts to the problem's.
+
     Args:
         path: A CSV file whose header says whether it holds annual rates, return periods in years,
             or probabilities of exceedance in a stated time.
@@ -27,10 +30,9 @@ def read_hazard(
     except ModelError as error:
         raise ProblemError(str(error)) from None
     try:
-        pairs = annual_rates(*_columns(table), intensity)
+        return annual_rates(*_columns(table), intensity)
     except ValueError as error:
         raise ProblemError(f"{path}: {error}") from None
-    return [(x, rate) for x, rate in pairs.tolist()]
 
 
 def _columns(table: Table) -> tuple[list[str], Array]:

@@ -70,4 +70,5 @@ problem = Problem(
         "Sa": 6.0,
     },
     limit_state=FELimitState(quake, 0.025 - fe.maximum(drifts) / STOREY),
+    units={"Sa": "m/s2"},
 )

@@ -53,7 +53,7 @@ class Problem:
         time: The name of an input of g that takes the time at the end of each step.
         failure: What counts as failure, in words, for the report.
         descriptions: What each variable or constant is, by name, for the report.
-        units: Likewise their units. They convert nothing.
+        units: Likewise their units. They convert nothing but a hazard curve.
 
     Attributes:
         names: The random variables, in the order of the columns of every array of points.

@@ -13,6 +13,7 @@ from reliability.automatic import settings
 from reliability.checks import check_count, checked_keywords
 from reliability.decisions.fragility_fit import Interval, LognormalFit
 from reliability.decisions.hazard import Hazard
+from reliability.decisions.hazard_units import unit_messages
 from reliability.decisions.strata import FEWEST_IN_A_STRATUM, Outcomes, Strata
 from reliability.decisions.sweeping import Sweep, located_messages, read_values
 from reliability.decisions.variation import Hold, Variation
@@ -132,7 +133,8 @@ def fragility(
         name: The intensity: a constant, or a variable whose mean moves.
         values: At least two different positive numbers.
         hazard: Pairs of an intensity and its annual rate of exceedance, or a table with headings.
-            `coupling.read_hazard` reads them from a file.
+            `coupling.read_hazard` reads them from a file. A unit in the intensity's heading is
+            converted to the one that the problem states.
         seed: Fixes the random numbers.
         max_calls: The most evaluations at all values together. By default 4,000; more if they are
             cheap, and fewer if they are dear.
@@ -147,7 +149,8 @@ def fragility(
             "this problem's period against a value, use sweep."
         )
     variation, levels = Variation(problem, name, hold), _intensities(values)
-    curve, seed = None if hazard is None else Hazard(hazard), check_count("seed", seed, 0)
+    unit, seed = problem.units.get(name), check_count("seed", seed, 0)
+    curve = None if hazard is None else Hazard(hazard, name, unit)
     rng = np.random.default_rng([seed, 3])
     strata = Strata(problem, _sample_size(problem, len(levels), max_calls), rng)
     variation.at(float(levels[-1]))  # refuse a bad range before spending anything
@@ -166,6 +169,9 @@ def fragility(
         allowed = [binomial_interval(share, suite[1]) for share in pf]
         other = LognormalFit(levels, pf, _other_suites(strata, outcomes, suite, rng), curve)
         told.append(_given_suite(problem.names[suite[0]], suite[1], other))
+    if curve is not None:
+        typical = fit.median if fit.exists else float(np.median(levels))
+        told += unit_messages(curve.stated_unit, unit, name, curve.pairs, typical)
     located = located_messages(name, zip(levels.tolist(), results))
     warnings, notes = sort_messages(
         [*variation.warnings, *fit.doubts(name, allowed), *told, *located]

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from reliability.arrays import Array
+from reliability.decisions.hazard_units import conversion, unit_in
 from reliability.decisions.probit import Curves
 from reliability.errors import ProblemError, listing
 from reliability.labels import column_labels, is_series
@@ -20,15 +21,29 @@ _KINDS = {  # in the order of preference, where a table has several
 }
 _YEARS = r"(\d+(?:\.\d+)?) ?(?:years?|yrs?|y|a)\b"
 _ANNUAL = r"\b(annual|annum|yearly|aep|ape)\b|(per|/) ?(year|yr|y|a)\b"
-_OTHER_MEASURES = r"\b(months?|monthly|weeks?|days?|daily|hours?|century|log\d*|ln)\b"
+_MILLENNIA = r"\b(k ?(years?|yrs?|y|a)|kilo ?years?|millenni(um|a)|thousands? (of )?years)\b"
+_OTHER_MEASURES = (
+    r"\b(months?|monthly|mo|weeks?|weekly|wk|days?|daily|hours?|hourly|hrs?|decades?|centur(y|ies)"
+    r"|minutes?|seconds?|hz|myrs?|ma|hundreds?|thousands?|millions?|mille|ppm|log\d*|ln)\b"
+    r"|[(\[/] ?(d|h|s|sec)[)\]]|\u2030"
+)
 _HEADINGS = "'annual rate', 'return period' (in years) or 'probability in 50 years'"
+
+
+class HeadedPairs(list[tuple[float, float]]):
+    """Pairs of an intensity and its annual rate, with any unit that their heading gave."""
+
+    unit: str | None = None
 
 
 class Hazard:
     """The annual rate of exceeding each intensity: straight on log-log axes, also past its ends."""
 
-    def __init__(self, given: Any) -> None:
-        self.pairs = _checked(_pairs(given))
+    def __init__(self, given: Any, name: str = "the intensity", unit: str | None = None) -> None:
+        headed = _headed(given)
+        self.stated_unit = headed.unit if isinstance(headed, HeadedPairs) else None
+        factor = conversion(self.stated_unit, unit, name) or 1.0
+        self.pairs = _checked(_numbers(headed)) * [factor, 1.0]
         self.logs, self._log_rates = np.log(self.pairs).T
         self._powers = -np.diff(self._log_rates) / np.diff(self.logs)
 
@@ -59,19 +74,19 @@ class Hazard:
         return self.failures(curves, high=below) - curves.probabilities(at)[:, 0] * self.rate(at)
 
 
-def _pairs(given: Any) -> Array:
+def _headed(given: Any) -> Any:
+    """The pairs, read by their headings if they have any."""
     if isinstance(given, str | os.PathLike):
         raise ProblemError(
             "hazard takes pairs of an intensity and its annual rate of exceedance. To take them "
             f"from a file, give coupling.read_hazard({os.fspath(given)!r})."
         )
     if is_series(given) and isinstance(given.name, str):
-        return annual_rates(["intensity", given.name], _numbers(list(given.items())))
+        headings = [str(given.index.name or "intensity"), given.name]
+        return annual_rates(headings, _numbers(list(given.items())), headings[0])
     if labels := column_labels(given):
         return annual_rates(list(map(str, labels)), _numbers(given))
-    return _numbers(
-        list(given.items()) if isinstance(given, Mapping) or is_series(given) else given
-    )
+    return list(given.items()) if isinstance(given, Mapping) or is_series(given) else given
 
 
 def _numbers(given: Any) -> Array:
@@ -112,7 +127,7 @@ def _checked(pairs: Array) -> Array:
     return pairs
 
 
-def annual_rates(headings: Sequence[str], rows: Array, intensity: str | None = None) -> Array:
+def annual_rates(headings: Sequence[str], rows: Array, intensity: str | None = None) -> HeadedPairs:
     """Pairs of an intensity and its annual rate, from a table whose headings say what it holds."""
     words = [_words(each) for each in headings]
     kinds = [next((k for k, form in _KINDS.items() if re.search(form, w)), None) for w in words]
@@ -134,7 +149,10 @@ def annual_rates(headings: Sequence[str], rows: Array, intensity: str | None = N
         )
     rates = _converted(best, headings[measures[0]], rows[:, measures[0]])
     certain = np.isposinf(rates) & (best == "probability")  # which tells nothing of the rate
-    return _checked(np.column_stack([rows[:, plain[0]], rates])[~certain])
+    checked = _checked(np.column_stack([rows[:, plain[0]], rates])[~certain])
+    pairs = HeadedPairs((x, rate) for x, rate in checked.tolist())
+    pairs.unit = unit_in(headings[plain[0]])
+    return pairs
 
 
 def _words(heading: str) -> str:
@@ -144,7 +162,9 @@ def _words(heading: str) -> str:
 
 def _converted(kind: str, heading: str, column: Array) -> Array:
     """Exceedances are taken to be a Poisson process."""
-    words = _words(heading)
+    words, millennia = re.subn(
+        _MILLENNIA, "" if kind == "period" else "1000 years", _words(heading)
+    )
     span = re.search(_YEARS, words)
     years = float(span[1]) if span else 1.0
     rest = re.sub(rf"{_YEARS}|1 ?/|\b(years?|yrs?|y|a)\W*1\b", "", words)
@@ -164,5 +184,5 @@ def _converted(kind: str, heading: str, column: Array) -> Array:
         )
     with np.errstate(divide="ignore"):
         if kind == "period":
-            return np.asarray(1 / values)
+            return np.asarray((1e-3 if millennia else 1.0) / values)
         return np.asarray((values if kind == "rate" else -np.log1p(-values)) / years)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from coupling import read_hazard
-from reliability import ProblemError
+from reliability import Lognormal, Problem, ProblemError, fragility
 
 MODEL = """
 import femcore as fe
@@ -87,3 +87,45 @@ def test_a_file_that_does_not_say_what_it_holds_is_refused(tmp_path, text):
     (path := tmp_path / "h.csv").write_text(text)
     with pytest.raises(ProblemError, match=r"h\.csv"):
         read_hazard(path)
+
+
+def rated(tmp_path, heading, size, unit, years=1.0):
+    """A capacity of about 2 m/s2, under a hazard whose unit is `size` of those."""
+    rows = (f"{x / size},{1e3 * (x / 2) ** 2.5 / years}\n" for x in np.geomspace(0.05, 50, 12))
+    (path := tmp_path / "h.csv").write_text(f"{heading}\n{''.join(rows)}", encoding="utf-8")
+    variables = {"c": Lognormal.from_median(median=2, sigma=0.3), "Sa": 1.0}
+    problem = Problem(variables, lambda c, Sa: c - Sa, units={"Sa": unit} if unit else None)
+    return fragility(problem, "Sa", np.geomspace(0.7, 5, 8), read_hazard(path))
+
+
+@pytest.mark.parametrize(
+    ("heading", "size", "unit", "years"),
+    [
+        ("Sa (g),return period", 9.80665, "m/s2", 1),
+        ("Sa(T=1 s) [cm/s\u00b2],return period (kyr)", 0.01, "m/s^2", 1000),
+        ("pga_g,return period [ka]", 9.80665, "m s-2", 1000),
+        ("Sa in g,return period", 9.80665, "m/s2", 1),
+        ("Sa (m/s2),return period", 1, None, 1),
+        ("Sa (T1),return period", 1, "m/s2", 1),
+    ],
+)
+def test_the_units_of_a_hazard_curve(tmp_path, heading, size, unit, years):
+    found = rated(tmp_path, heading, size, unit, years)
+    assert found.annual_rate == pytest.approx(1e-3 * np.exp(0.5 * 0.75**2), rel=0.05)
+    assert not found.warnings and ("hazard-read" in found.codes) == (size != 1 or not unit)
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "unit"),
+    [("Sa (g)", 9.81, None), ("Sa (gal)", 0.01, None), ("Sa (g)", 1, "ells")],
+)
+def test_a_unit_that_cannot_be_converted_is_doubted(tmp_path, name, size, unit):
+    assert "hazard-unit" in rated(tmp_path, f"{name},return period", size, unit).codes
+
+
+@pytest.mark.parametrize(
+    "heading", ["PGV (cm/s),return period", "Sa,return period (Myr)", "Sa,rate per decade"]
+)
+def test_another_quantity_or_span_is_refused(tmp_path, heading):
+    with pytest.raises(ProblemError, match=r"a speed|span of time"):
+        rated(tmp_path, heading, 1, "m/s2")
