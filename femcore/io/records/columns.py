@@ -8,7 +8,15 @@ import numpy as np
 from femcore.arrays import Array
 from femcore.errors import ModelError
 from femcore.io.records import units, wrapped
-from femcore.io.records.contents import Contents, Options, Stated, Unit, check_count
+from femcore.io.records.contents import (
+    FEWEST_JUDGED,
+    LONGEST_STEP,
+    Contents,
+    Options,
+    Stated,
+    Unit,
+    check_count,
+)
 from femcore.io.records.headings import leading_size, stated_size, stated_units
 from femcore.io.records.table import Table, parse_table, pick
 from femcore.io.records.text import Line
@@ -16,7 +24,10 @@ from femcore.io.records.units import names_time, seconds_in
 from femcore.io.records.wrapped import looks_like_times
 
 _MOST_UNNAMED = 3
-_SPECTRAL = re.compile(r"\W*(?:periods?|freq(?:uency)?)(?![a-z])", re.IGNORECASE)
+_SPECTRAL = re.compile(r"\W*(?:periods?|freq(?:uency)?|f\W+hz)(?![a-z])", re.IGNORECASE)
+_ORDINATE = re.compile(
+    r"\W*(?:p?s_?[ade]|p?sv|spectr\w+|pseudo\w*|fourier)(?![a-z])", re.IGNORECASE
+)
 
 
 def read(lines: Sequence[Line], options: Options) -> Contents:
@@ -41,9 +52,17 @@ def read(lines: Sequence[Line], options: Options) -> Contents:
     time = _time_column(table, known is not None)
     spacing, start = (None, None) if time is None else _time_step(table, time, known)
     index = _value_column(table, time, options.column)
+    _refuse_spectrum(table, time, index)
     doubts = _untimed_doubts(table, options.dt) if time is None else []
     steps = [step, titled_step, spacing]
     return Contents(table.numbers(index), steps, _units(table, index), doubts, start)
+
+
+def _refuse_spectrum(table: Table, time: int | None, index: int) -> None:
+    """T is a period as often as a time, so only the whole word outweighs a name such as Sa."""
+    name, is_timed = table.names[index], time is not None and "time" in table.names[time].lower()
+    if table.header is not None and _ORDINATE.match(name) and not is_timed:
+        raise table.header.error(f"values of {name!r:.40} are a spectrum, not a record.")
 
 
 def _check_rows(table: Table, count: Stated) -> None:
@@ -119,11 +138,24 @@ def _time_step(table: Table, time: int, given: float | None) -> tuple[Stated | N
                 "the first column rises by 1, so it may be times or row numbers. Give dt=."
             )
         return None, None
-    unit, step = seconds_in(name), _even_step(table, times)
+    step = _even_step(table, times)
+    unit = seconds_in(name) or _unnamed_unit(table, step, given)
     if given is not None and step > 0:
         grid = times[0] + given / unit * np.arange(len(times))
         step = given / unit if (np.abs(times - grid) <= _rounding(times, step)).all() else step
     return Stated(float(f"{step * unit:.12g}"), table.lines[1]), float(times[0] * unit)
+
+
+def _unnamed_unit(table: Table, step: float, given: float | None) -> float:
+    """Seconds, unless the step is then too long for a ground motion."""
+    if step <= LONGEST_STEP or len(table.rows) < FEWEST_JUDGED:
+        return 1.0
+    if given is None:
+        raise table.lines[1].error(
+            f"the times rise by {step:g}, which in seconds is too long a step for a ground motion. "
+            "Name their unit in a header, as in 'time (ms)', or give dt= in seconds."
+        )
+    return next((unit for unit in (1e-3, 1e-6, 1e-9) if abs(step * unit / given - 1) < 0.01), 1.0)
 
 
 def _even_step(table: Table, times: Array) -> float:

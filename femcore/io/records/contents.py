@@ -10,6 +10,8 @@ from femcore.errors import ModelError
 from femcore.io.records import units
 from femcore.io.records.text import Line, fields, refuse_cut_number, to_number
 
+LONGEST_STEP = 0.5  # seconds
+FEWEST_JUDGED = 20  # values: any fewer are no earthquake, and may have any step and peak
 _PEAK_TOLERANCE = 0.02
 _PEAK_ROUNDING = 1e-3  # cm/s2
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from femcore.io.records import units
-from femcore.io.records.contents import Stated, Unit, check_count
+from femcore.io.records.contents import LONGEST_STEP, Stated, Unit, check_count
 from femcore.io.records.table import is_row, separator_of, split_cells
 from femcore.io.records.text import MOST_TITLES, Line, fields, is_number, to_number
 
@@ -30,17 +30,23 @@ _STEP_IN_WORDS = re.compile(
     r"(?!k?hz|sps|samples|[u\u00b5\u03bc]s\b|micro|min\b)",
     re.IGNORECASE,
 )
+_RATE = re.compile(
+    rf"{_CLAUSE}(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|samples (?:per|/) ?s(?:ec(?:ond)?)?"
+    r"|sampled at|fs|sps)\s*(?:[(\[](?P<heading>k?hz|sps)[)\]])?[\s=:,;]*"
+    rf"(?P<value>(?>{VALUE}))\s*+(?:(?P<unit>k?hz|sps|samples|1?/s)|(?![^\W\d]|/))",
+    re.IGNORECASE,
+)
 _IN_SECONDS = re.compile(r"(?<![a-z])(?:m?s|m?secs?|seconds?)\b", re.IGNORECASE)
 _OLD_STYLE = re.compile(rf"\s*(\d{{1,12}})[\s,]+({VALUE})[\s,]+npts[\s,]+dt", re.IGNORECASE)
 _LEAST_COUNT = 8  # a smaller whole number may equal the count by chance
-_LONGEST_STEP = 0.5
 _MOST_ROUNDING = 0.01
+_LEAST_RATE, _RATE_ROUNDING = 10.0, 2e-3
 _LONGEST_TITLE = 500
 
 
 def stated_size(titles: Sequence[Line]) -> tuple[Stated | None, Stated | None]:
     """The count and the step, where the titles give them. NPTS and DT prevail over words."""
-    count = step = worded_count = worded_step = None
+    count = step = worded_count = worded_step = rated_step = None
     for line in titles:
         if old := _OLD_STYLE.match(line.text):
             return Stated(int(old[1]), line), Stated(to_number(old[2], line), line)
@@ -53,9 +59,20 @@ def stated_size(titles: Sequence[Line]) -> tuple[Stated | None, Stated | None]:
         if match := _STEP_IN_WORDS.search(line.text[:_LONGEST_TITLE]):
             # With no unit, a large step may be in milliseconds or be a step's number.
             found, timed = _step(match, line), _IN_SECONDS.search(line.text, match.start())
-            if found.value > 0 and (found.value <= _LONGEST_STEP or timed):
+            if found.value > 0 and (found.value <= LONGEST_STEP or timed):
                 worded_step = found
-    return count or worded_count, step or worded_step
+        if match := _RATE.search(line.text[:_LONGEST_TITLE]):
+            rated_step = _step_of_rate(match, line) or rated_step
+    return count or worded_count, step or worded_step or rated_step
+
+
+def _step_of_rate(match: re.Match[str], line: Line) -> Stated | None:
+    """A small number with no unit may be the step itself, and so says nothing."""
+    unit = (match["unit"] or match["heading"] or "").lower()
+    rate = to_number(match["value"], line) * (1e3 if unit == "khz" else 1.0)
+    if rate <= 0 or not (unit or (rate > _LEAST_RATE and re.search("[=:]", match[0]))):
+        return None
+    return Stated(1.0 / rate, line, _RATE_ROUNDING / rate)
 
 
 def _step(match: re.Match[str], line: Line) -> Stated:
@@ -125,7 +142,7 @@ def _readings(top: Sequence[Sequence[Stated]]) -> list[tuple[int, Stated, Stated
     pair = [stated for row in top[:taken] for stated in row]
     found: list[tuple[int, Stated, Stated | None]] = []
     if top[0] and len(pair) == 2:
-        found += [(taken, a, b) for a, b in (pair, pair[::-1]) if 0 < b.value <= _LONGEST_STEP]
+        found += [(taken, a, b) for a, b in (pair, pair[::-1]) if 0 < b.value <= LONGEST_STEP]
     if len(top[0]) == 1:
         found.append((1, top[0][0], None))
     return [each for each in found if each[1].value >= 2 and each[1].value % 1 == 0]

@@ -3,15 +3,17 @@
 import math
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from femcore.analysis.transient.ground_motion import Record, checked_step
 from femcore.errors import ModelError, checked_keywords
 from femcore.io.records import units
-from femcore.io.records.contents import Options, Stated, Unit
+from femcore.io.records.contents import FEWEST_JUDGED, LONGEST_STEP, Options, Stated, Unit
 from femcore.io.records.formats import read_contents
 from femcore.io.records.text import read_bytes
+
+_STRONGEST = 5.0  # g
 
 
 @checked_keywords
@@ -49,11 +51,25 @@ def read_record(
     except ModelError as error:
         raise ModelError(f"Cannot read the record {os.fspath(path)}. {error}") from None
     doubts = [*contents.doubts, *(_unapplied(u) for u in contents.units if u.multiplied)]
+    if not any(each.multiplied for each in contents.units):
+        doubts += _unlike_an_earthquake(record, to)
     if contents.start and abs(contents.start) > 1e-6 * record.dt:
         doubts.append(f"It starts at time {contents.start:g}, which becomes time 0.")
     for doubt in doubts:
         warnings.warn(f"{os.fspath(path)}: {doubt}", stacklevel=3)
     return record
+
+
+def _unlike_an_earthquake(record: Record, unit: str) -> Iterator[str]:
+    if len(record.values) < FEWEST_JUDGED:
+        return
+    if (peak := record.peak * units.IN_METRES[unit] / units.IN_METRES["g"]) > _STRONGEST:
+        yield (
+            f"It peaks at {peak:.3g} g, far above any earthquake. Check its unit, and whether "
+            "its values need a scale factor."
+        )
+    if record.dt > LONGEST_STEP:
+        yield f"Its time step is {record.dt:g} s, far too long for an earthquake. Check its unit."
 
 
 def _agreed_unit(stated: Sequence[Unit], unit: str | None) -> str:

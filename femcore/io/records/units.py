@@ -34,7 +34,17 @@ _MULTIPLIED = re.compile(
 _OTHER_MOTION = re.compile(
     rf"(?<![a-z])(?:vel(?:ocity)?|disp(?:l|lacement)?|[cm]?m[/_]{_SECOND})(?![a-z])|[(\[][cm]?m[)\]]"
 )
-_TIME = re.compile(r"(?:t|time|times|timestamp|zeit|temps|tiempo|tempo|sec|seconds)(?![a-z])")
+_TIME = re.compile(
+    r"(?:t|time|times|timestamp|zeit|temps|tiempo|tempo|sec|seconds"
+    r"|(?:milli|micro|nano)(?:second)?s)(?![a-z])"
+)
+_SECONDS = [
+    ("ms|msecs?|milli(?:s|secs?|seconds?)?", 1e-3),
+    ("[u\u03bc]s(?:ecs?)?|micro(?:s|secs?|seconds?)?", 1e-6),
+    ("ns|nsecs?|nano(?:s|secs?|seconds?)?", 1e-9),
+    ("mins?|minutes?", 60.0),
+    ("s|secs?|seconds?", 1.0),
+]
 
 
 def _plain(text: str) -> str:
@@ -108,9 +118,9 @@ def names_time(name: str) -> bool:
     return _TIME.match(_plain(name)) is not None and unit_in_name(name) is None
 
 
-def seconds_in(name: str) -> float:
-    """The unit of a column of times."""
-    words = set(re.findall(r"[a-z]+", _plain(name)))
-    if words & {"ms", "msec", "millisecond", "milliseconds"}:
-        return 1e-3
-    return 60.0 if words & {"min", "minutes"} else 1.0
+def seconds_in(name: str) -> float | None:
+    """The unit of a column of times, if its name gives one."""
+    words = re.findall(r"[a-z\u03bc]+", _plain(name))
+    return next(
+        (size for form, size in _SECONDS if any(re.fullmatch(form, w) for w in words)), None
+    )

@@ -33,6 +33,7 @@ def read(
     if titled_count is not None:
         check_count(len(values), titled_count, rows[-1][0])
     _refuse_columns(values, rows)
+    _refuse_rows_of_times(values, rows)
     return Contents(values, [step, titled_step], stated_units(titles))
 
 
@@ -154,6 +155,21 @@ def _refuse_columns(values: Array, rows: _Rows) -> None:
             "the values run on down the columns and jump along the lines, so each column is a "
             "quantity of its own. Leave out wrapped=True, and pick one with column=."
         )
+
+
+def _refuse_rows_of_times(values: Array, rows: _Rows) -> None:
+    """All the times, on lines of their own, and then one or more quantities."""
+    ends = np.cumsum([len(words) for _, words in rows]).tolist()
+    for size in (len(values) // k for k in range(2, _WIDE + 1) if len(values) % k == 0):
+        if size < 2 * _LEAST_TIMES or size not in ends:
+            continue
+        steps = np.diff(values[: size + 1])
+        # A ramp in the motion itself joins the rest without a jump.
+        if _is_even(values[:size]) and abs(steps[-1]) > 2 * steps[:-1].max():
+            raise rows[0][0].error(
+                f"its first {size} values are times, which wrapped=True would take for "
+                "accelerations. Remove them, or put the times and the values in two columns."
+            )
 
 
 def _is_even(values: Array) -> bool:
