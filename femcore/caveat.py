@@ -5,6 +5,7 @@ from typing import Any, Self
 
 # What `Model.accept` takes: the code of every Caveat.
 CODES = (
+    "chatter",
     "coarse-mesh",
     "coarse-positions",
     "coarse-time-step",
@@ -23,7 +24,9 @@ CODES = (
     "load-twice",
     "locking",
     "long-member",
+    "no-free-mass",
     "overlap",
+    "prestress",
     "reinforcement",
     "repeated-mode",
     "reversed-heads",
@@ -31,7 +34,9 @@ CODES = (
     "short-duration",
     "slack-ignored",
     "spring-gap",
+    "uneven-water",
     "unjoined",
+    "wrong-head",
     "yield-ignored",
 )
 

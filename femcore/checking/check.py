@@ -45,11 +45,13 @@ class ModelCheck:
             *springs.idle_springs(self._parts),
             *loads.weight_twice(self._remarks, self._gravity, evaluate),
             *loads.water_twice(self._remarks),
+            *loads.overtightened(self._parts.members, evaluate),
             *contact.joint_faults(self._parts, self._remarks, evaluate),
         ]
         return [
             *worded(findings, points, self._model._accepted_at),
             *units.gravity(self._gravity, self._remarks.default_gravity),
+            *(units.weights() if units.is_earthly(self._gravity) else ()),
             *units.water(self._remarks),
             *units.sections(),
             *reinforcement.mixed_units(self._parts, evaluate),
@@ -57,7 +59,8 @@ class ModelCheck:
 
     def shaking(self, evaluate: loads.Evaluate, peak: float = 0.0) -> list[Caveat]:
         """On the unit of mass, and that of a ground acceleration that has this peak."""
-        return list(UnitCheck(self._parts, self._points(evaluate), evaluate).shaking(peak))
+        units = UnitCheck(self._parts, self._points(evaluate), evaluate)
+        return [*units.shaking(peak), *(() if units.is_earthly(self._gravity) else units.weights())]
 
     def likely_cause(self, evaluate: loads.Evaluate) -> str:
         """What to add to the message of a mechanism: the parts that are not joined, if any."""

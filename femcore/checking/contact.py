@@ -1,16 +1,18 @@
 """Joints that supports keep from moving, and water in them that is at odds with other loads."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from femcore.arrays import Array
 from femcore.caveat import Caveat
 from femcore.checking.drawing import Parts
 from femcore.checking.findings import Fault, Finding
 from femcore.checking.loads import Evaluate
 from femcore.elements.joint import Joint
-from femcore.modelling.loading import Remarks
-from femcore.node import RZ
+from femcore.modelling.loading import Remarks, Water
+from femcore.node import RZ, Node
 
 HELD = Fault(
     Caveat("held-joint", "Supports hold a joint, so it cannot open or slide as it would"),
@@ -27,6 +29,12 @@ REVERSED = Fault(
     "{} at {}",
     'Give heads=(upstream, downstream), and upstream="right" if the reservoir is on the right.',
 )
+WRONG_HEAD = Fault(
+    Caveat("wrong-head", "A joint's head is not the depth of the water beside it"),
+    "{} at {}",
+    "Give heads= as depths above the joint's ends, and not as levels.",
+)
+_SAME_DEPTH = 0.02  # of the greatest
 
 
 def joint_faults(parts: Parts, remarks: Remarks, evaluate: Evaluate) -> Iterator[Finding]:
@@ -37,7 +45,7 @@ def joint_faults(parts: Parts, remarks: Remarks, evaluate: Evaluate) -> Iterator
         lifted = {edge for each in remarks.waters if each.call == "uplift" for edge in each.edges}
         edges = (edge for face in joint.faces for edge in (face.edge, face.beyond) if edge)
         yield from [Finding(UPLIFT_TWICE, (joint, edge)) for edge in edges if edge in lifted][:1]
-        yield from _reversed(joint, remarks, evaluate)
+        yield from _heads(joint, remarks, evaluate)
 
 
 def _held(joint: Joint, parts: Parts) -> Iterator[Finding]:
@@ -50,14 +58,38 @@ def _held(joint: Joint, parts: Parts) -> Iterator[Finding]:
         yield Finding(HELD, (joint, pairs[stuck.argmax()][0]))
 
 
-def _reversed(joint: Joint, remarks: Remarks, evaluate: Evaluate) -> Iterator[Finding]:
-    ends, depths = [], []
+class End(NamedTuple):
+    """An end of a joint, the calls of `water` that reach it, and the depth of each there."""
+
+    node: Node
+    waters: list[Water]
+    depths: Array
+
+    @property
+    def depth(self) -> float:
+        return float(self.depths.max(initial=0.0))
+
+
+def waters_beside(joint: Joint, waters: Sequence[Water], evaluate: Evaluate) -> list[End]:
+    """Upstream, and then downstream."""
+    ends = []
     for face, end in ((joint.faces[0], 0), (joint.faces[-1], -1)):
-        nodes = {face.nodes[end], *face.opposite[end:][:1]}
-        beside = (w for w in remarks.waters if any(nodes.intersection(e.nodes) for e in w.edges))
-        levels = [w.surface[0] - face.nodes[end].y for w in beside if w.call == "water"]
-        ends.append(face.nodes[end])
-        depths.append(evaluate([0.0, *levels]).max())
-    heads = evaluate(joint.heads or ())
-    if (heads[0] - heads[1]) * (depths[0] - depths[1]) < 0:
-        yield Finding(REVERSED, (joint, ends[heads.argmin()]))
+        node, nodes = face.nodes[end], {face.nodes[end], *face.opposite[end:][:1]}
+        touching = (w for w in waters if any(nodes.intersection(e.nodes) for e in w.edges))
+        beside = [w for w in touching if w.call == "water"]
+        depths = evaluate([0.0, *(w.surface[0] - node.y for w in beside)])[1:]
+        ends.append(End(node, beside, np.maximum(depths, 0.0)))
+    return ends
+
+
+def _heads(joint: Joint, remarks: Remarks, evaluate: Evaluate) -> Iterator[Finding]:
+    ends, heads = waters_beside(joint, remarks.waters, evaluate), evaluate(joint.heads or ())
+    if (heads[0] - heads[1]) * (ends[0].depth - ends[1].depth) < 0:
+        yield Finding(REVERSED, (joint, ends[heads.argmin()].node))
+        return
+    slack = _SAME_DEPTH * max(*heads, *(end.depth for end in ends))
+    for end, head in zip(ends, heads, strict=True):
+        if end.waters and np.abs(end.depths - head).min() > slack:
+            case = f"{{}} has {head:.4g} at {{}}, where the water is {end.depth:.4g} deep"
+            yield Finding(WRONG_HEAD._replace(case=case), (joint, end.node))
+            return

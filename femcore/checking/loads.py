@@ -8,8 +8,10 @@ from femcore.arrays import Array
 from femcore.caveat import Caveat
 from femcore.checking.drawing import Drawing
 from femcore.checking.findings import Fault, Finding
+from femcore.elements.member import Bar, Member
 from femcore.elements.plane import PlaneElement
 from femcore.expressions.expression import Scalar, is_zero
+from femcore.materials.one_way import SIGNS
 from femcore.meshes.cells import ABSENT
 from femcore.modelling.loading import Remarks
 
@@ -31,6 +33,12 @@ INSIDE = Fault(
     "Select the outer face alone, as with edges(x=...): a named side keeps the edges that a "
     "later block covers.",
 )
+PRESTRESS = Fault(
+    Caveat("prestress", "A bar's prestress is far above the force at which it yields"),
+    "{}",
+    "Give prestress as a force, not as a stress.",
+)
+_MOST_PRESTRESS = 1.5  # of the yield force: some is lost as the structure gives
 _SAME = 2e-3
 _ROUNDED_GRAVITY = 10 / 9.81  # as in 25 kN/m3 for 2.5 t/m3
 
@@ -44,6 +52,19 @@ def weight_twice(remarks: Remarks, gravity: Scalar | None, evaluate: Evaluate) -
     weights = np.prod(factors, axis=0) * np.array([[1.0], [_ROUNDED_GRAVITY]])
     for i in np.flatnonzero((np.abs(load + weights) < _SAME * weights).any(axis=0)).tolist():
         yield Finding(WEIGHT_TWICE, (loads[i][0],))
+
+
+def overtightened(members: Sequence[Member], evaluate: Evaluate) -> Iterator[Finding]:
+    """A prestress of the sign that a one-way bar does not carry is only its slack."""
+    tight = (each for each in members if isinstance(each, Bar) and not is_zero(each.prestress))
+    limits = {e: e.material.fy * e.A for e in tight if e.material and e.material.fy is not None}
+    if not limits:
+        return
+    rows = evaluate([value for bar in limits for value in (bar.prestress, limits[bar])])
+    for bar, (force, strength) in zip(limits, rows.reshape(-1, 2), strict=True):
+        carried = force * SIGNS[bar.carries] if bar.carries else abs(force)
+        if carried > _MOST_PRESTRESS * strength:
+            yield Finding(PRESTRESS, (bar,))
 
 
 def water_twice(remarks: Remarks) -> Iterator[Finding]:

@@ -4,6 +4,7 @@ Size alone proves nothing. The best evidence is E / density, the square of the s
 which depends on the unit of length alone and is from 1e4 to 3e8 m2/s2 for whatever is built with.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
@@ -32,6 +33,15 @@ _SOUND_IN_MM = 1e12  # squared; masonry has 3e12, and steel in centimetres 3e11
 # A radius of gyration is absurd at these multiples of the structure's size, or of the length
 # between joints. Rigid girders have such a radius too, but make up less of a frame than _MOST.
 _OF_EXTENT, _OF_RUN, _MOST = 2.0, 10.0, 0.9
+# Ranges of E, and of a density that is really a weight per volume: concrete and steel in N and in
+# kN. Members may carry a floor's mass as density, so only plane elements get the wider range.
+_WEIGHTS = [
+    (1.5e10, 5e10, 23e3, 25.5e3),
+    (1.8e11, 2.2e11, 76e3, 79e3),
+    (1.5e7, 5e7, 23.0, 25.5),
+    (1.8e8, 2.2e8, 76.0, 79.0),
+]
+_GROUND_WEIGHTS = (1e6, 1e11, 14e3, 30e3)  # soil, rock and masonry
 _CURES = {
     "unit_weight": "9810 N/m3, 9.81 kN/m3 or 9.81e-6 N/mm3",
     "density": "1000 kg/m3, 1 t/m3 or 1e-9 t/mm3",
@@ -73,6 +83,32 @@ class UnitCheck:
                 f"of length does not seem to be the metre: {self._not_metres}. Give gravity= in "
                 "the model's units: 9810 for N, mm and tonnes.",
                 self._dense,
+            )
+
+    def is_earthly(self, gravity: Scalar | None) -> bool:
+        """Whether it is that of the earth in m/s2. With a gravity of 1, density may be a weight."""
+        return gravity is not None and bool(9.0 < self._evaluate([gravity])[0] < 11.0)
+
+    def weights(self) -> Iterator[Caveat]:
+        """On a weight per volume that is given as a density."""
+        kinds = defaultdict(list)
+        for each in self._dense:
+            kinds[each.E, each.density, isinstance(each, PlaneElement)].append(each)
+        values = self._evaluate([0.0, *(value for kind in kinds for value in kind[:2])])[1:]
+        heavy: list[Member | PlaneElement] = []
+        found = 0.0
+        for (kind, own), (E, density) in zip(kinds.items(), values.reshape(-1, 2), strict=True):
+            ranges = _WEIGHTS + [_GROUND_WEIGHTS] * kind[2]
+            if any(a <= E <= b and c <= density <= d for a, b, c, d in ranges):
+                heavy += own
+                found = density
+        if heavy:
+            yield Caveat(
+                "default-units",
+                f"A density of {found:.5g}, as in {heavy[-1].label}, looks like "
+                f"a weight per volume. Give the mass per volume, {found / GRAVITY:.4g}. If it is "
+                "intended, call model.accept('default-units').",
+                heavy,
             )
 
     def water(self, remarks: Remarks) -> Iterator[Caveat]:

@@ -20,7 +20,7 @@ from femcore.elements.seepage import Seepage, water_forces
 from femcore.expressions.expression import Expression, Scalar, dot, response, split, total
 from femcore.expressions.functions import hypot, maximum
 from femcore.expressions.matrices import Terms, Vector
-from femcore.node import UX, UY, Node, dof
+from femcore.node import UX, UY, Node, dof, label_of
 
 # By the count of an edge's nodes: the share of each, and the slopes of the shapes at each.
 SHARES = {2: (1 / 2, 1 / 2), 3: (1 / 6, 2 / 3, 1 / 6)}
@@ -126,6 +126,7 @@ class Joint(Element):
     """A joint that opens under tension and slides against friction. Made by `Model.joint`."""
 
     kind = "joint"
+    number: int  # its place among the model's joints
     faces: tuple[Face, ...]
     friction: Scalar
     cohesion: Scalar
@@ -134,6 +135,11 @@ class Joint(Element):
     unit_weight: Scalar
     drains: tuple[Scalar, Scalar] | None
     constant: bool
+
+    @property
+    def label(self) -> str:
+        """How messages refer to it."""
+        return label_of(self.kind, self.number, self.name)
 
     @property
     def open_length(self) -> Expression:

@@ -56,7 +56,8 @@ class Jointing(Continuum):
             constant: Whether the uplift acts first and in full, and is not scaled.
             name: Its name in messages and tables.
         """
-        label, inputs = label_of(Joint.kind, len(self._elements), name), self._inputs
+        number = sum(isinstance(each, Joint) for each in self._elements)
+        label, inputs = label_of(Joint.kind, number, name), self._inputs
         check_choice("upstream", upstream, ("left", "right"))
         by_default = unit_weight is WATER_WEIGHT
         if heads is None and (drains is not None or constant or not by_default):
@@ -77,6 +78,7 @@ class Jointing(Continuum):
         rule = f"the tangent of the angle of friction, from 0 to below {_STEEPEST_FRICTION:g}"
         joint = Joint(
             index=len(self._elements),
+            number=number,
             nodes=(),
             name=name,
             faces=self._faces(self._edges(edges), upstream, label),
@@ -106,7 +108,9 @@ class Jointing(Continuum):
         for face, forces in zip(joint.faces, joint._closed_uplift, strict=True):
             self._loading(joint.constant).carried += face.pushes(forces)
         edges, weight = [face.edge for face in joint.faces], joint.unit_weight
-        water = Water("joint", edges, heads, maximum(heads), "unit_weight", weight, by_default)
+        water = Water(
+            "joint", edges, heads, maximum(heads), "unit_weight", weight, by_default, joint.constant
+        )
         self._remarks.waters.append(water)
 
     def _faces(self, edges: Sequence[Edge], upstream: str, label: str) -> tuple[Face, ...]:

@@ -74,6 +74,7 @@ class Water(NamedTuple):
     keyword: str
     value: Scalar  # of that keyword
     by_default: bool
+    constant: bool = False
 
 
 class Statement(NamedTuple):

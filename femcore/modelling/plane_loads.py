@@ -103,7 +103,9 @@ class PlaneLoads(ModelBase):
 
         self._load_sides("water", edges, load, constant)
         depth = level - minimum(node.y for edge in edges for node in edge.nodes)
-        water = Water("water", edges, (level,), depth, "unit_weight", unit_weight, by_default)
+        water = Water(
+            "water", edges, (level,), depth, "unit_weight", unit_weight, by_default, bool(constant)
+        )
         self._remarks.waters.append(water)
 
     @edit
@@ -139,7 +141,9 @@ class PlaneLoads(ModelBase):
 
         self._load_sides("uplift", edges, load, constant)
         surface, depth = (*xs, *values), maximum(values)
-        water = Water("uplift", edges, surface, depth, "unit_weight", unit_weight, by_default)
+        water = Water(
+            "uplift", edges, surface, depth, "unit_weight", unit_weight, by_default, bool(constant)
+        )
         self._remarks.waters.append(water)
 
     def _load_sides(

@@ -438,3 +438,90 @@ def test_bad_edges_are_named():
     with pytest.raises(fe.ModelError, match="before the joint"):
         rock = fe.Mesh.block([(0, -1), (B, -1), (B, 0), (0, 0)], 4, 1, element="Q4")
         model.add_mesh(rock, E=30e9, nu=0.2, plane="strain")
+
+
+def test_a_block_that_only_slides_does_not_collapse():
+    shaking, base = sliding_block(0.01, geometric=True)
+    assert newmark(0.13) > B / 4
+    assert shaking.solve(mu=0.13)[shaking.maximum(base.slip)] == pytest.approx(
+        newmark(0.13), rel=0.03
+    )
+
+
+def reservoir(water_is_constant, uplift_is_constant, friction=0.5):
+    model, body, _ = block(friction=friction, heads=(7.0, 0.0), constant=uplift_is_constant)
+    model.water(body.edges(x=0), level=7.0, constant=water_is_constant)
+    return model
+
+
+@pytest.mark.parametrize("geometric", [False, True])
+def test_it_slides_when_uplift_alone_grows(geometric):
+    frictions, push, lift = np.array([0.2, 0.25, 0.3]), WATER * 7**2 / 2, WATER * 7 * B / 2
+    model, body, _ = block(friction=mu)
+    model.water(body.edges(x=0), level=7.0, constant=True)
+    model.uplift(body.edges(y=0), heads=[(0, 7), (B, 0)])
+    exact = (W - push / frictions) / lift
+    assert factor(model, geometric, mu=frictions) == pytest.approx(exact, rel=1e-3)
+    collapse = fe.Collapse(model, geometric=geometric)
+    slope = collapse.solve(mu=0.2).gradient(collapse.load_factor)["mu"]
+    assert slope == pytest.approx(push / 0.2**2 / lift, rel=0.01)
+
+
+@pytest.mark.parametrize(("water", "uplift"), [(False, False), (True, False), (False, True)])
+def test_water_and_uplift_that_do_not_grow_together_are_named(water, uplift):
+    model = reservoir(water, uplift, 0.2)
+    assert ("uneven-water" in warned(fe.Collapse(model, geometric=False))) == (water != uplift)
+    assert "uneven-water" not in warned(fe.Nonlinear(model, geometric=False))
+
+
+@pytest.mark.parametrize(("head", "wrong"), [(5.0, False), (4.95, False), (3.0, True), (6.0, True)])
+def test_a_head_that_is_not_the_depth_is_named(head, wrong):
+    model = flooded(depth=5.0, stiffness=1e9, friction=1.0, heads=(head, 0.5))[0]
+    assert warned(fe.Static(model)) == ({"wrong-head"} if wrong else set())
+
+
+@pytest.mark.parametrize(
+    ("E", "density", "gravity", "wrong"),
+    [
+        (3e10, 24e3, G, 1),
+        (5e7, 18e3, 10, 1),
+        (3e7, 24, G, 1),
+        (3e10, 24e3, 1, 0),
+        (2e11, 7850, G, 0),
+    ],
+)
+def test_a_unit_weight_given_as_a_density_is_named(E, density, gravity, wrong):
+    model, mesh = fe.Model(), fe.Mesh.block([(0, 0), (1, 0), (1, 1), (0, 1)], 2, 2)
+    model.fix(model.add_mesh(mesh, E=E, nu=0.2, density=density, plane="strain").edges(y=0))
+    model.self_weight(gravity)
+    assert ("default-units" in warned(fe.Static(model))) == wrong
+
+
+def test_a_joint_that_is_not_under_the_body_is_named():
+    model, mesh = fe.Model(), fe.Mesh.block([(0, 0), (B, 0), (B, H), (0, H)], 3, 3)
+    body = model.add_mesh(mesh, E=30e9, nu=0.2, density=2400, plane="strain")
+    model.joint(body.edges(x=0), friction=0.5)
+    model.self_weight(constant=True)
+    model.water(body.edges(x=B), level=5.0)
+    try:  # with no equilibrium at all, rounding decides between the two
+        told = " ".join(fe.Collapse(model, geometric=False).solve().warnings)
+    except fe.SolveError as error:
+        told = str(error)
+    assert "joint 0 slide" in told and "the body rests on" in told
+
+
+def test_a_slip_that_grows_with_a_shorter_step_is_put_down_to_damping():
+    model, mesh = fe.Model(), fe.Mesh.block([(0, 0), (12, 0), (12, 5), (0, 5)], 6, 1)
+    body = model.add_mesh(mesh, E=30e9, nu=0.2, density=2400, plane="strain")
+    base = model.joint(body.edges(y=0), friction=0.65)
+    model.self_weight(G)
+    times = np.arange(0, 0.5, 0.01)
+    wave = fe.Record(0.8 * G * np.sin(4 * np.pi * times), dt=0.01)
+
+    def run(dt, beta):
+        quake = fe.Transient(model, ground_x=wave, dt=dt, damping=fe.Rayleigh(stiffness=beta))
+        return quake.solve()[quake.maximum(base.slip)], warned(quake)
+
+    (coarse, _), (fine, codes) = run(0.005, 1e-3), run(0.001, 1e-3)
+    assert fine == pytest.approx(coarse, rel=0.05) and not codes
+    assert run(0.0025, 0.0)[1] == {"chatter"}

@@ -339,3 +339,67 @@ def test_plane_elements_that_lock_are_told(element, locks):
 def test_bad_options(option):
     with pytest.raises(fe.ModelError, match=next(iter(option))):
         fe.Transient(post()[0], ground_x=RECORD, **option)
+
+
+def isolated(height, metre=1.0, **options):
+    """A mass on a yielding spring, directly or on a stiff post. A pulse takes it over a metre."""
+    model = fe.Model()
+    top = foot = model.node(0, 0)
+    model.spring(foot, kx=2e4, strength_x=500 * metre, hardening=0.1)
+    model.fix(foot, "uy", *["rz"] * bool(height))
+    if height:
+        top = model.node(0, height)
+        model.beam(foot, top, E=3e10, A=1, I=1)
+    model.mass(top, 1e3)
+    pulse = fe.Record(3.0 * metre * np.sin(np.linspace(0, np.pi, 101)), dt=0.01)
+    return fe.Transient(model, ground_x=pulse, duration=2, **options), foot
+
+
+@pytest.mark.parametrize(("height", "metre"), [(0, 1), (0, 1000), (0.3, 1)])
+def test_travel_on_an_isolator_is_no_collapse(height, metre):
+    (first, foot), (second, other) = (isolated(height, metre, geometric=g) for g in (False, True))
+    travel = first.solve()[first.maximum(abs(foot.ux))]
+    assert travel > 0.5 * metre and not first.solve().warnings
+    assert second.solve()[second.maximum(abs(other.ux))] == pytest.approx(travel, rel=1e-4)
+
+
+def test_a_strut_on_an_isolator_still_falls():
+    """It has no rotations to show it."""
+    model = fe.Model()
+    foot, head = model.node(0, 0), model.node(0, 1)
+    model.fix(foot, "uy")
+    model.spring(foot, kx=1e6)
+    model.bar(foot, head, E=1e9, A=1)
+    model.spring(head, kx=1e5, strength_x=500)
+    model.mass(foot, 1e3)
+    model.mass(head, 1e3)
+    model.load(head, fy=-1e4)
+    pulse = fe.Record(np.sin(np.linspace(0, np.pi, 101)), dt=0.01)
+    quake = fe.Transient(model, ground_x=pulse * A, duration=3, geometric=True)
+    assert quake.solve(a=[0.1, 2.0]).collapsed.tolist() == [False, True]
+
+
+@pytest.mark.parametrize("geometric", [False, True])
+def test_a_record_that_moves_no_mass_is_named(geometric):
+    model = fe.Model()
+    foot, head = model.node(0, 0), model.node(0, 4)
+    model.beam(foot, head, E=3e10, A=0.1, I=1e-3)
+    model.fix(foot)
+    model.mass(foot, 5e4)
+    model.mass(head, mx=A, my=5e4)
+    quake = fe.Transient(model, ground_x=PULSES, geometric=geometric)
+    for mass in (0.0, 1e3):
+        found = [each.code for each in quake.solve(a=mass).warnings]
+        assert ("no-free-mass" in found) == (mass == 0)
+
+
+@pytest.mark.parametrize(("force", "wrong"), [(6e7, True), (1.2e5, False), (-6e5, False)])
+def test_a_prestress_far_above_yield_is_named(force, wrong):
+    model, steel = fe.Model(), fe.ElasticPlastic(E=2e11, fy=3e8)
+    foot, head = model.node(0, 0), model.node(4, 0)
+    model.fix(foot)
+    model.fix(head, "uy")
+    model.spring(head, kx=1e9)
+    model.bar(foot, head, material=steel, A=5e-4, carries="tension", prestress=force)
+    found = [each.code for each in fe.Nonlinear(model, geometric=False).solve().warnings]
+    assert found == ["prestress"] * wrong

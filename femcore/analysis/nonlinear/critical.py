@@ -107,7 +107,17 @@ def _look(lane: Lane, r: Array, ahead: float) -> None:
 
 
 @inner_kernel
-def _classify(lane: Lane, r: Array) -> None:
+def _slides_off(lane: Lane, r: Array) -> bool:
+    """Whether the path has levelled off in its movement, though the growing loads do no work on it.
+
+    That is how a body slides under a constant push, when uplift takes away its friction.
+    """
+    move = math.sqrt(r[it.DIRECTION_DIRECTION]) * abs(lane.anchor_load - lane.origin)
+    return bool(lane.inelastic and math.sqrt(r[it.EXTENT]) < FLAT * move)
+
+
+@inner_kernel
+def _classify(lane: Lane, r: Array, slides: bool) -> None:
     """From the tangent at the high end of a bracket that has closed."""
     after, inelastic = lane.high_steepness, lane.high_inelastic
     before = lane.travelled / (lane.anchor_pace * (lane.anchor_load - lane.origin))
@@ -115,7 +125,8 @@ def _classify(lane: Lane, r: Array) -> None:
     if lane.forks and before > 0.1:
         lane.kind = s.BIFURCATION
     elif not math.isfinite(after) or (lane.high_negatives == 0 and after > FLAT):
-        lane.kind = s.PLATEAU if inelastic and 0 < before < _NEARLY_FLAT else s.DIVERGED
+        is_level = slides or (inelastic and 0 < before < _NEARLY_FLAT)
+        lane.kind = s.PLATEAU if is_level else s.DIVERGED
     elif abs(after) <= FLAT:
         lane.kind = s.PLATEAU
     elif after > 0 and (not inelastic or after < 1.001 * before):
@@ -143,7 +154,7 @@ def _narrow(lane: Lane, r: Array) -> None:
     if (width > _LENGTH_PRECISION or rise > _LOAD_PRECISION) and lane.trials <= _MOST_TRIALS:
         _try(lane, r, BRACKET, _share(lane) * lane.high)
     elif lane.forks or abs((lane.high_load - lane.anchor_load) / gained) < _LENGTH_PRECISION:
-        _classify(lane, r)
+        _classify(lane, r, False)
     else:  # twice the width, so as to be clear of the yield tolerance
         _try(lane, r, BEYOND, 2.0 * lane.high)
 
@@ -216,7 +227,7 @@ def searches_on(job: Job, lane: Lane, r: Array) -> bool:
     if lane.stage == BRACKET:
         _narrow(lane, r)
     elif lane.stage == GLANCE or (lane.converged and r[it.DEPARTURE] < 1e-8 * r[it.EXTENT]):
-        _classify(lane, r)
+        _classify(lane, r, job.has_friction and _slides_off(lane, r))
     else:  # no equilibrium lies near, so the path turns back
         lane.stage = GLANCE
         visit(lane, r, lane.tried / lane.anchor_pace)

@@ -59,6 +59,7 @@ class Engine:
             layout.scales[:, 0].copy(),
             furthest := layout.furthest(),
             float(furthest.min(initial=np.inf)),
+            layout.floating,
             layout.structure.has_constant_loads,
             is_slack,
             any(law.cracks for law in assembler.laws),

@@ -16,7 +16,13 @@ from femcore.analysis.nonlinear.caveats import (
     shape_of,
 )
 from femcore.analysis.nonlinear.engine_function import EngineFunction, Reading
-from femcore.analysis.nonlinear.joint_caveats import growing_weight, joint_caveats, why_no_start
+from femcore.analysis.nonlinear.joint_caveats import (
+    growing_weight,
+    joint_caveats,
+    uneven_water,
+    unseated,
+    why_no_start,
+)
 from femcore.analysis.nonlinear.lane import Programme
 from femcore.analysis.nonlinear.layout import Layout
 from femcore.analysis.nonlinear.plane_caveats import plane_caveats, why_no_collapse
@@ -156,6 +162,11 @@ class PathFunction(EngineFunction):
             coarse = coarseness(layout, evaluate(shape), finer, finds_factor=finds_factor)
         bare = bare_faces(layout, at_the_end)
         joints = [*growing_weight(layout) * self.seeks_collapse, *joint_caveats(layout, evaluate)]
+        (factor,) = at_the_end([self.responses.factor])
+        if self.seeks_collapse:
+            joints += unseated(layout, factor)
+        if self.seeks_collapse or (succeeded and factor != 1):
+            joints += uneven_water(layout, self._at(x))
         return [*joints, *bare, *late, *coarse, *plane_caveats(layout, at_the_end), *left_out]
 
     @cached_property

@@ -7,14 +7,16 @@ import numpy as np
 from femcore.analysis.nonlinear.layout import Layout
 from femcore.arrays import Array
 from femcore.caveat import Caveat
+from femcore.checking.contact import waters_beside
+from femcore.checking.loads import Evaluate
 from femcore.elements.joint import Joint
 from femcore.expressions.expression import Scalar, is_zero
 
 Histories = Callable[[Sequence[Scalar]], Array]  # a row for each point of a path
 
 _FEWEST_SEGMENTS = 6
+_NOTHING_CARRIED = -0.999
 _FURTHEST_SLIP = 0.05  # of the length
-_NEARLY_FALLEN = 0.24  # of the structure's size
 _MOST_DRAG = 0.05  # the rate of damping by mass, times the time that a slide takes
 _SLID = 3.0  # times the greatest elastic slip
 _AT_REST = 0.05  # of the greatest speed
@@ -36,6 +38,38 @@ def growing_weight(layout: Layout) -> list[Caveat]:
     return [Caveat("growing-weight", text, joints)]
 
 
+def unseated(layout: Layout, factor: float) -> list[Caveat]:
+    """A factor of -1 says that no share at all of the constant loads is carried."""
+    joints = joints_of(layout)
+    if not joints or factor > _NOTHING_CARRIED:
+        return []
+    text = (
+        f"The constant loads alone make {joints[0].label} slide, overturn or lift, however small "
+        "they are, so the load factor of -1 is no margin. Check that the joint's edges are those "
+        "that the body rests on, and make the weight alone constant=True."
+    )
+    return [Caveat("constant-overload", text, joints)]
+
+
+def uneven_water(layout: Layout, evaluate: Evaluate) -> Iterator[Caveat]:
+    """A reservoir and its uplift are one load. Tailwater may well be held as they grow."""
+    waters = layout.structure.remarks.waters
+    for joint in joints_of(layout):
+        edges = {face.edge for face in joint.faces}
+        below = [w for w in waters if w.call in ("joint", "uplift") and edges.intersection(w.edges)]
+        ends = waters_beside(joint, waters, evaluate)
+        deepest = max(ends, key=lambda end: end.depth)
+        kinds = {each.constant for each in deepest.waters}
+        if below and deepest.depth > 0 and kinds.isdisjoint(each.constant for each in below):
+            held, grown = ("uplift", "water")[:: 1 if below[0].constant else -1]
+            text = (
+                f"At {joint.label} the load factor scales the {grown}, but the {held} is constant. "
+                "Give both the same constant=. If it is intended, call "
+                "model.accept('uneven-water', where)."
+            )
+            yield Caveat("uneven-water", text, [joint])
+
+
 def why_no_start(layout: Layout) -> list[str]:
     """Loads in a fixed proportion that a joint cannot hold leave no equilibrium at any factor."""
     joints = joints_of(layout)
@@ -43,7 +77,8 @@ def why_no_start(layout: Layout) -> list[str]:
         return []
     return [
         f"The first loads may make {joints[0].label} slide, overturn or lift, however small they "
-        "are. To find by how much, make the weight alone constant=True."
+        "are. Check that its edges are those that the body rests on. To find by how much it "
+        "fails, make the weight alone constant=True."
     ]
 
 
@@ -66,10 +101,10 @@ def joint_caveats(layout: Layout, histories: Histories) -> Iterator[Caveat]:
             yield Caveat("large-displacement", text, [joint])
 
 
-def slides_far(layout: Layout, histories: Histories) -> bool:
-    """Whether slip alone is about the movement that counts as a fall in second-order theory."""
-    slips = [joint.slip / layout.extent for joint in joints_of(layout)]
-    return bool(slips and histories(slips).max() > _NEARLY_FALLEN)
+def has_slid(joint: Joint, histories: Histories) -> bool:
+    give = abs(joint.shear_force) / (joint._rate(joint.faces[0]) * joint.area)
+    slip, elastic = histories([joint.slip, give]).T
+    return bool(np.ptp(slip) > _SLID * elastic.max())
 
 
 def dragged_slip(layout: Layout, histories: Histories, dt: float) -> Iterator[Caveat]:
@@ -78,10 +113,9 @@ def dragged_slip(layout: Layout, histories: Histories, dt: float) -> Iterator[Ca
     if dynamics is None or is_zero(dynamics.alpha):
         return
     for joint in joints_of(layout):
-        give = abs(joint.shear_force) / (joint._rate(joint.faces[0]) * joint.area)
-        slip, elastic, alpha = histories([joint.slip, give, dynamics.alpha]).T
-        if not np.ptp(slip) > _SLID * elastic.max():
+        if not has_slid(joint, histories):
             continue
+        slip, alpha = histories([joint.slip, dynamics.alpha]).T
         moves = np.abs(np.diff(slip))
         stops = np.flatnonzero(moves < _AT_REST * moves.max())
         longest = max(np.split(moves, stops), key=np.sum)

@@ -138,6 +138,7 @@ class Job(NamedTuple):
     scales: Integers  # the row of each unknown's weight
     furthest: Array  # the weighted movement of each, beyond which there is no collapse
     nearest: float  # the least of those
+    floating: Integers  # see `Layout._floating`
     has_constant_loads: bool
     is_slack: bool  # whether it is a mechanism until its bars are taut
     cracks: bool

@@ -1,6 +1,7 @@
 """A structure prepared for nonlinear analysis: its registers, and its inputs in symbols."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,20 +12,22 @@ import femcore.elements.nonlinear.joint
 import femcore.elements.nonlinear.plane
 import femcore.elements.nonlinear.spring  # noqa: F401
 from femcore.analysis.nonlinear import iteration
+from femcore.analysis.nonlinear.bodies import floating_bodies
 from femcore.analysis.nonlinear.equations import Equations
 from femcore.analysis.nonlinear.imperfection import Bow, Imperfection, bows, coordinates
 from femcore.analysis.nonlinear.inertia import Dynamics, add_inertia
 from femcore.analysis.nonlinear.settings import Settings
-from femcore.arrays import Array
+from femcore.arrays import Array, Integers
 from femcore.blocks.choices import above, where
-from femcore.elements.nonlinear.assembler import Assembler, Direction, lay_out
+from femcore.elements.element import Element
+from femcore.elements.nonlinear.assembler import Assembler, Direction, Reader, lay_out
 from femcore.elements.nonlinear.division import shares
 from femcore.elements.nonlinear.plane import PlaneReader
 from femcore.errors import ModelError
 from femcore.expressions.expression import Expression, Scalar, is_zero
 from femcore.expressions.functions import maximum, minimum
 from femcore.modelling.structure import Structure
-from femcore.node import DIRECTIONS, RZ, dof
+from femcore.node import DIRECTIONS, RZ, Node, dof
 
 # Translations over the structure's size, and radians.
 _RUN_AWAY, _FALLEN = (1.0, 7.0), (0.25, 0.35)
@@ -38,11 +41,17 @@ class Layout:
         for group, each in enumerate(groups):
             for direction, force in each.nodal:
                 assembler.load([direction], [force], group)
-        self.readers = {element: lay_out(element, assembler) for element in structure.elements}
+        self.readers: dict[Element, Reader] = {}
+        added = {}
+        for element in structure.elements:
+            first = len(assembler.added)
+            self.readers[element] = lay_out(element, assembler)
+            added[element] = range(first, len(assembler.added))
         assembler.inputs(settings.extra)
         self.accelerations = self._add_inertia(settings.dynamics) if settings.dynamics else {}
         self.equations = equations = Equations(assembler, *(each.numbering for each in groups))
-        self.extent = _extent(structure)
+        self.extent = _extent(structure.nodes)
+        self.floating = self._floating(added)
         nodal = [Direction(way != RZ) for way in range(3)]
         self.unknowns = [*(nodal[d % 3] for d in structure.numbering.leaders), *assembler.added]
         self._spread = math.sqrt(max(1.0, sum(each.weight**2 for each in self.unknowns)))
@@ -70,10 +79,20 @@ class Layout:
         per_trust = 0.0 if is_zero(direction.trust) else 1.0 / direction.trust
         return self.assembler.inputs([1.0 / size, size, per_trust])
 
+    def _floating(self, added: dict[Element, range]) -> Integers:
+        """Rows of an unknown and, on the last of a body, the row of the spread that is a fall."""
+        rows: list[tuple[int, int]] = []
+        if self.settings.dynamics and self.settings.geometric:
+            for nodes, unknowns in floating_bodies(self.structure, self.assembler, added):
+                (limit,) = self.assembler.inputs([_FALLEN[0] * _extent(nodes)])
+                rows += [*((each, -1) for each in unknowns[:-1]), (unknowns[-1], limit)]
+        return np.array(rows, np.int64).reshape(-1, 2)
+
     def furthest(self) -> Array:
         """The weighted movement of each unknown that shows a fall, or that there will be none."""
         shift, turn = _FALLEN if self.settings.dynamics else _RUN_AWAY
         limits = np.array([shift if each.is_translation else turn for each in self.unknowns])
+        limits[self.floating[:, 0]] = np.inf
         if not self.settings.geometric:
             # The last fibres of a hinge yield late, which does no harm in first-order theory.
             limits *= np.inf if self.settings.dynamics else 30.0
@@ -119,8 +138,8 @@ def _span(values: list[Scalar]) -> Scalar:
     return maximum(ends) - minimum(ends)
 
 
-def _extent(structure: Structure) -> Scalar:
+def _extent(nodes: Sequence[Node]) -> Scalar:
     """The larger side of the box around the nodes, or 1 if they are all at one point."""
-    axes = [node.x for node in structure.nodes], [node.y for node in structure.nodes]
+    axes = [node.x for node in nodes], [node.y for node in nodes]
     side = maximum(map(_span, axes))
     return where(above(side, 0.0), side, 1.0)

@@ -27,6 +27,7 @@ _EVALUATE, _FACTORISE, _FORWARD, _BACKWARD, _REVERSE, _TRANSPOSED = range(6)
 _MODE_ITERATIONS = 4
 _REACHES = (20.0, -20.0, 200.0)  # rounding may leave the last point on either side of a corner
 _CORNER = 0.01  # of the slope: a change that shows well above rounding
+_SLIGHT = 1e-3
 
 
 def adjoint_schedule(equations: Equations, rows: int, width: int, with_tangents: bool) -> Schedule:
@@ -125,6 +126,21 @@ class Adjoint:
         self._gauge, rate = gauge[:, None], self._values[self._rate].copy()
         self.direction = self._solve(rate, rate)[0][:, 0]
         self.pace = float(gauge @ self.direction + self._by_load)
+        if step[s.LOG_HOLD] == HOLD_GAUGE and not self._equations.is_symmetric:
+            self._gauge_a_slide(step)
+
+    def _gauge_a_slide(self, step: Array) -> None:
+        """The loads may do no work on a body that slides off, so its movement must be the gauge."""
+        point = step[s.LOG_HEADER :][: len(self.direction)]
+        move, size, extent = (
+            float(np.linalg.norm(v)) for v in (self.direction, self._gauge, point)
+        )
+        if (
+            extent < _SLIGHT * move * abs(step[s.LOG_LOAD])
+            and abs(self.pace) < _SLIGHT * size * move
+        ):
+            self._gauge, self._by_load = size / move * self.direction[:, None], 0.0
+            self.pace = size * move
 
     def _sweep(self, rows: Integers, seeds: Array, multipliers: Array | None) -> None:
         self._adjoints.fill(0.0)

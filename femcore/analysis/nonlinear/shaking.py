@@ -5,6 +5,7 @@ A step that does not converge is halved, and the parts grow again as they succee
 
 import math
 
+from femcore.analysis.nonlinear import equations as e
 from femcore.analysis.nonlinear import iteration as it
 from femcore.analysis.nonlinear import lane as s
 from femcore.analysis.nonlinear.lane import Job, Lane, Records
@@ -43,9 +44,24 @@ def begin_shaking(job: Job, lane: Lane, r: Array, records: Records) -> None:
 
 
 @inner_kernel
+def _has_tipped(job: Job, r: Array, allowance: float) -> bool:
+    """A body on springs or joints is judged by how far its points move apart, not by its travel."""
+    low, high = math.inf, -math.inf
+    for unknown, limit in job.floating:
+        move = r[job.first + e.VECTORS * unknown]
+        low, high = min(low, move), max(high, move)
+        if limit >= 0:
+            if high - low > allowance * r[limit]:
+                return True
+            low, high = math.inf, -math.inf
+    return False
+
+
+@inner_kernel
 def _has_fallen(job: Job, lane: Lane, r: Array) -> bool:
     allowance = 1.0 if lane.high_inelastic else _ELASTIC_ALLOWANCE
-    return bool(math.sqrt(r[it.EXTENT]) > job.nearest * allowance and moved(job, r) > allowance)
+    is_far = math.sqrt(r[it.EXTENT]) > job.nearest * allowance and moved(job, r) > allowance
+    return bool(is_far or _has_tipped(job, r, allowance))
 
 
 @inner_kernel

@@ -16,9 +16,11 @@ from femcore.analysis.transient.simulation import Simulation, TimeHistory
 from femcore.analysis.transient.summaries import Summary
 from femcore.arrays import Array, Integers
 from femcore.caveat import Caveat
+from femcore.checking.loads import Evaluate
 from femcore.elements.beam import END, START, Beam
 from femcore.elements.element import Element
 from femcore.elements.member import Bar, Member
+from femcore.elements.plane import PlaneElement
 from femcore.errors import listing
 from femcore.expressions.expression import Expression, Scalar, is_zero, response, walk
 from femcore.expressions.functions import maximum, sqrt
@@ -54,6 +56,30 @@ def short_duration(
         f"with a peak at {missed:g}. Give Transient a longer duration, or none."
     )
     return [Caveat("short-duration", text)]
+
+
+def unshaken(structure: Structure, directions: Sequence[int], evaluate: Evaluate) -> list[Caveat]:
+    """On a record that acts on no mass that can move."""
+    numbering, found = structure.numbering, []
+    solids = (e for e in structure.elements if isinstance(e, Member | PlaneElement))
+    dense = [e for e in solids if not is_zero(e.density)]
+    masses = [*structure._point_masses, *((d, e.density) for e in dense for d in e.dofs)]
+    for way in directions:
+        free = {
+            (m, numbering.factor(d)) for d, m in masses if d % 3 == way and numbering.index[d] >= 0
+        }
+        # A beam's span can move between ends that are held.
+        moving = [
+            *(m * share for m, share in free),
+            *{e.density for e in dense if isinstance(e, Beam)},
+        ]
+        if not evaluate([0.0, *moving]).any():
+            text = (
+                f"No mass is free to move in {'xy'[way]}, so ground_{'xy'[way]} deforms nothing. "
+                "Put mass in that direction on nodes that no support holds, or give a density."
+            )
+            found.append(Caveat("no-free-mass", text))
+    return found
 
 
 class RefinementCheck:

@@ -7,7 +7,7 @@ import numpy as np
 
 from femcore.analysis.function import Constants, Expressions, Names, ResponseFunction
 from femcore.analysis.suitability.checks import Suitability
-from femcore.analysis.transient.caveats import RefinementCheck, beyond_linear_theory
+from femcore.analysis.transient.caveats import RefinementCheck, beyond_linear_theory, unshaken
 from femcore.analysis.transient.newmark import ALL_MODES_UP_TO
 from femcore.analysis.transient.simulation import Simulation, TimeHistory, TransientProblem
 from femcore.analysis.transient.suite import Motions
@@ -63,6 +63,7 @@ class TransientFunction(ResponseFunction):
         peak = float(np.abs(run.scales * self._problem.ground.accelerations).max())
         return [
             *check_of(self._structure).shaking(self._at(point), peak),
+            *unshaken(self._structure, self._problem.ground.directions, self._at(point)),
             *RefinementCheck(self._simulation, point, run).caveats(),
             *beyond_linear_theory(sample, self._simulation, point, run),
         ]

@@ -7,7 +7,12 @@ from typing import Protocol
 import numpy as np
 
 from femcore.analysis.nonlinear.caveats import is_divided
-from femcore.analysis.nonlinear.joint_caveats import dragged_slip, joint_caveats, slides_far
+from femcore.analysis.nonlinear.joint_caveats import (
+    dragged_slip,
+    has_slid,
+    joint_caveats,
+    joints_of,
+)
 from femcore.analysis.nonlinear.plane_caveats import plane_caveats
 from femcore.analysis.suitability.checks import Suitability
 from femcore.analysis.transient.caveats import voted_peaks, yield_in_motion
@@ -22,6 +27,7 @@ from femcore.expressions.functions import maximum
 
 # Of a response's dynamic swing. Yielding makes peaks more sensitive than linear ones are.
 _CHANGE, _SECOND_ORDER_CHANGE = 0.05, 0.1
+_CALMING = 1e-3  # seconds of damping by stiffness: 5 % of critical at 16 Hz
 
 
 class Solver(Protocol):
@@ -57,7 +63,7 @@ class Comparison:
     def caveats(self) -> Iterator[Caveat]:
         problem, settings = self._problem, self._problem.layout.settings
         if what := self._change(replace(problem, ground=problem.ground.halved()), _CHANGE, every=2):
-            yield Caveat(
+            yield self._chatter(what) or Caveat(
                 "coarse-time-step",
                 f"The time step {problem.ground.dt:g} is coarse: halving it {what}. Give Transient "
                 "a smaller dt.",
@@ -78,7 +84,7 @@ class Comparison:
                     f"Each beam's mass is lumped at its ends, and spreading it {what}. Use "
                     'mass="consistent", or divide the beams.',
                 )
-        if not (settings.geometric or slides_far(problem.layout, self._histories)) and (
+        if not settings.geometric and (
             what := self._change(problem.with_settings(geometric=True), _SECOND_ORDER_CHANGE)
         ):
             yield Caveat(
@@ -86,6 +92,24 @@ class Comparison:
                 f"Second-order effects are left out, but allowing for them {what}. Use "
                 "geometric=True.",
             )
+
+    def _chatter(self, what: str) -> Caveat | None:
+        """Friction feeds quick vibrations, which a long step damps and a shorter one sets free."""
+        problem, dynamics = self._problem, self._problem.layout.settings.dynamics
+        joints = [each for each in joints_of(problem.layout) if has_slid(each, self._histories)]
+        if not joints or dynamics is None or self._histories([dynamics.beta])[0, 0] >= _CALMING:
+            return None
+        damped = problem.with_settings(dynamics=dynamics._replace(beta=_CALMING))
+        calm = Comparison(damped, self._solve, self._summaries, self._responses)
+        finer = replace(damped, ground=damped.ground.halved())
+        if calm._usual is None or calm._change(finer, _CHANGE, every=2):
+            return None
+        text = (
+            f"What slides on {joints[0].label} chatters for lack of damping: halving the time step "
+            f"{what}, and a still smaller dt may make it worse. Give more damping in proportion "
+            f"to stiffness: with Rayleigh(stiffness={_CALMING:g}) this step is fine."
+        )
+        return Caveat("chatter", text, joints)
 
     def _histories(self, responses: Sequence[Scalar]) -> Array:
         motion = self._solve(self._problem, responses)

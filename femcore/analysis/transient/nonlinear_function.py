@@ -12,7 +12,7 @@ from femcore.analysis.nonlinear.engine import Paths
 from femcore.analysis.nonlinear.engine_function import EngineFunction
 from femcore.analysis.nonlinear.joint_caveats import why_no_start
 from femcore.analysis.suitability.checks import Suitability
-from femcore.analysis.transient.caveats import short_duration
+from femcore.analysis.transient.caveats import short_duration, unshaken
 from femcore.analysis.transient.nonlinear_caveats import Comparison, at_the_peaks
 from femcore.analysis.transient.shaking_problem import Motion, ShakingProblem
 from femcore.analysis.transient.summaries import separate
@@ -162,6 +162,7 @@ class ShakingFunction(EngineFunction):
         ground, missed = motions.chosen(self._at(x)(motions.choices))
         peak = float(np.abs(self._at(x)(motions.scales) * ground.accelerations).max())
         found = check_of(self._structure).shaking(self._at(x), peak)
+        found += unshaken(self._structure, motions.directions, self._at(x))
         found += short_duration(missed, ground, self._summaries)
         solve, point = partial(self._motion, x), (self._structure, self.inputs, x, self.constants)
         found += Comparison(problem, solve, self._summaries, self._inner).caveats()
