@@ -14,7 +14,7 @@ from coupling.report.formulas import MINUS, Formulas, responses
 from coupling.report.markup import Blocks, Cell, fold, span, table
 from coupling.report.places import cite
 from femcore import Expression
-from femcore.extension import Item, Sample, evaluated, parameter_names
+from femcore.extension import Element, Item, Sample, evaluated, parameter_names
 from reliability.errors import listing
 from reliability.vectors import group_names
 
@@ -25,9 +25,9 @@ SPACE = "\N{NO-BREAK SPACE}"
 Rows = list[list[Cell]]
 
 
-def rows_of(items: Sequence[Item], sample: Sample) -> tuple[Rows, Rows]:
+def rows_of(items: Sequence[Item], sample: Sample, elements: int = 0) -> tuple[Rows, Rows]:
     """The rows to show; and if they give only ranges, a row for each distinct item."""
-    writer = _Writer(items, sample.values)
+    writer = _Writer(items, sample.values, elements)
     exact = _grouped(items, writer.form)
     if len(exact) <= MOST_ROWS:
         return [writer.row(group, sample) for group in exact], []
@@ -65,7 +65,8 @@ def _blanked(form: str, value: object) -> str:
 class _Writer:
     """Writes each value as a formula, with its range at the mean."""
 
-    def __init__(self, items: Sequence[Item], mean: Mapping[str, float]) -> None:
+    def __init__(self, items: Sequence[Item], mean: Mapping[str, float], elements: int) -> None:
+        self._elements = elements
         flat = (each for item in items for value in item.values.values() for each in _flat(value))
         symbols = list(dict.fromkeys(each for each in flat if isinstance(each, Expression)))
         plain = [each for each in symbols if not responses([each])]
@@ -86,7 +87,9 @@ class _Writer:
         values = (self._value(name, [item.values[name] for item in group]) for name in first.values)
         places = [place for item in group for place in item.places]
         repeated = len(set(places)) < len(places) and len(group) > 1
-        where = cite(places, sample) + " (on some more than once)" * repeated
+        is_all = 1 < self._elements == len({p for p in places if isinstance(p, Element)})
+        where = f"all {self._elements:,} elements" if is_all else cite(places, sample)
+        where += " (on some more than once)" * repeated
         return [first.kind, ", ".join(values), where]
 
     def _value(self, name: str, values: list[Any]) -> str:

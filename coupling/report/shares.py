@@ -15,6 +15,7 @@ from coupling.report.pictures import picture
 from coupling.report.places import Part, cite, parts_in, parts_of
 from coupling.report.subject import Subject
 from femcore.extension import Sample, Scalar, draw_shares
+from reliability import Result
 from reliability.errors import listing
 from reliability.extension import share_text, source_text
 
@@ -134,7 +135,7 @@ def _components(subject: Subject) -> Blocks:
             name,
             with_flags(" ".join(each.warnings)) or "none",
             f"{each.beta:.3f}" if math.isfinite(each.beta) else None,
-            f"{each.pf:.2e}" if math.isfinite(each.pf) else None,
+            _probability(each),
             share_text(each),
             source_text(each),
         ]
@@ -146,6 +147,12 @@ def _components(subject: Subject) -> Blocks:
     )
     headers = ["Component", "Warnings", "Beta", "Pf", "Share", "By"]
     return [tag("p", text), *table(headers, rows, labels=2, most=SHOWN, noun="components")]
+
+
+def _probability(component: Result) -> Cell:
+    if component.pf == 0 and component.method != "form":
+        return "none seen"
+    return f"{component.pf:.2e}" if math.isfinite(component.pf) else None
 
 
 def _mode_table(subject: Subject) -> Blocks:

@@ -155,7 +155,8 @@ def tables(cases: Sequence[Case]) -> Blocks:
 
 def _rows(case: Case) -> dict[str, Any]:
     items = model_inventory(case.model) | analysis_inventory(case.analysis)
-    return {heading: rows_of(each, Sample(case.points[MEAN])) for heading, each in items.items()}
+    sample, count = Sample(case.points[MEAN]), len(case.model.elements)
+    return {heading: rows_of(each, sample, count) for heading, each in items.items()}
 
 
 def _shape(case: Case) -> object:

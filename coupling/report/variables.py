@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import combinations
 from typing import Any
@@ -35,7 +36,7 @@ KINDS = {
     "spearman": "Spearman's rank correlations",
     "kendall": "Kendall's rank correlations",
 }
-LEAST_FORM_CALLS = 100
+LEAST_FORM_CALLS, SECONDS_OF_SAMPLING = 100, 1.0
 RENEWED = (
     "The figures of a variable that is drawn anew are for one interval. "
     "The others keep one value through the whole period."
@@ -252,7 +253,7 @@ def _ranked(subject: Subject, shares: Mapping[str, float]) -> list[tuple[str, li
 def _sensitivities(subject: Subject, result: Result) -> Blocks:
     problem = subject.problem
     is_sampled = bool(problem.intervals or problem.time)
-    first = result if is_sampled else _first_order(problem, result)
+    first = _on_a_budget(problem, result) if is_sampled else _first_order(problem, result)
     found = sensitivities(problem, first)
     if not found.converged:
         return [note("There are no sensitivities: FORM did not converge.")]
@@ -275,7 +276,7 @@ def _sensitivities(subject: Subject, result: Result) -> Blocks:
         for label, names in groups(list(values))
     ]
     basis = "a sampled" if is_sampled else "FORM's"
-    reading = [text for text in found.notes if text not in first.notes]
+    reading = [text for text in found.notes if text not in first.notes and "max_calls" not in text]
     return [
         tag("h3", "Change in beta"),
         *table(
@@ -294,6 +295,13 @@ def _sensitivities(subject: Subject, result: Result) -> Blocks:
             if text not in result.warnings
         ),
     ]
+
+
+def _on_a_budget(problem: Problem, result: Result) -> Result:
+    """Histories are sampled again for the sensitivities: with fewer calls, if these are slow."""
+    calls = result.details.get("budget") or result.calls
+    affordable = SECONDS_OF_SAMPLING / (problem.bound.cost or SECONDS_OF_SAMPLING / calls)
+    return replace(result, details={"budget": int(min(calls, max(affordable, calls / 5)))})
 
 
 def _first_order(problem: Problem, result: Result) -> Result:

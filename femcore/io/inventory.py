@@ -47,7 +47,8 @@ def model_inventory(model: Model) -> dict[str, list[Item]]:
         for table, kind, values in _properties(element):
             tables[table].append(Item(kind, values, (element,)))
     for statement in model._statements:
-        tables[_TABLES.get(statement.call, "Loads")].append(_stated(model, statement))
+        if (item := _stated(model, statement)).values:  # else all its sizes are zero
+            tables[_TABLES.get(statement.call, "Loads")].append(item)
     return {name: items for name, items in tables.items() if items}
 
 

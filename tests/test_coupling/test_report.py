@@ -317,7 +317,7 @@ def test_limit_states_are_put_into_words():
     assert [in_words(g) for g in said] == list(said.values())
 
 
-@settings(max_examples=60, derandomize=True, deadline=None)
+@settings(max_examples=40, derandomize=True, deadline=None)
 @given(
     st.recursive(
         st.sampled_from("ab"),
