@@ -14,7 +14,7 @@ from coupling.report.markup import Blocks, fold, note, number, row, table, tag
 from coupling.report.pictures import can_draw, optional, picture
 from coupling.report.places import Part, cited
 from coupling.report.subject import Subject
-from coupling.report.views import View, views
+from coupling.report.views import View, common_scale, views
 from femcore import Expression, plot
 from femcore.extension import (
     Sample,
@@ -106,7 +106,8 @@ def _drawn(case: Case, point: str, most: int | None = None) -> tuple[Blocks, Blo
             yield from picture(case.titled(f"{view.caption}, at {point}"), view.draw, wide=wide)
 
     def build() -> Blocks:
-        found = views(State(case.governing, case.points[point]))
+        states = {name: State(case.governing, inputs) for name, inputs in case.points.items()}
+        found = views(states[point], None if most == 1 else common_scale(list(states.values())))
         rest.extend(draw([view for view in found if not (most or view.explains)]))
         return list(draw([view for view in found if view.explains][:most]))
 

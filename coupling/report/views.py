@@ -1,6 +1,6 @@
 """The pictures of a solved state, sorted into those that explain the failure and the rest."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple, cast
 
@@ -11,9 +11,10 @@ from coupling.report.cases import State
 from coupling.report.formulas import Formulas, responses
 from coupling.report.markup import number
 from femcore import Expression, plot
-from femcore.extension import Instant, Scalar
+from femcore.extension import Geometry, Instant, Scalar
 
 LONGEST_LABEL = 40
+SWAY = 0.06  # the largest movement as drawn, over the size of the structure
 MOVES = {"ux", "uy", "rz", "slip", "open_length"}
 DIAGRAMS = {
     "moment": ("Bending moment", {"moment", "stress", "reaction_moment"}),
@@ -29,7 +30,21 @@ class View(NamedTuple):
     wide: bool | None = None  # by default, if the structure is slender
 
 
-def views(state: State) -> list[View]:
+def common_scale(states: Sequence[State]) -> float | None:
+    """One for the deformed shapes of all, or the mean could look the more deformed."""
+    analysis = states[0].limit.analysis
+    if len(states) < 2 or isinstance(analysis, fe.Modal | fe.Buckling | fe.Transient):
+        return None
+    model = analysis.model
+    beams = [element for element in model.elements if isinstance(element, fe.Beam)]
+    moves = [move for node in model.nodes for move in (node.ux, node.uy)]
+    moves += [way(0.5) for beam in beams for way in (beam.ux, beam.uy)]
+    largest = max(np.abs(state.solution[moves]).max() for state in states)
+    size = np.ptp(Geometry.of(states[0].solution).points, axis=0).max()
+    return max(float(f"{SWAY * size / largest:.0e}"), 1.0) if largest else None
+
+
+def views(state: State, scale: float | None = None) -> list[View]:
     analysis, solution = state.limit.analysis, state.solution
     asked = {leaf.data[1] for leaf in responses(state.deciding)}
     if isinstance(analysis, fe.Transient):
@@ -43,7 +58,7 @@ def views(state: State) -> list[View]:
         return [shape, *_forces(analysis.model, solution, {"axial_force"}, "")]
     when = " at collapse" if isinstance(analysis, fe.Collapse) else ""
     moved = bool(asked & MOVES) or "load_factor" in asked
-    found = [View(f"Deformed shape{when}", partial(plot.deformed, solution), moved)]
+    found = [View(f"Deformed shape{when}", partial(plot.deformed, solution, scale), moved)]
     found += _forces(analysis.model, solution, asked, when)
     if isinstance(analysis, fe.Collapse | fe.Nonlinear):
         path = partial(_load_path, analysis.model, solution)

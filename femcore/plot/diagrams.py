@@ -11,12 +11,11 @@ import numpy as np
 from femcore.analysis.analysis import Solution
 from femcore.arrays import Array
 from femcore.elements.beam import Beam
-from femcore.elements.member import Member
 from femcore.elements.span import combined
 from femcore.errors import ModelError, check_choice, checked_keywords
 from femcore.expressions.expression import Scalar
 from femcore.plot.canvas import BLUE, RED, Canvas, figure_text, left_of, unit
-from femcore.plot.geometry import Geometry, by_member
+from femcore.plot.geometry import Geometry, read_along
 from femcore.plot.sample import state_of
 from femcore.plot.supports import draw_hinges, draw_supports
 
@@ -60,9 +59,9 @@ def diagram(
     geometry = Geometry(whole.nodes, members, whole.sample)
     stations = _stations(state, geometry)
     if kind == "moment":
-        shears = _values(state, members, "shear", stations)
+        shears = read_along(state, members, "shear", stations)
         stations = [_with_zeros(at, shear) for at, shear in zip(stations, shears)]
-    values = _without_noise(state, geometry, kind, _values(state, members, response, stations))
+    values = _without_noise(state, geometry, kind, read_along(state, members, response, stations))
     canvas = Canvas(ax, whole.points)
     if any(isinstance(member, Beam) for member in members):
         _draw(canvas, geometry, stations, values, side, hatched=kind != "moment")
@@ -85,13 +84,6 @@ def _stations(state: Solution, geometry: Geometry) -> list[Array]:
         breaks = breaks[(breaks > _JUST_BEFORE) & (breaks < 1.0)]
         stations.append(np.unique(np.concatenate([even, breaks, breaks - _JUST_BEFORE])))
     return stations
-
-
-def _values(
-    state: Solution, members: Sequence[Member], response: str, stations: Sequence[Array]
-) -> list[Array]:
-    asked = [getattr(m, response)(at) for m, each in zip(members, stations) for at in each.tolist()]
-    return by_member(state[asked], stations)
 
 
 def _with_zeros(at: Array, shear: Array) -> Array:

@@ -13,8 +13,11 @@ from femcore.elements.element import Element, node_numbers
 from femcore.elements.member import Member
 from femcore.elements.plane import PlaneElement
 from femcore.elements.shapes import Shape
+from femcore.expressions.expression import slot
+from femcore.expressions.tape import Program
 from femcore.node import Node
 from femcore.plot.canvas import FAINT, INK, Canvas, unit
+from femcore.plot.instant import Instant
 from femcore.plot.sample import Sample
 
 _STEPS_ACROSS, _MOST_STEPS = 80, 32
@@ -99,6 +102,23 @@ class Geometry:
     def draw_outline(self, canvas: Canvas, colour: str = INK, width: float = 1.0) -> None:
         lines = self.points[np.vstack([self.ends, self.boundary])]
         canvas.lines("outline", lines, colors=colour, linewidths=width, capstyle="round")
+
+
+def read_along(
+    state: Solution, members: Sequence[Member], response: str, stations: Sequence[Array]
+) -> list[Array]:
+    """A response at each member's stations. It is written out once, for any position."""
+    if isinstance(state, Instant) or not members:
+        asked = [getattr(m, response)(at) for m, e in zip(members, stations) for at in e.tolist()]
+        return by_member(state[asked], stations) if members else []
+    places = [slot("station", k) for k in range(len(members))]
+    asked = [getattr(member, response)(at) for member, at in zip(members, places)]
+    outputs = state._analysis._resolve(state._structure, asked)
+    rows = max(map(len, stations))
+    columns = np.column_stack([np.resize(each, rows) for each in stations])
+    table = np.hstack([np.repeat(state._table, rows, axis=0), columns])
+    values = Program([*state._leaves, *places], outputs)(table)
+    return [values[: len(each), k] for k, each in enumerate(stations)]
 
 
 def by_member(values: Array, stations: Sequence[Array]) -> list[Array]:

@@ -15,7 +15,7 @@ from femcore.analysis.eigen.modes import ModeSolution, eigenvalue_slot
 from femcore.arrays import Array
 from femcore.errors import ModelError, checked_keywords
 from femcore.plot.canvas import BLUE, FAINT, Canvas, figure_text
-from femcore.plot.geometry import Geometry, by_member
+from femcore.plot.geometry import Geometry, by_member, read_along
 from femcore.plot.instant import Instant
 from femcore.plot.sample import check_solution, is_nonlinear, state_of
 from femcore.plot.supports import draw_supports
@@ -48,9 +48,8 @@ def deformed(
     state, when = state_of(solution, "deformed", time)
     geometry = Geometry.of(state)
     stations = geometry.stations()
-    places = [(m, at) for m, each in zip(geometry.members, stations) for at in each.tolist()]
-    wanted = [way(at) for m, at in places for way in (m.ux, m.uy)]
-    spans = np.reshape(state[wanted] if wanted else [], (-1, 2))
+    ways = (read_along(state, geometry.members, way, stations) for way in ("ux", "uy"))
+    spans = np.column_stack([np.concatenate([[], *each]) for each in ways])
     nodal = displacements(state, geometry)
     canvas, largest = Canvas(ax, geometry.points), _largest(nodal, spans)
     if scale is None:
