@@ -34,7 +34,7 @@ def _key(unit: str) -> str:
 
 def unit_in(heading: str) -> str | None:
     """As in "Sa(1 s) [g]", "PGA in g", "pga_g" or "Q (m3/s)"."""
-    heading = heading[:200].strip()
+    heading = unicodedata.normalize("NFKC", heading[:200]).strip()
     brackets = re.findall(r"[(\[]\s*([^()\[\]]+?)\s*[)\]]", heading)
     tails = [heading[gap.end() :] for gap in re.finditer(r"[\s_,/]+", heading)]
     # In a_g, the g stands for the ground.

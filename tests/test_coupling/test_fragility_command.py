@@ -104,6 +104,7 @@ def rated(tmp_path, heading, size, unit, years=1.0):
         ("Sa (g),return period", 9.80665, "m/s2", 1),
         ("Sa(T=1 s) [cm/s\u00b2],return period (kyr)", 0.01, "m/s^2", 1000),
         ("pga_g,return period [ka]", 9.80665, "m s-2", 1000),
+        ("Sa\uff08g\uff09,return period", 9.80665, "m/s2", 1),
         ("Sa in g,return period", 9.80665, "m/s2", 1),
         ("Sa (m/s2),return period", 1, None, 1),
         ("Sa (T1),return period", 1, "m/s2", 1),
