@@ -53,6 +53,7 @@ nav:
       - how-to/systems.md
       - how-to/office-frame.md
       - how-to/bridge.md
+      - how-to/lifetime.md
       - how-to/design.md
       - how-to/fragility.md
       - how-to/pictures.md
@@ -76,6 +77,7 @@ nav:
       - Uncertainty:
           - reference/distributions.md
           - reference/random-fields.md
+          - reference/periods.md
           - reference/standards.md
       - Methods:
           - reference/form-sorm.md
@@ -102,6 +104,7 @@ nav:
       - theory/sampling.md
       - theory/kriging.md
       - theory/auto.md
+      - theory/periods.md
       - theory/response-surfaces.md
       - theory/finite-elements.md
       - theory/bibliography.md

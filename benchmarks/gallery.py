@@ -105,6 +105,21 @@ def dam_flood():
     return figure
 
 
+def corroding_beam():
+    m, _ = load("corroding_beam")
+    figure, (left, right) = panels(3.8)
+    life = reliability.lifetime(m.problem, 4.2)
+    fe.plot.diagram(
+        fe.Static(m.model).solve(
+            **{k: v for k, v in life.result.design_point.items() if k not in ("fy", "KR")}
+        ),
+        "moment",
+        ax=left,
+    )
+    reliability.plot.lifetime(life, ax=right)
+    return figure
+
+
 def formulas():
     figure, axes = panels(9.6, rows=3, columns=3)
     for name, ax in zip(FORMULAS, axes):
@@ -138,6 +153,7 @@ PICTURES = {
         random_field,
         dam,
         dam_flood,
+        corroding_beam,
         formulas,
         results,
     )

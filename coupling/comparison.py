@@ -67,6 +67,7 @@ class Comparison:
                 seed=self._seed,
                 pf=math.nan,
                 beta=math.nan,
+                period=self._problem.period,
                 status="not_converged",
                 warnings=(
                     warning("error", f"It stopped with an error: {error or type(error).__name__}"),

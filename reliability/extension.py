@@ -24,7 +24,7 @@ from reliability.messages import as_message, codes_of, note, sort_messages, warn
 from reliability.method import method, takes_discrete
 from reliability.modes.regions import linearised
 from reliability.numerics.estimator import Block, BlockSums, BlockTask, default_budget
-from reliability.result import percentage, share_text, source_text
+from reliability.result import beta_text, percentage, share_text, source_text
 from reliability.systems import BoundSystem, System
 
 __all__ = [
@@ -52,6 +52,7 @@ __all__ = [
     "Truncated",
     "annual_rates",
     "as_message",
+    "beta_text",
     "characteristic_values",
     "codes_of",
     "default_budget",

@@ -54,3 +54,8 @@ def codes_of(*groups: Iterable[str]) -> tuple[str, ...]:
 
 def years(period: float) -> str:
     return f"{period:g} year{'' if period == 1 else 's'}"
+
+
+def in_period(period: float | None) -> str:
+    """To follow a probability or a reliability index."""
+    return "" if period is None else f" in {years(period)}"

@@ -47,7 +47,7 @@ def method(function: Callable[P, Result]) -> Callable[P, Result]:
     @functools.wraps(function)
     def run(*args: P.args, **kwargs: P.kwargs) -> Result:
         problem = check_problem(function.__name__, args[0] if args else kwargs["problem"])
-        if problem._varies and function not in _FOR_PERIODS:
+        if problem.varies and function not in _FOR_PERIODS:
             raise ProblemError(
                 f"{function.__name__} cannot follow loads or decay through a period. Use auto or "
                 "monte_carlo, or take the cases of turkstra one by one."
@@ -63,7 +63,7 @@ def method(function: Callable[P, Result]) -> Callable[P, Result]:
         if kwargs.get("max_calls") is not None:
             kwargs["max_calls"] = check_count("max_calls", kwargs["max_calls"], 1)
         options = {key: value for key, value in kwargs.items() if key != "problem"}
-        if problem._varies:
+        if problem.varies:
             return function(*args, **kwargs)
         if function in _SEARCHING and rare_states(problem):
             return study_rare_states(solve, problem, options)

@@ -127,8 +127,8 @@ class Problem:
         self.bound = bindable.bind(self.names, self.constants)
 
     @property
-    def _varies(self) -> bool:
-        """Whether g changes within the period, so that one point is not the whole story."""
+    def varies(self) -> bool:
+        """Whether g changes within the period, so that only `auto` and `monte_carlo` apply."""
         return self._schedule is not None and self._schedule.varies
 
     @property
@@ -143,10 +143,13 @@ class Problem:
 
     @property
     def mean_point(self) -> Array:
-        """The means, with the median standing in where the mean is no value of a variable."""
+        """The means, or a median where the mean is no value. Any `time` is the period's end."""
         medians = self.to_physical(np.zeros(self.dimension))
         discrete = np.array([each.is_discrete for each in self.distributions])
-        return np.where(np.isfinite(self.means) & ~discrete, self.means, medians)
+        point = np.where(np.isfinite(self.means) & ~discrete, self.means, medians)
+        if self.time is not None:
+            point[-1] = self.period
+        return point
 
     @cached_property
     def _moments(self) -> Array:

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Literal
 
 import numpy as np
+from scipy.special import ndtri
 
-from reliability.messages import Message, as_message, codes_of, sort_messages, years
+from reliability.messages import Message, as_message, codes_of, in_period, sort_messages
 from reliability.vectors import sum_by_group
 
 Status = Literal["sampled", "approximate", "bound", "not_converged"]
@@ -122,8 +123,7 @@ class Result(Outcome):
         return f'<table class="tex2jax_ignore mathjax_ignore">{title}{body}</table>'
 
     def _title(self) -> str:
-        period = "" if self.period is None else f" in {years(self.period)}"
-        return f"{self.method}: {self._headline()}{period} ({self.status})"
+        return f"{self.method}: {self._headline()} ({self.status})"
 
     def _rows(self) -> Iterator[tuple[str, str]]:
         if self.interval is not None:
@@ -138,7 +138,7 @@ class Result(Outcome):
         for name, each in components[:_COMPONENTS_SHOWN]:
             part = f"; share {share}" if (share := share_text(each)) else ""
             doubt = "; see its warnings" if each.warnings else ""
-            yield name, f"beta = {each.beta:.4f} by {source_text(each)}{part}{doubt}"
+            yield name, f"beta {beta_text(each, equals='= ')} by {source_text(each)}{part}{doubt}"
         if (more := len(components) - _COMPONENTS_SHOWN) > 0:
             yield "not shown", f"{more:,} components with lesser shares"
         if not components and len(modes := self.details.get("modes", ())) > 1:
@@ -149,9 +149,10 @@ class Result(Outcome):
                 yield "not shown", f"{more:,} less likely modes"
 
     def _headline(self) -> str:
+        period = in_period(self.period)
         if self.status == "bound" and self.interval is not None:
-            return f"no failure seen, pf < {self.interval[1]:.4g}"
-        return f"pf = {self.pf:.4g}, beta = {self.beta:.4f}"
+            return f"no failure seen, pf < {self.interval[1]:.4g}{period}"
+        return f"pf = {self.pf:.4g}, beta = {self.beta:.4f}{period}"
 
     def _counts(self) -> str:
         others = {
@@ -177,6 +178,13 @@ def share_text(component: Result) -> str | None:
     """The part of a system's failures in which this component has failed."""
     share = component.details.get("share", math.nan)
     return f"{percentage(share)} %" if share >= 0 else None
+
+
+def beta_text(component: Result, equals: str = "") -> str:
+    """A bound, if it was never seen to fail."""
+    if component.status == "bound" and component.interval:
+        return f"> {-ndtri(component.interval[1]):.2f}"
+    return f"{equals}{component.beta:.4f}"
 
 
 def source_text(component: Result) -> str:

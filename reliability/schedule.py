@@ -12,6 +12,7 @@ from reliability.distributions.base import Distribution, standing_for
 from reliability.distributions.discrete import Steps
 from reliability.distributions.renewed import Renewed
 from reliability.errors import ProblemError, listing
+from reliability.messages import years
 from reliability.vectors import group_names
 
 Indices = NDArray[np.intp]
@@ -51,7 +52,7 @@ class Schedule:
     def instants(self, steps: Indices | slice = slice(None)) -> Distribution:
         """The time of one of these steps, taken at random."""
         ends = self.ends[steps]
-        meaning = f"The time at the end of each step, up to {self.period:g} years."
+        meaning = f"{self.time} is the time at the end of each step, up to {years(self.period)}."
         return standing_for(
             Steps(ends, np.diff(self.ends, prepend=0.0)[steps], "Time"), meaning, ()
         )

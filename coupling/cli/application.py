@@ -30,6 +30,7 @@ COMMANDS = {
     "sensitivities": ("coupling.cli.sensitivities", "Show what moves beta, and partial factors"),
     "sweep": ("coupling.cli.sweep", "Tabulate beta and Pf against a constant or a mean"),
     "fragility": ("coupling.cli.fragility", "Fit Pf against an intensity; find the annual rate"),
+    "lifetime": ("coupling.cli.lifetime", "Follow the cumulative and annual Pf through the years"),
     "design": ("coupling.cli.design", "Find the constant or mean that meets a target beta"),
     "cache": ("coupling.cli.cache", "Summarise a cache file, or export its evaluations"),
 }

@@ -9,7 +9,7 @@ from coupling.cli.arguments import find_method, open_run
 from coupling.cli.feedback import message_lines, progress_bar
 from coupling.cli.output import ExitStatus, Output
 from coupling.cli.reporting import read_target
-from coupling.cli.tables import facts
+from coupling.cli.tables import facts, period_row
 from coupling.cli.varying import add_varying_flags, read_vary, run_settings, runs_table
 from reliability import design
 
@@ -34,10 +34,12 @@ def execute(arguments: argparse.Namespace) -> Output:
     with open_run(arguments) as problem, progress_bar(arguments.method):
         found = design(problem, name, low, high, target, method, hold=hold, **settings)
     cached = f" ({found.cache_hits:,} more from the cache)" if found.cache_hits else ""
+    steering = "" if problem.discrete or problem.varies else ", steered by FORM"
     about = [
         ("Model", arguments.model),
         ("Varied", found.varied),
-        ("Method", f"{arguments.method}, steered by FORM, seed {arguments.seed}"),
+        *period_row(problem.period),
+        ("Method", f"{arguments.method}{steering}, seed {arguments.seed}"),
         ("Status", found.status.replace("_", " ")),
         ("Calls", f"{found.calls:,}{cached}"),
     ]

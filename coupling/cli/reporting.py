@@ -14,7 +14,7 @@ from coupling.destination import HTML, check_destination, save
 from coupling.model_file import find_model
 from coupling.report.subject import ModelSource, Subject
 from coupling.report.verdict import check_target, judge
-from reliability import Fragility, Problem, ProblemError, Result, standards
+from reliability import Fragility, Lifetime, Problem, ProblemError, Result, standards
 
 # Those that can change a result. The cache, the workers and the scheduler cannot.
 REPEATED_FLAGS = (
@@ -97,6 +97,7 @@ class Reporter:
         result: Result | None = None,
         compared: Sequence[Result] = (),
         fragility: Fragility | None = None,
+        lifetime: Lifetime | None = None,
     ) -> None:
         """Write the page, if one was asked for. Whatever goes wrong, the result is printed."""
         if self._path is None:
@@ -110,6 +111,7 @@ class Reporter:
             result=result,
             compared=compared,
             fragility=fragility,
+            lifetime=lifetime,
             target_beta=self._target,
             source=self._source,
             command=shlex.join(self._words()),

@@ -21,9 +21,9 @@ from coupling.cli.arguments import (
 from coupling.cli.feedback import message_lines, progress_bar
 from coupling.cli.output import ExitStatus, Output
 from coupling.cli.reporting import Reporter, add_report_flags
-from coupling.cli.tables import MOST_ROWS, Cell, facts, omission, table
+from coupling.cli.tables import MOST_ROWS, Cell, facts, figure, omission, period_row, table
 from reliability import Problem, Result
-from reliability.extension import percentage, share_text, source_text
+from reliability.extension import beta_text, percentage, share_text, source_text
 from reliability.vectors import split_entry
 
 MOST_ENTRY_ROWS = 10
@@ -73,6 +73,7 @@ def _summary(model: str, result: Result, seconds: float) -> Iterator[tuple[str, 
     yield "Model", model
     yield "Method", f"{result.method.replace('_', '-')}, seed {result.seed}"
     yield "Status", STATUS_MEANINGS.get(result.status, result.status)
+    yield from period_row(result.period)
     yield "Pf", "no estimate" if math.isnan(result.pf) else f"{result.pf:.4e}"
     if result.interval is not None:
         yield "95 % interval", f"{result.interval[0]:.4e} to {result.interval[1]:.4e}"
@@ -109,8 +110,8 @@ def _components(result: Result) -> list[RenderableType]:
     rows = [
         (
             name,
-            f"{each.beta:.4f}",
-            f"{each.pf:.3e}",
+            None if math.isnan(each.beta) else beta_text(each),
+            figure(each.pf, ".3e"),
             share_text(each),
             source_text(each),
             "yes: see --json" if each.warnings else "no",
@@ -129,7 +130,7 @@ def _modes(modes: Sequence[Mapping[str, Any]]) -> list[RenderableType]:
         for each in modes[:MOST_ROWS]
     ]
     return [
-        table(["Failure mode", "Beta by FORM", "Share"], rows),
+        table(["Failure mode", "Beta by FORM" if "normals" in modes[0] else "Beta", "Share"], rows),
         *omission(len(modes), "likeliest"),
     ]
 
@@ -148,6 +149,11 @@ def _design_point(problem: Problem, result: Result) -> list[RenderableType]:
     names = [*singles, *(entries if len(point) <= MOST_ROWS else entries[:MOST_ENTRY_ROWS])]
     names = sorted(names, key=lambda name: -round(shares.get(name, 0.0), 4))[:MOST_ROWS]
     texts = {name: f"{percentage(shares[name])} %" for name in names if name in shares}
-    rows = [(name, means[name], point[name], texts.get(name)) for name in names]
+    rows: list[tuple[Cell, ...]] = [
+        (name, None, point[name], None)
+        if name == problem.time
+        else (name, means[name], point[name], texts.get(name))
+        for name in names
+    ]
     headers = ["Variable", "Mean", "Design point", "Importance"]
     return [table(headers, rows), *omission(len(point), "most important", len(rows))]

@@ -2,15 +2,22 @@
 
 import argparse
 from collections.abc import Sequence
+from typing import Any, cast
 
 from rich.console import RenderableType
 
 from coupling.cli.arguments import add_method_flags, add_model_argument, method_settings, open_run
 from coupling.cli.feedback import message_lines, progress_bar
 from coupling.cli.output import ExitStatus, Output, UsageError
-from coupling.cli.tables import MOST_ROWS, facts, figure, omission, table
+from coupling.cli.tables import MOST_ROWS, facts, figure, omission, period_row, table
 from reliability import METHODS, Sensitivities, sensitivities
-from reliability.extension import characteristic_values, codes_of, percentage, warning
+from reliability.extension import (
+    characteristic_values,
+    codes_of,
+    over_a_period,
+    percentage,
+    warning,
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -27,18 +34,24 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> Output:
     given, settings = _characteristic(arguments.characteristic), method_settings(arguments)
-    with open_run(arguments) as problem, progress_bar("form"):
+    with open_run(arguments) as problem, progress_bar("auto" if problem.varies else "form"):
         characteristic_values(problem, given)  # refuse a bad name before spending anything
-        result = METHODS["form"](problem, **settings)
-        if result.design_point is None or result.details["alpha"] is None:
+        result = None if problem.varies else METHODS["form"](problem, **settings)
+        if result is None:
+            found = over_a_period(problem, given, **cast(dict[str, Any], settings))
+        elif result.design_point is None or result.details["alpha"] is None:
             text = "FORM found no design point, so there are no sensitivities."
             reasons = [warning("no-convergence", text), *result.warnings]
             codes = codes_of(reasons)
             data = {"converged": False, "warnings": reasons, "notes": [], "codes": codes}
             return Output(data, message_lines(reasons), ExitStatus.NOT_CONVERGED)
-        found = sensitivities(problem, result, given)
+        else:
+            found = sensitivities(problem, result, given)
     beta = f"{found.beta:.4f}" + ("" if found.converged else " (NOT CONVERGED)")
-    display: list[RenderableType] = [facts([("Model", arguments.model), ("Beta by FORM", beta)])]
+    label = "Beta by sampling" if problem.varies else "Beta by FORM"
+    display: list[RenderableType] = [
+        facts([("Model", arguments.model), *period_row(found.period), (label, beta)])
+    ]
     display += [*message_lines(found.warnings), *_variables(found), *_constants(found)]
     display += [*_factors(found), *message_lines(found.notes)]
     status = ExitStatus.SUCCESS if found.converged else ExitStatus.NOT_CONVERGED

@@ -3,7 +3,8 @@
 import argparse
 import csv
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from coupling.cache.export import as_text, distinct
 from coupling.cli.arguments import find_method, open_run
 from coupling.cli.feedback import message_lines, progress_bar
 from coupling.cli.output import ExitStatus, Output, UsageError, notify
-from coupling.cli.tables import facts
+from coupling.cli.tables import facts, period_row
 from coupling.cli.varying import add_varying_flags, read_vary, run_settings, runs_table
 from coupling.destination import StrPath, check_destination, replacing
 from reliability import ProblemError, Sweep, sweep
@@ -57,6 +58,7 @@ def execute(arguments: argparse.Namespace) -> Output:
     about = [
         ("Model", arguments.model),
         ("Varied", found.varied),
+        *period_row(problem.period),
         ("Method", f"{arguments.method}, seed {arguments.seed}"),
     ]
     runs = runs_table(name, found.values, found.results)
@@ -67,12 +69,19 @@ def execute(arguments: argparse.Namespace) -> Output:
 
 
 def write_files(arguments: argparse.Namespace, found: Sweep) -> ExitStatus:
+    return write_each(
+        (arguments.csv, partial(write_csv, sweep=found)),
+        (arguments.plot, partial(save_picture, draw=partial(fragility, found))),
+    )
+
+
+def write_each(*files: tuple[Path | None, Callable[[Path], None]]) -> ExitStatus:
     """A file that cannot be written does not lose the result."""
     status = ExitStatus.SUCCESS
-    for path, write in ((arguments.csv, write_csv), (arguments.plot, write_picture)):
+    for path, write in files:
         try:
             if path is not None:
-                write(path, found)
+                write(path)
                 notify(f"wrote {path}")
         except OSError as error:
             notify(f"error: Cannot write {path}: {error.strerror}.")
@@ -109,9 +118,9 @@ def write_csv(path: Path, sweep: Sweep) -> None:
             writer.writerow([value, *cells, result.status, *counts, *map(as_text, texts)])
 
 
-def write_picture(path: Path, sweep: Sweep) -> None:
+def save_picture(path: Path, draw: Callable[..., object]) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(6, 4), layout="constrained")
-    fragility(sweep, ax=figure.subplots())
+    draw(ax=figure.subplots())
     figure.savefig(path, dpi=150)

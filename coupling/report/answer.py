@@ -11,6 +11,7 @@ from coupling.advice import with_flags
 from coupling.comparison import relative_error
 from coupling.limit_state import finite_element_parts
 from coupling.report.failure import definition
+from coupling.report.lifetime import lifetime_verdict
 from coupling.report.markup import Blocks, Cell, note, number, table, tag
 from coupling.report.pictures import picture
 from coupling.report.subject import Subject, method_name
@@ -26,7 +27,9 @@ def answer(subject: Subject, governing: str = "") -> Blocks:
         rest.append("This is the reference, with which the methods below are compared.")
     blocks = [tag("p", lead, kind="lead"), tag("p", " ".join(rest))]
     blocks += definition(subject, governing)
-    if subject.target_beta is not None:
+    if subject.lifetime is not None:
+        blocks += lifetime_verdict(subject.lifetime)
+    elif subject.target_beta is not None:
         verdict = judge(result, subject.target_beta)
         headline = tag("strong", f"The target {verdict.headline}.")
         blocks.append(tag("p", headline, f" {verdict.reason}", kind=f"box {verdict.verdict}"))
@@ -36,7 +39,8 @@ def answer(subject: Subject, governing: str = "") -> Blocks:
         )
         blocks += _box("Warnings", warnings) + _box("Notes", notes)
     else:
-        blocks += message_boxes(result.warnings, result.notes)
+        told = subject.lifetime or result
+        blocks += message_boxes(told.warnings, told.notes)
     return blocks + accepted(subject)
 
 

@@ -13,6 +13,7 @@ from coupling.destination import HTML, StrPath, check_destination, save
 from coupling.report.answer import answer, comparison
 from coupling.report.cases import cases
 from coupling.report.fragility import fragility
+from coupling.report.lifetime import year_by_year
 from coupling.report.markup import Blocks, facts, note, section, table, tag
 from coupling.report.pictures import NO_MATPLOTLIB, can_draw, optional, picture
 from coupling.report.shares import governing, ranking, where_it_fails
@@ -21,7 +22,7 @@ from coupling.report.subject import ModelSource, Subject, method_name
 from coupling.report.variables import influence, variables
 from coupling.report.verdict import check_target
 from coupling.version import __version__
-from reliability import Fragility, Problem, ProblemError, Result, plot, standards
+from reliability import Fragility, Lifetime, Problem, ProblemError, Result, plot, standards
 from reliability.checks import checked_keywords
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -32,7 +33,7 @@ LIBRARIES = ("numpy", "scipy", "numba")
 def write_report(
     path: StrPath,
     problem: Problem,
-    result: Result | Fragility | None = None,
+    result: Result | Fragility | Lifetime | None = None,
     *,
     target_beta: float | None = None,
     title: str | None = None,
@@ -44,7 +45,7 @@ def write_report(
     Args:
         path: The page, ending in `.html`. One that exists is replaced.
         problem: The problem that was analysed.
-        result: What a method, or `fragility`, gave for it.
+        result: What a method, `fragility` or `lifetime` gave for it.
         target_beta: The page says whether this index is met, missed or undecided.
         title: By default, the first line of the docstring of `model_file`.
         model_file: The file that defines the problem, for its name, docstring and hash.
@@ -53,6 +54,10 @@ def write_report(
     Example:
         `write_report("truss.html", problem, auto(problem), target_beta=3.8)`
     """
+    life = result if isinstance(result, Lifetime) else None
+    if life is not None and target_beta is not None:
+        raise ProblemError("Give the target to lifetime itself, which judges it year by year.")
+    result = result.result if isinstance(result, Lifetime) else result
     _check_subject(problem, result)
     if isinstance(result, Fragility) and target_beta is not None:
         raise ProblemError("A fragility curve has no single beta to judge. Leave out target_beta.")
@@ -62,6 +67,7 @@ def write_report(
         problem=problem,
         result=result if isinstance(result, Result) else None,
         fragility=result if isinstance(result, Fragility) else None,
+        lifetime=life,
         target_beta=None if target_beta is None else check_target(target_beta),
         title=None if title is None else str(title),
         source=None
@@ -81,6 +87,8 @@ def _check_subject(problem: object, result: object) -> None:
         raise ProblemError(f"write_report needs a Result, not a {type(result).__name__}.")
     if result.design_point and set(result.design_point) != set(problem.names):
         raise ProblemError("The result is of another problem: their variables differ.")
+    if result.period != problem.period:
+        raise ProblemError("The result is of another problem: their periods differ.")
 
 
 def render(subject: Subject) -> str:
@@ -116,6 +124,7 @@ def _sections(subject: Subject, details: str) -> Blocks:
     before = [
         *section("Answer", lead),
         *([] if can_draw() else [note(NO_MATPLOTLIB)]),
+        *section("Year by year", year_by_year(subject.lifetime)),
         *section("Methods compared", comparison(subject)),
         *section("Where it fails", where_it_fails(subject, analyses, ranked)),
         *section(heading, response),

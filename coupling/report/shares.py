@@ -25,7 +25,7 @@ BY_COMPONENTS = (
     "A member's share is the sum of those of the components that check it. Several may fail "
     "together, so the shares can add up to more than 100 %."
 )
-BY_MODES = "A member's share is the sum of those of the failure modes that check it, by FORM."
+BY_MODES = "A member's share is the sum of those of the failure modes that check it, by {}."
 
 
 class Ranking(NamedTuple):
@@ -51,7 +51,11 @@ def ranking(subject: Subject, cases: Sequence[Case]) -> Ranking:
     is_sharp = all(len(_keys(parts)) <= 1 for parts, size in checks if size > SLIGHT)
     if not (checks and is_sharp) and len(twins) == len(cases):
         modes = [(_parts(branches), each["share"]) for each, branches in _modes(subject)]
-        checks, basis = (modes, BY_MODES) if len(modes) > 1 or not checks else (checks, basis)
+        checks, basis = (
+            (modes, BY_MODES.format(_by(subject)))
+            if len(modes) > 1 or not checks
+            else (checks, basis)
+        )
     totals: dict[tuple[str, ...], float] = defaultdict(float)
     for parts, size in checks:
         for key in _keys(parts):
@@ -63,6 +67,10 @@ def ranking(subject: Subject, cases: Sequence[Case]) -> Ranking:
     return Ranking(
         [([p for k in key for p in by_label[k]], min(totals[key], 1.0)) for key in ranked], basis
     )
+
+
+def _by(subject: Subject) -> str:
+    return "sampling" if subject.problem.varies else "FORM"
 
 
 def _keys(parts: list[Part]) -> set[tuple[str, ...]]:
@@ -166,7 +174,9 @@ def _mode_table(subject: Subject) -> Blocks:
     cut = f" These are the {MOST_MODES} likeliest of {len(modes):,}." * (len(modes) > MOST_MODES)
     return [
         tag(
-            "p", f"The failure modes of the limit state, by FORM. The governing one is first.{cut}"
+            "p",
+            f"The failure modes of the limit state, by {_by(subject)}. The governing one is "
+            f"first.{cut}",
         ),
         *table(["Failure mode", "Beta", "Share"], rows, most=SHOWN, noun="modes"),
     ]

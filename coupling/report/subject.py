@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from coupling.model_file import read_source
-from reliability import Fragility, Problem, Result
+from reliability import Fragility, Lifetime, Problem, Result
 from reliability.extension import System
 
 
@@ -36,6 +36,7 @@ class Subject:
     result: Result | None = None  # of a comparison, its reference
     compared: Sequence[Result] = ()
     fragility: Fragility | None = None
+    lifetime: Lifetime | None = None  # whose `result` is the one above
     target_beta: float | None = None
     title: str | None = None
     source: ModelSource | None = None

@@ -72,7 +72,7 @@ def auto(
     """
     target = None if target_cov is None else check_fraction("target_cov", target_cov)
     budget = settings.default_calls(problem) if max_calls is None else max_calls
-    if problem._varies:
+    if problem.varies:
         study = Study(problem, seed=seed, budget=budget, target_cov=target, gradient=gradient)
         study.run()
         return study.result("auto")

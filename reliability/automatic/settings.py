@@ -158,7 +158,7 @@ def default_calls(problem: Problem) -> int:
         return SCALAR_CALLS
     seconds = _seconds_per_sample(problem)
     ample, patient = (
-        min(PERIOD_CALLS if problem._varies else AMPLE_CALLS, AMPLE_SECONDS / seconds),
+        min(PERIOD_CALLS if problem.varies else AMPLE_CALLS, AMPLE_SECONDS / seconds),
         min(PATIENT_CALLS, PATIENT_SECONDS / seconds),
     )
     return int(float(f"{max(quick_calls(problem), ample, patient, FEWEST_CALLS):.2g}"))

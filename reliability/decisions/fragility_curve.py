@@ -143,7 +143,7 @@ def fragility(
     Returns:
         The estimates, the fit and the annual rate, each with its interval.
     """
-    if check_problem("fragility", problem)._varies:
+    if check_problem("fragility", problem).varies:
         raise ProblemError(
             "fragility gives Pf in one event, and its hazard curve brings in the time. For Pf in "
             "this problem's period against a value, use sweep."

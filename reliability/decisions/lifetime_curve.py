@@ -133,13 +133,14 @@ def lifetime(
             whole period.
         seed: Fixes the random numbers.
         max_calls: The most evaluations of g, for all years together.
-        target_cov: The coefficient of variation, of each year's figures, at which to stop.
+        target_cov: The coefficient of variation, of each annual figure, at which to stop. The
+            cumulative ones get about half of it.
         gradient: `"auto"` takes exact gradients where the limit state offers them.
 
     Returns:
         Both curves with their intervals, and the year in which the target is first missed.
     """
-    if not check_problem("lifetime", problem)._varies:
+    if not check_problem("lifetime", problem).varies:
         raise ProblemError(
             "lifetime needs a problem with a period in which something changes: a variable such "
             'as Gumbel(mean=30, cov=0.3).every(1), or time="t". Otherwise use auto.'
@@ -156,7 +157,8 @@ def lifetime(
     judged = found.annual if curve == "annual" else found.cumulative
     estimate, latest, earliest = (_first_above(plan.times, each, limit) for each in judged.T)
     own = [each for each in map(as_message, result.notes) if each.code != "short-of-target"]
-    warnings, notes = sort_messages([*result.warnings, *_on_precision(plan, found, cov), *own])
+    rough = _on_precision(plan, found, cov) if result.pf > 0 else []
+    warnings, notes = sort_messages([*result.warnings, *rough, *own])
     return Lifetime(
         period=study.timeline.schedule.period,
         times=tuple(plan.times.tolist()),

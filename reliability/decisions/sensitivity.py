@@ -16,7 +16,7 @@ from reliability.decisions.variation import entries_of, layers, only_scales
 from reliability.distributions.truncated import Truncated
 from reliability.errors import ProblemError, listing
 from reliability.labels import as_mapping
-from reliability.messages import note, sort_messages, warning, years
+from reliability.messages import in_period, note, sort_messages, warning
 from reliability.numerics.statistics import effective_size
 from reliability.periods.boundary import boundary
 from reliability.periods.study import Study
@@ -36,6 +36,7 @@ class Sensitivities(Outcome):
 
     Attributes:
         beta: FORM's reliability index, or over a period the sampled one.
+        period: The years to which it refers, if the problem states them.
         mean: d(beta)/d(mean), with the standard deviation held.
         std: d(beta)/d(std), with the mean held.
         constants: d(beta)/d(constant).
@@ -50,6 +51,7 @@ class Sensitivities(Outcome):
     """
 
     beta: float
+    period: float | None = None
     mean: dict[str, float]
     std: dict[str, float]
     constants: dict[str, float]
@@ -63,7 +65,7 @@ class Sensitivities(Outcome):
     warnings: tuple[str, ...]
 
     def __repr__(self) -> str:
-        lines = [f"first-order sensitivities at beta = {self.beta:.4f}"]
+        lines = [f"first-order sensitivities at beta = {self.beta:.4f}{in_period(self.period)}"]
         for name in sorted(self.mean, key=lambda name: -self.importance[name])[:_ROWS_SHOWN]:
             lines.append(f"{name}: {self.mean[name]:.4g} by mean, {self.std[name]:.4g} by std")
         lines += [f"{name}: {slope:.4g}" for name, slope in self.constants.items()][:_ROWS_SHOWN]
@@ -90,7 +92,7 @@ def sensitivities(
         The derivatives, the design values and the partial factors.
     """
     check_problem("sensitivities", problem)
-    if problem._varies:
+    if problem.varies:
         if not isinstance(result, Result | None):
             raise ProblemError(f"result must be a method's Result, not a {type(result).__name__}.")
         given: dict[str, Any] = (
@@ -130,7 +132,7 @@ def over_a_period(
     weights = densities * math.exp(result.beta**2 / 2) * math.sqrt(math.tau)
     error = math.sqrt(1 / effective_size(weights) + 3 * result.details["cov"] ** 2)
     text = (
-        f"These figures are sampled, for small changes to beta in {years(problem.period or 0)}. "
+        f"These figures are sampled, for small changes to beta{in_period(problem.period)}. "
         f"The larger ones have a standard error of about {100 * error:.0f} %. The moments and "
         "fractiles of a renewed variable are those in one interval."
     )
@@ -165,6 +167,7 @@ def _from_faces(
     warnings, notes = sort_messages([*doubts, *_notes(problem), *first.notes])
     return Sensitivities(
         beta=first.beta,
+        period=problem.period,
         mean=by_variable(moment_slopes(problem, faces, "mean")),
         std=by_variable(moment_slopes(problem, faces, "std")),
         constants=constants,

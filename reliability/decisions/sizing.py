@@ -13,7 +13,7 @@ from reliability.decisions.sweeping import located_messages
 from reliability.decisions.target_search import TargetSearch
 from reliability.decisions.variation import Hold, Method, Variation, find_method
 from reliability.errors import ProblemError, listing
-from reliability.messages import note, sort_messages, warning
+from reliability.messages import in_period, note, sort_messages, warning
 from reliability.problem import Problem, check_problem
 from reliability.result import Outcome, Result
 from reliability.standards import check_target
@@ -150,7 +150,10 @@ def _answer(search: TargetSearch, name: str, value: float) -> tuple[DesignStatus
             f"No answer: at {place}, {result.method} gave no usable beta ({result.status}). "
             "Raise max_calls, or choose another method."
         )
-    found, met = f"{place} gives beta {result.beta:.3f}", search.meets(result)
+    found, met = (
+        f"{place} gives beta {result.beta:.3f}{in_period(result.period)}",
+        search.meets(result),
+    )
     if interval is not None:
         found += f". Its 95 % interval, {interval[0]:.3f} to {interval[1]:.3f}, "
         found += f"{'contains' if met else 'does not contain'} the target {target:g}"

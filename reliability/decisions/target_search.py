@@ -201,7 +201,7 @@ class TargetSearch:
         return result
 
     def _first_order(self, value: float) -> Result:
-        if (problem := self._variation.at(value)).discrete or problem._varies:
+        if (problem := self._variation.at(value)).discrete or problem.varies:
             raise FormFailed  # FORM takes neither discrete variables nor a period
         shared = {k: v for k, v in self._options.items() if k in ("seed", "max_calls", "gradient")}
         self.spent.append(form(problem, check=False, **shared))

@@ -6,19 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from reliability.branches import Forest
+from reliability.branches import Forest, Tree
 from reliability.messages import note
 from reliability.numerics.statistics import binomial_interval
 from reliability.periods.failures import Failures
 from reliability.periods.histories import Flags, Histories
 from reliability.periods.likeliest import by_region, importance_of, typical
 from reliability.periods.regions import Survey
+from reliability.problem import Problem
 from reliability.result import Result
 from reliability.schedule import Indices
 from reliability.systems import System
 
 _HISTORIES = 2000
 _MOST_NUMBERS = 3e7  # values of branches, in all
+_FREE_SECONDS = 0.5  # or else a third of the calls that Pf took
 _BATCH = 2048
 
 
@@ -76,7 +78,10 @@ def components_of(system: System, found: Failures, survey: Survey) -> Components
     timeline, branches = survey.timeline, survey.timeline.problem.bound.branches
     trees = system.trees(branches)
     forest = Forest([*trees.values()], len(branches.names))
-    calls = min(timeline.evaluator.remaining, _MOST_NUMBERS / len(branches.names), 3e5)
+    worth = max(
+        timeline.evaluator.requested / 3, _FREE_SECONDS / (timeline.problem.bound.cost + 3e-6)
+    )
+    calls = min(timeline.evaluator.remaining, _MOST_NUMBERS / len(branches.names), worth)
     if (size := int(min(_HISTORIES, calls / 3, len(found.weights)))) < 1:
         return None
     histories = found.resampled(survey.random, size)
@@ -95,6 +100,34 @@ def components_of(system: System, found: Failures, survey: Survey) -> Components
     fatal = {name for name, _, alone in system.descendants() if alone}
     worth = min(size, found.probability().effective_size)
     return Components(survey, [*trees], fatal, histories, failed, at_first, worth, is_complete)
+
+
+def modes_of(found: Failures, survey: Survey, pf: float) -> list[dict[str, object]]:
+    """Where g is the least of its branches: the share of the first failures that each governs."""
+    timeline, branches = survey.timeline, survey.timeline.problem.bound.branches
+    size = int(min(_HISTORIES, timeline.evaluator.remaining, len(found.weights)))
+    if not (size and has_series_modes(timeline.problem)):
+        return []
+    histories = found.resampled(survey.random, size)
+    values = timeline.evaluator.branches(timeline.physical(histories.u, histories.steps)).values
+    shares = np.bincount(values[~np.isnan(values).any(axis=1)].argmin(axis=1)) / size
+    return [
+        {
+            "name": branches.names[k],
+            "beta": -float(ndtri(share * pf)),
+            "share": share,
+            "branches": (k,),
+        }
+        for k, share in sorted(enumerate(shares.tolist()), key=lambda item: -item[1])
+        if share
+    ]
+
+
+def has_series_modes(problem: Problem) -> bool:
+    def is_series(tree: Tree) -> bool:
+        return isinstance(tree, int) or (tree.series and all(map(is_series, tree.inputs)))
+
+    return len(problem.bound.branches.names) > 1 and is_series(problem.bound.branches.tree)
 
 
 def later_steps(histories: Histories, survey: Survey, most: int) -> tuple[Indices, Indices, bool]:

@@ -13,7 +13,7 @@ from reliability.schedule import Indices, Schedule
 COMMON = 0.3  # a probability from which plain histories are the better
 _MOST_POINTS = 500  # of a curve; a longer period takes several years at a time
 _NEGLIGIBLE = 1e-3  # of the cumulative probability: a year that adds less need not be precise
-_NEAR_THE_TARGET = 0.5  # times the CoV, for the first years that may lie on either side of it
+_FINER = 0.45  # times the annual CoV: for the cumulative curve, and for years near the target
 _FEW_SURVIVORS = 0.05
 
 
@@ -40,15 +40,22 @@ class Years:
     def needs(self, found: Failures) -> Array:
         """For each year, the samples that it needs, as a multiple of those drawn."""
         curves = self.curves(None, found) if found.is_plain else self.curves(found, None)
-        goals = np.full(len(self.times), self.target_cov)
+        before = np.append(0.0, curves.cumulative[:-1, 0])
+        # A year that is much of the cumulative figure must be the more precise for its sake.
+        parts = 1 - before / np.maximum(curves.cumulative[:, 0], 1e-300)
+        goals = self.target_cov * np.minimum(_FINER / np.sqrt(parts + 1e-9), 1)
         if self.limit is not None:
             lower, upper = curves.annual[:, 1:].T
             near = np.flatnonzero((lower < self.limit) & (upper > self.limit))
-            goals[near[:3]] *= _NEAR_THE_TARGET
-        before = np.append(0.0, curves.cumulative[:-1, 0])
+            goals[near[:3]] = self.target_cov * _FINER
         is_own = curves.cumulative[:, 0] > COMMON if found.is_plain else before <= COMMON
         needs = np.where(is_own, (curves.errors / goals) ** 2, 0.0)
         return np.asarray(needs)
+
+    @staticmethod
+    def shortfall(needs: Array) -> float:
+        """The greatest of many noisy needs is partly noise, so it is allowed some slack."""
+        return float(max(needs.mean(), needs.max() / 1.3))
 
     def curves(self, weighted: Failures | None, plain: Failures | None) -> Curves:
         """By weighted samples while failure is rare, and by plain ones from then on."""

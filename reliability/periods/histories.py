@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 
 import numpy as np
@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from reliability.arrays import Array
 from reliability.dependence.transformation import Transformation
+from reliability.distributions.base import Distribution
+from reliability.distributions.renewed import Pulse
 from reliability.evaluator import Evaluator
 from reliability.schedule import Indices
 
@@ -31,6 +33,8 @@ class Timeline:
         own = np.array([intervals.get(name, np.inf) for name in self.problem.names])
         self.intervals: Array = own[: self.dimension]  # infinite for a lasting variable
         self.columns = [np.flatnonzero(own == each) for each in schedule.intervals]
+        laws = enumerate(self.problem.distributions)
+        self.pulses = {column: law.parent for column, law in laws if isinstance(law, Pulse)}
         self.batch = max(_NUMBERS_PER_BATCH // (self.problem.dimension + 8), 64)
         self.drawn = 0  # steps of histories so far, whether evaluated or not
 
@@ -63,11 +67,16 @@ class Timeline:
         return ~(self.values(u, steps) > 0)
 
     @contextmanager
-    def frozen(self, step: int) -> Iterator[Evaluator]:
-        """Within the block, the evaluator has the ordinary problem of this one step."""
-        instant = copy.copy(self.problem)
+    def frozen(self, step: int, present: Collection[int] = ()) -> Iterator[Evaluator]:
+        """Within the block, the evaluator has the ordinary problem of this one step.
+
+        The `pulses` in the columns `present` are then never absent.
+        """
+        laws = {column: self.pulses[column] for column in present}
         if self.decays:
-            instant.transformation = _AtTime(instant.transformation, self.schedule.ends[step])
+            laws[self.dimension] = self.schedule.instants(slice(step, step + 1))
+        instant = copy.copy(self.problem)
+        instant.transformation = _WithMarginals(instant.transformation, laws)
         self.evaluator.problem, self.evaluator.nearest_failure = instant, None
         try:
             yield self.evaluator
@@ -75,23 +84,30 @@ class Timeline:
             self.evaluator.problem, self.evaluator.nearest_failure = self.problem, None
 
 
-class _AtTime(Transformation):
-    def __init__(self, inner: Transformation, time: float) -> None:
-        self.inner, self.time = inner, time
+class _WithMarginals(Transformation):
+    """Other distributions for some columns, which are correlated with nothing."""
+
+    def __init__(self, inner: Transformation, laws: Mapping[int, Distribution]) -> None:
+        self.inner, self.laws = inner, laws
 
     def to_physical(self, u: Array) -> Array:
         x = self.inner.to_physical(u)
-        x[:, -1] = self.time
+        for column, law in self.laws.items():
+            x[:, column] = law.from_standard(u[:, column])
         return x
 
     def to_standard(self, x: Array) -> Array:
         u = self.inner.to_standard(x)
-        u[:, -1] = 0.0
+        for column, law in self.laws.items():
+            u[:, column] = law.to_standard(x[:, column])
         return u
 
     def pull_back(self, u: Array, dg_dx: Array) -> Array:
         gradient = self.inner.pull_back(u, dg_dx)
-        gradient[:, -1] = 0.0
+        for column, law in self.laws.items():
+            gradient[:, column] = (
+                0.0 if law.is_discrete else dg_dx[:, column] * law.slope(u[:, column])
+            )
         return gradient
 
     def scores(self, u: Array) -> Array:
@@ -101,9 +117,7 @@ class _AtTime(Transformation):
         return self.inner.influence(alpha)
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
-        x = self.inner.sample(size, rng)
-        x[:, -1] = self.time
-        return x
+        return self.to_physical(rng.standard_normal(self.inner.sample(size, rng).shape))
 
 
 class Histories:

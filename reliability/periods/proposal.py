@@ -16,7 +16,8 @@ from reliability.schedule import Indices
 _NEGLIGIBLE = 1e-5  # of a cell's probability, by tangent planes
 _MOST_FITTED = 2000  # hits for each cell: a fit gains nothing from more
 _EVENLY = 0.1  # of the samples, over all steps
-_GUESS_WORTH = 3.0  # hits
+_GUESS_WORTH = 10, 60  # hits in one cell, and in all, that tangent planes are as good as
+_FEWEST_FITTED = 30
 
 
 @dataclass
@@ -41,6 +42,11 @@ class Proposal:
         self._needs = np.ones(1 if groups is None else groups[-1] + 1)
         self._allocate(self._guess)
 
+    @property
+    def mean_weights(self) -> Array:
+        """What a sample in each step is expected to add."""
+        return self._masses / self.chances
+
     def draw(self, random: np.random.Generator, size: int) -> tuple[Array, Indices, Array]:
         """Points, their steps and their weights."""
         steps = random.choice(self.timeline.steps, size, p=self.chances)
@@ -56,17 +62,25 @@ class Proposal:
 
     def adapt(self, found: Failures) -> None:
         """One step of the cross-entropy method."""
-        masses = self._guess.copy()
+        if not (total := found.probability()).value:
+            return
+        masses = self._guess * min(total.value / self._guess.sum(), 1e100)
+        worths = found.weights
+        if self.groups is not None:  # each group counts alike, however unlikely
+            own = self.groups[found.steps]
+            worths = worths / np.bincount(own, np.abs(worths))[own]
+        least_trust = total.effective_size / (total.effective_size + _GUESS_WORTH[1])
         for number, cell in enumerate(self.cells):
             rows = np.flatnonzero((self.cell_of[found.steps] == number) & (found.weights > 0))
             latest, weights = rows[-_MOST_FITTED:], found.weights[rows]
             hits = found.histories.u[latest]
-            cell.mixture = _refitted(cell.mixture, hits, np.log(found.weights[latest]))
+            if len(hits) >= _FEWEST_FITTED:
+                cell.mixture = _refitted(cell.mixture, hits, np.log(worths[latest]))
             seen = np.bincount(found.steps[rows], weights, len(masses))[cell.steps] / found.samples
             worth = effective_size(weights) if len(rows) else 0.0
             evenness = max(0.3, 5 * len(seen) / max(worth, 1))
             seen = (seen + evenness * seen.mean()) / (1 + evenness)
-            trust = (worth + 1) / (worth + 1 + _GUESS_WORTH**2 / (worth + 1))
+            trust = max(worth / (worth + _GUESS_WORTH[0]), least_trust)
             masses[cell.steps] = trust * seen + (1 - trust) * masses[cell.steps]
         self._allocate(masses)
 
@@ -106,9 +120,11 @@ def _cells(timeline: Timeline, band: Band) -> list[_Cell]:
         middle = int(own[len(own) // 2])
         if schedule.draws:
             fresh = timeline.intervals <= schedule.intervals[level]
-            logs, centres = first_failure(points, fresh, float(schedule.draws[level][middle]))
+            logs, centres = first_failure(
+                points, fresh, float(schedule.draws[level][middle]), timeline.decays
+            )
         else:
-            logs, centres = first_failure(points, np.zeros(timeline.dimension, bool), middle)
+            logs, centres = first_failure(points, np.zeros(timeline.dimension, bool), middle, True)
         kept = (shares := softmax(logs)) > _NEGLIGIBLE
         components = [Gaussian.round(centre) for centre in centres[kept]]
         mixture = GaussianMixture(components, shares[kept] / shares[kept].sum())

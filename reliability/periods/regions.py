@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain, combinations, islice, pairwise
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, softmax
@@ -26,6 +27,7 @@ _FARTHEST = 30.0
 _FARTHEST_PROBE = 8.0  # in any one variable, since models break at absurd inputs
 _HORIZON = 3.5  # beyond the nearest mode: no number of steps makes up for more
 _MOST_REGIONS = 100
+_MOST_PATTERNS = 11  # of pulses that are present: enough for the pairs of four
 _MOST_PROBES, _FEWEST_PROBES = 3000, 20
 _MOST_STRAYS = 200
 _MOST_ADDED, _MOST_FRUITLESS = 40, 8
@@ -43,6 +45,7 @@ class Band:
     steps: Indices
     worst: int
     points: Array
+    stretch: float = 1.0  # roughly, of the last step's distances to its own
 
     def heights(self, u: Array) -> Array:
         """How far each point lies beyond each region's tangent plane, (regions, N)."""
@@ -50,7 +53,7 @@ class Band:
         return np.asarray(self.points / np.maximum(distances, 1e-300) @ u.T - distances)
 
 
-def first_failure(points: Array, fresh: Flags, earlier: float) -> tuple[Array, Array]:
+def first_failure(points: Array, fresh: Flags, earlier: float, decays: bool) -> tuple[Array, Array]:
     """For each tangent plane: the log of its chance of a first failure, and where that lies.
 
     The `fresh` variables must beat their `earlier` draws, which lets the others be less extreme.
@@ -63,7 +66,14 @@ def first_failure(points: Array, fresh: Flags, earlier: float) -> tuple[Array, A
     mean = (softmax(logs, axis=1) * y).sum(axis=1, keepdims=True)
     rest = np.maximum(a**2 + b**2 - b * mean, 0) / np.maximum(a**2, 1e-12)
     moved = np.minimum(rest, 1) * lasting + renewed * np.maximum(mean / np.maximum(b, 1e-6), 1)
-    return logsumexp(logs, axis=1), np.where(b > 0.05 * a, moved, points)
+    # A new record need not be the first failure, least of all if it changes little.
+    first = np.maximum(
+        -np.expm1(-b * np.hypot(a, b) / np.maximum(a * np.maximum(mean, 1), 1e-6)),
+        0.2 if decays else 0.003,
+    )
+    return logsumexp(logs, axis=1) + np.log(first[:, 0]) * (earlier > 0), np.where(
+        b > 0.05 * a, moved, points
+    )
 
 
 class Survey:
@@ -89,11 +99,11 @@ class Survey:
         with self.evaluator.stage(self.calls / 2, probing=True), suppress(LimitStateError):
             u, steps = self._probes(count)
             failed = self.timeline.fails(u, steps)
-            self.is_probed = count >= _FEWEST_PROBES
             strays = np.flatnonzero(failed & ~self._explained(u, steps))
             strays = strays[np.argsort(-self._masses(u[strays]))]
-            strays = strays[: int(min(_MOST_STRAYS, self.calls / 80 + 1))]
+            strays = strays[: int(min(_MOST_STRAYS, self.calls / 50 + 1))]
             self._follow(self.on_surface(u[strays], steps[strays], 1.0), steps[strays])
+            self.is_probed = count >= _FEWEST_PROBES
 
     def heights(self, u: Array, steps: Indices) -> Array:
         """How far each point lies beyond the nearest tangent plane of its step; 0 without any."""
@@ -115,21 +125,40 @@ class Survey:
             low, high = np.where(failed, low, middle), np.where(failed, middle, high)
         return np.asarray(u * high[:, None])
 
-    def _design_points(self, step: int) -> Array:
-        dimension = self.timeline.dimension
-        with self.timeline.frozen(step) as evaluator:
-            points = self._modes()
-            if not points:
-                calls = min(evaluator.remaining / 2, 300 + 100 * evaluator.calls_per_gradient)
-                seed = int(self.random.integers(2**31))
-                if self.timeline.problem.discrete:
-                    start = np.zeros(self.timeline.problem.dimension)
-                    found = [find_local_design_point(evaluator, start)]
-                else:
-                    found = find_design_points(evaluator, seed=seed, budget=int(calls))
-                points = [d.u * (not d.origin_fails) for d in found if d.u is not None]
-        near = [u[:dimension] for u in points if np.linalg.norm(u) < _FARTHEST]
-        return np.reshape(near, (-1, dimension))
+    def _design_points(self, step: int, most: int = _MOST_PATTERNS) -> Array:
+        """No slope leads to an absent pulse, so each few of them are also searched as present."""
+        pulses, points = list(self.timeline.pulses), []
+        few = (combinations(pulses, size) for size in (0, 1, 2))
+        patterns = list(dict.fromkeys([tuple(pulses), *islice(chain(*few), most)]))
+        for done, present in enumerate(patterns):
+            with self.evaluator.stage(self.evaluator.remaining / min(len(patterns) - done, 2)):
+                with self.timeline.frozen(step, present) as evaluator:
+                    found = self._modes() or self._descents(thorough=not done)
+                    near = [u for u in found if np.linalg.norm(u) < _FARTHEST]
+                    x = [evaluator.problem.to_physical(u) for u in near]
+                for u, point in zip(near, x):
+                    mapped = self.timeline.problem.to_standard(point).clip(-_FARTHEST, _FARTHEST)
+                    matters = (np.abs(u) > 1e-3) | (not u.any())
+                    points.append(
+                        np.where(np.isin(np.arange(u.size), present) & matters, mapped, u)
+                    )
+        return np.reshape(points, (-1, self.timeline.problem.dimension))[
+            :, : self.timeline.dimension
+        ]
+
+    def _descents(self, *, thorough: bool) -> list[Array]:
+        evaluator = self.evaluator
+        if thorough and not evaluator.problem.discrete:
+            calls = min(evaluator.remaining / 2, 300 + 100 * evaluator.calls_per_gradient)
+            seed = int(self.random.integers(2**31))
+            found = find_design_points(evaluator, seed=seed, budget=int(calls))
+        else:
+            found = [find_local_design_point(evaluator, np.zeros(evaluator.problem.dimension))]
+        return [
+            each.u * (not each.origin_fails and not each.beta < 0)
+            for each in found
+            if each.u is not None
+        ]
 
     def _modes(self) -> list[Array]:
         evaluator = self.evaluator
@@ -144,17 +173,17 @@ class Survey:
     def _search_other_times(self) -> None:
         """Decay turns a region as well as moving it, and the end need not be the worst time."""
         self._find_worst_steps()
-        bands, known = self.bands, self.bands[-1].points
+        bands = self.bands
         if bands[-1].worst != self.timeline.steps - 1:
             self._spread(self._design_points(bands[-1].worst))
-        for band in bands[:-1]:
-            band.points = self._scaled(known, band)
-        if self.calls >= _AMPLE:
-            for band in [bands[0], *bands[-3:0:-2]]:
-                found = self._design_points(band.worst)
-                band.points = self._merged(found, band.points) if len(found) else band.points
-            for band, before in zip(bands[1:-1], bands):
-                band.points = self._merged(band.points, self._scaled(before.points, band))
+        is_ample, searched = self.calls >= _AMPLE, (0, len(bands) - 3, len(bands) - 5)
+        for number in reversed(range(len(bands) - 1)):
+            band, after = bands[number : number + 2]
+            band.points = self._scaled(after.points, after, band)
+            if not len(band.points) or (is_ample and number in searched):
+                band.points = self._merged(self._design_points(band.worst, most=1), band.points)
+        for before, band in pairwise(bands if is_ample else ()):
+            band.points = self._merged(band.points, self._scaled(before.points, before, band))
 
     def _find_worst_steps(self) -> None:
         points, total = self.bands[-1].points, self.timeline.steps
@@ -162,21 +191,26 @@ class Survey:
         spaced = np.linspace(0, total - 1, int(min(total, self.calls / 20 + 2))).astype(np.intp)
         steps = np.union1d(spaced, [band.worst for band in self.bands])
         g = np.nan_to_num(self.timeline.values(np.tile(u, (len(steps), 1)), steps), nan=np.inf)
+        slope = float(self.timeline.values(0.9 * u[None], total - 1)[0] - g[-1]) / 0.1
         for number, band in enumerate(self.bands):
             own = np.flatnonzero(self.band_of[steps] == number)[::-1]
             band.worst = int(steps[own[g[own].argmin()]])
+            if 0 < slope < math.inf:
+                band.stretch = float(np.clip(1 + (g[own].min() - g[-1]) / slope, 0.3, 3))
 
     def _spread(self, points: Array) -> None:
         """Give every band these regions, as they stand."""
         for band in self.bands:
             band.points = self._merged(band.points, points)
 
-    def _scaled(self, points: Array, band: Band) -> Array:
-        """Regions of another time, moved along their rays to this one."""
+    def _scaled(self, points: Array, home: Band, band: Band) -> Array:
+        """Regions of another time, moved along their rays to this one, if they are in reach."""
+        points = points[np.linalg.norm(points, axis=1) > 0.1]
         if _BISECTIONS * len(points) * len(self.bands) > self.evaluator.remaining / 2:
-            return points
-        distances = np.maximum(np.linalg.norm(points, axis=1), 0.1)
-        return self.on_surface(points, band.worst, 1.5 + 4 / distances)
+            return np.asarray(points * (band.stretch / home.stretch))
+        farthest = 1.5 * (distances := np.linalg.norm(points, axis=1) + 1e-9) + 4
+        moved = self.on_surface(points, band.worst, farthest / distances)
+        return np.asarray(moved[np.linalg.norm(moved, axis=1) < 0.999 * farthest])
 
     def _merged(self, known: Array, new: Array) -> Array:
         """The likeliest first, and of those in one direction the nearest alone."""
@@ -197,12 +231,13 @@ class Survey:
         for interval, draws in zip(timeline.schedule.intervals, timeline.schedule.draws):
             count, fresh = int(draws[-1]) + 1, timeline.intervals <= interval
             masses = np.maximum(
-                masses, first_failure(points, fresh, count - 1)[0] + math.log(count)
+                masses,
+                first_failure(points, fresh, count - 1, timeline.decays)[0] + math.log(count),
             )
         return np.asarray(masses)
 
     def _probes(self, count: int) -> tuple[Array, Indices]:
-        """Half are wide, by separate factors on what lasts and what does not. Half push a few."""
+        """Along each axis; wide, by separate factors on what lasts and what not; or push a few."""
         random, timeline = self.random, self.timeline
         nearest = min(np.linalg.norm(b.points, axis=1).min(initial=np.inf) for b in self.bands)
         reach = float(np.clip(nearest, 3, 7)) if nearest < np.inf else 6.0
@@ -220,10 +255,14 @@ class Survey:
             columns = random.choice(timeline.dimension, len(rows), p=chances / chances.sum())
             pushed = sizes > turn
             u[rows[pushed], columns[pushed]] = (depths * random.choice([-1, 1], len(rows)))[pushed]
+        axes = np.argsort(~is_renewed, kind="stable")[: count // 6].repeat(2)
+        u[: len(axes)] = 0.0
+        u[np.arange(len(axes)), axes] = np.resize([reach + 2.5, -reach - 2.5], len(axes))
         worst = random.choice([band.worst for band in self.bands], count)
         steps = np.where(
             random.random(count) < 0.3, worst, random.integers(timeline.steps, size=count)
         )
+        steps[: len(axes)] = min(self.bands[::-1], key=lambda band: band.stretch).worst
         return u.clip(-_FARTHEST_PROBE, _FARTHEST_PROBE), steps
 
     def _explained(self, u: Array, steps: Indices) -> Flags:
@@ -240,20 +279,24 @@ class Survey:
         u, steps = u[order], steps[order]
         for _ in range(_MOST_ADDED):
             if not len(u) or fruitless == _MOST_FRUITLESS:
-                self.is_complete = True
                 return
-            home = self.bands[self.band_of[steps[0]]]
-            total = max(self._total(band) for band in self.bands)
-            before, point = self._total(home), self._nearest(u[0], int(steps[0]))[None]
-            home.points = self._merged(home.points, point)
-            gain = math.exp(min(self._total(home) - total, 9)) - math.exp(min(before - total, 0))
+            point = u[0]
+            with self.evaluator.stage(probing=True):  # with no calls left, it stands as it is
+                point = self._nearest(point, int(steps[0]))
+            gain = self._add(point[None], self.bands[self.band_of[steps[0]]])
             fruitless = 0 if gain > _MATERIAL else fruitless + 1
             left = np.flatnonzero(~self._explained(u, steps))
             u, steps = u[left[left > 0]], steps[left[left > 0]]
-            self.is_complete = fruitless > 0 or not len(u)
-            for band in self.bands:
-                there = self._scaled(point, band) if self.timeline.decays else point
-                band.points = self._merged(band.points, there)
+        self.is_complete = fruitless > 2 or not len(u)
+
+    def _add(self, point: Array, home: Band) -> float:
+        """Roughly the share of Pf that it adds."""
+        total, before = max(map(self._total, self.bands)), self._total(home)
+        home.points = self._merged(home.points, point)
+        for band in self.bands:
+            there = self._scaled(point, home, band) if self.timeline.decays else point
+            band.points = self._merged(band.points, there)
+        return math.exp(min(self._total(home) - total, 9)) - math.exp(before - total)
 
     def _total(self, band: Band) -> float:
         return float(np.logaddexp.reduce(self._masses(band.points), initial=-1e4))

@@ -14,6 +14,7 @@ from reliability.schedule import Indices
 _LOW_FAILURES = 0.003  # the share of failures that lie below the screen, before its margin
 _MOST_HEIGHTS = 20_000
 _MANY_STEPS = 200
+_SAMPLES_PER_HIT = 6
 
 
 class Forwards:
@@ -56,12 +57,17 @@ class Screen:
         self.level = -math.inf
         self._heights, self._weights = np.empty(0), np.empty(0)
 
+    @property
+    def size(self) -> int:
+        """The failures that its level rests on."""
+        return len(self._heights)
+
     def passes(self, u: Array, steps: Indices) -> Flags:
         return self.survey.heights(u, steps) >= self.level
 
     def calibrate(self, u: Array, steps: Indices, weights: Array) -> None:
         """Set the level below nearly all of these failures and the earlier ones."""
-        if len(self._heights) > _MOST_HEIGHTS or not len(u):
+        if self.size > _MOST_HEIGHTS or not len(u):
             return
         numbers = self.survey.band_of[steps]
         means = np.bincount(numbers, weights)[numbers] / np.bincount(numbers)[numbers]
@@ -88,8 +94,9 @@ class Backwards:
 
     @property
     def doubt(self) -> float:
-        """What one more mistake among the audited histories would change, as a share."""
-        return self._unaudited / max(self._unaudited + self._audited, 1) / (self._audited + 2)
+        """The share of mistakes that both the audits and the screen's own failures could hide."""
+        hidden = min(1 / (self._audited + 2), 3 / (self.screen.size + 1))
+        return hidden * self._unaudited / max(self._unaudited + self._audited, 1)
 
     @property
     def _audit_share(self) -> float:
@@ -102,20 +109,23 @@ class Backwards:
         rows = np.flatnonzero(~(g > 0) & (weights > 0))
         self.screen.calibrate(u[rows], steps[rows], weights[rows])
         usual = self._usual_weights(steps[rows], weights[rows])
-        # Russian roulette: light samples are not worth a history each.
-        rows = rows[self.random.random(len(rows)) * usual[steps[rows]] < weights[rows]]
-        weights = np.maximum(weights[rows], usual[steps[rows]])
+        # Russian roulette: light samples are not worth a history each. But failures that are
+        # seldom the first can be far heavier than those that count.
+        least = np.minimum(usual, _SAMPLES_PER_HIT * self.proposal.mean_weights)[steps]
+        rows = rows[self.random.random(len(rows)) * least[rows] < weights[rows]]
+        weights = np.maximum(weights[rows], least[rows])
         histories = Histories(self.timeline, u[rows], steps[rows], new_keys(self.random, len(rows)))
         weights *= self._survival(histories)
         kept = weights != 0
-        return Failures(histories[kept], weights[kept], np.isnan(g[rows][kept]), size, 2 * usual)
+        return Failures(histories[kept], weights[kept], np.isnan(g[rows][kept]), size, 1.5 * usual)
 
     def _usual_weights(self, steps: Indices, weights: Array) -> Array:
-        """For each step, the median among the failures of its cell; 0 if there are none."""
+        """For each step, a weight that few failures of its cell exceed; 0 if there are none."""
         cells = self.proposal.cell_of[steps]
         usual = np.zeros(len(self.proposal.cells))
         for number in np.unique(cells):
-            usual[number] = np.median(weights[cells == number])
+            own = weights[cells == number]
+            usual[number] = min(1.5 * own.mean(), np.quantile(own, 0.85))
         return np.asarray(usual[self.proposal.cell_of])
 
     def _survival(self, histories: Histories) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from reliability.evaluator import Evaluator
 from reliability.messages import codes_of, warning
-from reliability.periods.components import components_of
+from reliability.periods.components import components_of, has_series_modes, modes_of
 from reliability.periods.curves import COMMON, Years
 from reliability.periods.failures import Failures
 from reliability.periods.histories import Timeline
@@ -47,8 +47,8 @@ class Study:
         self.plain: Failures | None = None
         self._histories: dict[bool, list[dict[str, Any]]] = {False: [], True: []}
         self._is_curve = False
-        is_system = isinstance(problem.limit_state, System)
-        self._kept = min(_LIKELIEST_CALLS, budget // 10) + is_system * _COMPONENTS_SHARE * budget
+        has_parts = isinstance(problem.limit_state, System) or has_series_modes(problem)
+        self._kept = min(_LIKELIEST_CALLS, budget // 10) + has_parts * _COMPONENTS_SHARE * budget
 
     def run(self, years: Years | None = None) -> None:
         """For Pf alone, or else for each of the `years`."""
@@ -80,7 +80,7 @@ class Study:
         return self.plain if plain.cov < weighted.cov or weighted.value > 0.9 else self.weighted
 
     def result(self, method: str) -> Result:
-        found, components = self.found, None
+        found, components, modes = self.found, None, []
         status, told = judged(found, self.target_cov)
         total = None if found is None else found.probability()
         likeliest = Likeliest(self.survey)
@@ -90,7 +90,10 @@ class Study:
             if isinstance(system := self.problem.limit_state, System):
                 with self._step("components", "to see which fail in the histories that do"):
                     components = components_of(system, found, self.survey)
-            told += [] if found.is_plain else self._on_the_survey()
+            elif has_series_modes(self.problem):
+                with self._step("failure modes", "to see which branch of g fails first"):
+                    modes = modes_of(found, self.survey, total.value)
+            told += [] if found.is_plain or total.value > COMMON else self._on_the_survey()
         interval = None if total is None or status == "not_converged" else total.interval
         if status == "sampled" and not _AGAINST_AN_INTERVAL.isdisjoint(codes_of(told)):
             status, interval = "approximate", None
@@ -111,6 +114,7 @@ class Study:
                 "route": "plain histories" if is_plain else "first failure",
                 "steps": self.steps,
                 "regions": likeliest.regions,
+                **({"modes": modes} if modes else {}),
             },
         )
         return result if components is None else components.added_to(result)
@@ -143,7 +147,7 @@ class Study:
             if years is None:
                 return shortfall_of_pf(found, self._aim)
             proposal.favour(needs := years.needs(found))
-            return float(needs.max())
+            return years.shortfall(needs)
 
         def adapt(found: Failures) -> None:
             if found.samples > 1.5 * fitted[-1]:
@@ -173,7 +177,7 @@ class Study:
             """Beta needs survivors as well as failures."""
             survivors = max(found.samples - len(found.weights), 1)
             needed = min(1 / (5 * (self._aim or 1)) ** 2 / survivors, _MOST_PLAIN / found.samples)
-            annual = 0.0 if years is None else float(years.needs(found).max())
+            annual = 0.0 if years is None else years.shortfall(years.needs(found))
             return max(shortfall_of_pf(found, self._aim), needed, annual)
 
         rounds = Rounds(Forwards(self.timeline, self.random))

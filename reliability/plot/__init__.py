@@ -3,6 +3,7 @@
 from reliability.plot.contours import surface
 from reliability.plot.estimates import comparison, fragility
 from reliability.plot.histories import convergence
+from reliability.plot.lives import lifetime
 from reliability.plot.shares import importance
 
-__all__ = ["comparison", "convergence", "fragility", "importance", "surface"]
+__all__ = ["comparison", "convergence", "fragility", "importance", "lifetime", "surface"]

@@ -144,12 +144,12 @@ def fragility(
         ax.axhline(target, color=GREY, ls="--", lw=1, label=f"target: β = {target_beta:g}")
     ax.set_xlabel(sweep.name, **LITERAL)
     ax.locator_params(axis="x", nbins=6)
-    _add_beta_scale(ax)
+    add_beta_scale(ax)
     add_legend(ax)
     return ax
 
 
-def _add_beta_scale(ax: "Axes") -> None:
+def add_beta_scale(ax: "Axes") -> None:
     """Round values of beta on the right, at their probabilities."""
     from matplotlib.ticker import MaxNLocator, NullLocator
 

@@ -57,7 +57,7 @@ def monte_carlo(
     if target_cov == "auto":
         target_cov = _DEFAULT_TARGET_COV if max_calls is None else None
     target = None if target_cov is None else check_fraction("target_cov", target_cov)
-    if problem._varies:
+    if problem.varies:
         if sampler != "plain":
             raise ProblemError(f'The histories of a period take sampler="plain", not {sampler!r}.')
         return _over_a_period(problem, seed, max_calls or default_budget(problem), target)

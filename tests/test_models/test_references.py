@@ -12,6 +12,7 @@ from tests.chance import ERRORS
 from tests.references import (
     COLLAPSE_REFERENCES,
     FRAGILITY_MODELS,
+    LIFETIME_MODELS,
     PLANE_MODELS,
     REFERENCES,
     SYSTEM_MODELS,
@@ -35,6 +36,7 @@ def test_every_bundled_model_has_a_reference_and_a_summary():
         *PLANE_MODELS,
         *FRAGILITY_MODELS,
         *SYSTEM_MODELS,
+        *LIFETIME_MODELS,
     }
     assert all(summary_line(path).endswith(".") for path in bundled_models().values())
 
