@@ -47,7 +47,7 @@ def test_the_curves_in_json_and_in_files(ferel, tmp_path):
     with open(tmp_path / "life.csv", newline="") as file:
         assert [float(row["annual"]) for row in csv.DictReader(file)] == found["annual"]
     page = (tmp_path / "life.html").read_text(encoding="utf-8")
-    assert "first missed in year 5" in page and "Annual Pf" in page and "every 1 year" in page
+    assert "first missed in year 5" in page and "Annual Pf" in page and "every year" in page
     assert "<svg" in (tmp_path / "life.svg").read_text(encoding="utf-8")
 
 
