@@ -10,6 +10,7 @@ import femcore as fe
 from coupling.limit_state import FELimitState
 from coupling.report.formulas import MOST_KINDS, Formulas, options, responses, terms
 from coupling.report.markup import Blocks, facts, fold, number, span, tag
+from coupling.report.pictures import optional
 from coupling.report.subject import Subject
 from femcore import Expression
 from femcore.extension import Op, Scalar, is_nonlinear_history, linear
@@ -29,7 +30,7 @@ Named = dict[str, object]
 
 def definition(subject: Subject, governing: str = "") -> Blocks:
     problem = subject.problem
-    derived = _derived(subject)
+    derived = optional("the wording of the limit state", lambda: _derived(subject))
     words = problem.failure.strip()
     rows: list[tuple[str, Any]] = [("Failure", words)] if words else []
     if words and sum(len(text) for block in derived for text in block.itertext()) > LONGEST_SOURCE:

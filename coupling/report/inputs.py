@@ -18,7 +18,7 @@ from femcore.extension import Element, Item, Sample, evaluated, parameter_names
 from reliability.errors import listing
 from reliability.vectors import group_names
 
-DIGITS = 6
+DIGITS, FEW = 6, 3
 MOST_ROWS = 12  # beyond it, items that differ only in their figures share a row
 LONGEST_FORMULA, LONGEST_LIST = 50, 8
 SPACE = "\N{NO-BREAK SPACE}"
@@ -87,10 +87,10 @@ class _Writer:
         values = (self._value(name, [item.values[name] for item in group]) for name in first.values)
         places = [place for item in group for place in item.places]
         repeated = len(set(places)) < len(places) and len(group) > 1
-        is_all = 1 < self._elements == len({p for p in places if isinstance(p, Element)})
+        is_all = FEW < self._elements == len({p for p in places if isinstance(p, Element)})
         where = f"all {self._elements:,} elements" if is_all else cite(places, sample)
         where += " (on some more than once)" * repeated
-        return [first.kind, ", ".join(values), where]
+        return [first.kind, "; ".join(values), where]
 
     def _value(self, name: str, values: list[Any]) -> str:
         first, name = values[0], name.replace("_", " ")

@@ -96,7 +96,7 @@ def _modes(subject: Subject) -> Iterator[tuple[Mapping[str, Any], list[Scalar | 
 def governing(subject: Subject, cases: Sequence[Case], ranked: Ranking) -> str:
     """In a few words; nothing if there is no choice."""
     said = []
-    if len(ranked.places) > 1:
+    if len(ranked.places) > 1 and ranked.places[0][1] > _elsewhere(subject, cases):
         parts, size = ranked.places[0]
         said.append(f"{cite(parts, Sample(cases[0].points[MEAN]))}, with {share(size)} of Pf")
     checks = {name: subject.components[name] for name in subject.checks}
@@ -108,6 +108,18 @@ def governing(subject: Subject, cases: Sequence[Case], ranked: Ranking) -> str:
     return text and f"{text[0].upper()}{text[1:]}."
 
 
+def _elsewhere(subject: Subject, cases: Sequence[Case]) -> float:
+    """The largest share of a check that belongs to no member, such as one of sway buckling."""
+    limits = {name: limit for case in cases for name, limit in case.limits.items()}
+    sizes = [
+        subject.components[name].details["share"]
+        for name in subject.checks
+        if name not in limits or not parts_in(limits[name].expression)
+    ]
+    sizes += [each["share"] for each, branches in _modes(subject) if not _parts(branches)]
+    return max([0.0, *sizes])
+
+
 def _is_one_to_one(subject: Subject, ranked: Ranking) -> bool:
     """Whether the components are the members, by name, so that one table serves for both."""
     return {parts[0].name for parts, _ in ranked.places} == set(subject.components)
@@ -115,7 +127,7 @@ def _is_one_to_one(subject: Subject, ranked: Ranking) -> bool:
 
 def where_it_fails(subject: Subject, cases: Sequence[Case], ranked: Ranking) -> Blocks:
     rest = _components(subject) if subject.components else _mode_table(subject)
-    if len(ranked.places) < 2:
+    if len(ranked.places) < 2 or ranked.places[0][1] < NEGLIGIBLE:
         return rest
     sample = Sample(cases[0].points[MEAN])
     shares: dict[Part, float] = {}

@@ -65,10 +65,12 @@ def _introduction(subject: Subject, case: Case, point: str) -> str:
     of = f" of {next(iter(case.limits))}" if subject.components else ""
     if point == MEAN:
         lack = " The method found no design point." if subject.result else ""
-        return f"The structure is shown with every variable at its mean.{lack}"
+        median = ", or if it is discrete its median" * bool(subject.problem.discrete)
+        return f"The structure is shown with every variable at its mean{median}.{lack}"
     if subject.fragility:
         return f"The structure is shown at {point}, with every other variable at its mean."
-    text = f"The structure is shown at {point}{of}: the likeliest values at which it fails."
+    kind = "typical" if subject.problem.intervals or subject.problem.time else "the likeliest"
+    text = f"The structure is shown at {point}{of}: {kind} values at which it fails."
     if (time := subject.problem.time) is not None:
         years = (number(case.points[each][time]) for each in (point, MEAN))
         text += " That is at {} years; the mean is shown at {} years.".format(*years)
@@ -185,9 +187,7 @@ def overview(cases: Sequence[Case], text: str) -> Blocks:
     if not cases:
         return []
     first = cases[0]
-    which = f" This is the governing one of {len(cases):,}: that for {first.name}." * (
-        len(cases) > 1
-    )
+    which = f" This is the weightiest of {len(cases):,}: that for {first.name}." * (len(cases) > 1)
     blocks, shapes = _layout(first), list[object]()
     for case in cases[:MOST_DRAWN]:
         parts = cited(case.model, text)

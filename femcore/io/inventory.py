@@ -73,8 +73,8 @@ def _properties(element: Element) -> Iterator[tuple[str, str, dict[str, Any]]]:
         values = {k.removeprefix("given_"): v for k, v in given.items() if _is_figure(v)}
         if element.kind == "joint":
             kind = "On the ground" if element.grounded else "Between meshes"
-            dry = () if "heads" in values else ("unit_weight",)
-            yield "Joints", kind, {k: v for k, v in values.items() if k not in dry}
+            idle = ("number",) if "heads" in values else ("number", "unit_weight")
+            yield "Joints", kind, {k: v for k, v in values.items() if k not in idle}
         else:
             yield "Other elements", type(element).__name__, values
 

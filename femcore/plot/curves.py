@@ -45,6 +45,7 @@ def load_path(
     else:
         peak, words = int(np.argmax(factors)), "largest load factor"
     _mark(ax, x[peak], factors[peak])
+    ax.locator_params(axis="x", nbins=5)  # long figures would run into each other
     title = f"Load path: {words} {figure_text(factors[peak])}"
     return caption(ax, title, _name(displacement, label), "Load factor")
 

@@ -278,6 +278,14 @@ def test_the_governing_member_leads_and_what_is_cited_is_numbered(tmp_path, monk
     assert len(page.headings) == len(set(page.headings)) > 15
 
 
+def test_no_member_governs_if_a_check_of_none_does(tmp_path, no_matplotlib):
+    static, checks, variables = hangers()
+    parts = {f"check {k}": coupling.FELimitState(static, g) for k, g in enumerate(checks)}
+    problem = rel.Problem(variables, rel.Series(parts, other=lambda P: 4 - P[0]))
+    coupling.write_report(tmp_path / "r.html", problem, rel.form(problem))
+    assert Page(tmp_path / "r.html").after("Governing").startswith("The check other, with 9")
+
+
 def test_the_modes_of_a_sampled_result_give_the_sensitivities_of_form(tmp_path, no_matplotlib):
     static, checks, variables = hangers()
     problem = rel.Problem(variables, coupling.FELimitState(static, fe.minimum(checks) + 0.2))
@@ -372,11 +380,11 @@ def test_a_shaken_wall_is_tabled_as_given_and_drawn_at_its_worst_instant(tmp_pat
     for row in (
         "Pressure|p = 2 p [8]|4 edges at x = 0, y = 0 to 3",
         "Traction|ty: a function of x and y",
-        "Elastic|E = 30000, nu = 0.2, density = 2.5|8 elements",
+        "Elastic|E = 30000; nu = 0.2; density = 2.5|8 elements",
         "To the ground|kx = 7|spring 8",
         f"Mass|mx = 0.4|node {top.index}",
         "Rayleigh|on the mass = 0.5",
-        "Record in x|step = 0.02, duration = 0.98, peak = 0.999574, scale = 3",
+        "Record in x|step = 0.02; duration = 0.98; peak = 0.999574; scale = 3",
     ):
         assert row in text
     worst = solution.times[solution.history(top.ux).argmax()]
