@@ -14,7 +14,7 @@ from coupling.report.markup import Blocks, Cell, fold, note, share, table, tag
 from coupling.report.pictures import picture
 from coupling.report.places import Part, cite, parts_in, parts_of
 from coupling.report.subject import Subject
-from femcore.extension import Sample, Scalar, draw_shares
+from femcore.extension import Op, Sample, Scalar, draw_shares, walk
 from reliability import Result
 from reliability.errors import listing
 from reliability.extension import share_text, source_text
@@ -200,4 +200,6 @@ def _mode_name(subject: Subject, name: str, branches: Sequence[Scalar | None]) -
         return name
     words = "; and ".join(in_words(each, subject.problem.names) for each in known)
     places = listing(dict.fromkeys(part.label for part in _parts(branches)), 4)
+    if any(node.op is Op.REQUIRE and node.data for node in walk(known)):  # a search along a member
+        return f"the peak within the length of {places}"
     return words if len(words) <= LONGEST_MODE or not places else f"a check of {places}"

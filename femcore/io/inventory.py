@@ -137,8 +137,8 @@ def _stated(model: Model, statement: Statement) -> Item:
         elif isinstance(default, Default) or not _is_same(value, default):
             values[name] = value
     if statement.call == "fix":
-        held = [way for way in DIRECTIONS if way in (values["directions"] or DIRECTIONS)]
-        return Item("Fixed", {"in": ", ".join(held)}, tuple(places))
+        held = [way for way in DIRECTIONS if way in values["directions"]]
+        return Item("Fixed", {"in": ", ".join(held) or "each direction that it has"}, tuple(places))
     if statement.call == "roller":
         values = {"angle": bound.arguments["angle"], **values}
     kind = "Settlement" if statement.call == "settle" else statement.call.replace("_", " ")
