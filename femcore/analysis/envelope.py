@@ -135,33 +135,62 @@ class Envelope(ResponseFunction):
         return np.concatenate([sample, self._table[cases[0, 0]]]), int(outputs[0, 0])
 
     def _coarse(self, row: Array, term: int, column: int) -> Iterator[Caveat]:
-        """Whether g is notably less between the given values of one position."""
+        """Whether g is notably less between the given values of one position, or on its route."""
         given = np.unique(self._table[:, column - len(self.inputs)])
         least = self._inner.values(row[None])[0, term]
-        if len(given) < 2 or not np.isfinite(least):
+        route = self._route(row, column)
+        if (len(given) < 2 and not route) or not np.isfinite(least):
             return
-        places, values = self._scanned(row, term, column, given)
+        places, values = self._scanned(row, term, column, self._places(given, route))
         miss, swing = least - values.min(), np.ptp(values)
         if miss <= _OF_SWING * swing or miss <= _OF_LEVERAGE * self._leverage(row, term):
             return
-        name = self._inner.inputs[column]
+        name, worst = self._inner.inputs[column], places[values.argmin()]
+        cure = "Give over= that position too, or closer ones."
+        if route and not given[0] <= worst <= given[-1]:
+            cure = (
+                f"The load is on its route from {name} = {route[0]:.6g} to {route[1]:.6g}, but "
+                f"over= covers {given[0]:.6g} to {given[-1]:.6g}. Cover it all, or if the load "
+                "can stand only there, call model.accept('coarse-positions')."
+            )
         yield Caveat(
             "coarse-positions",
             f"The values of {name} miss the worst position: g is {least:.4g} at {name} = "
-            f"{row[column]:.6g}, but {values.min():.4g} at {places[values.argmin()]:.6g}. "
-            "Give over= that position too, or closer ones.",
+            f"{row[column]:.6g}, but {values.min():.4g} at {worst:.6g}. {cure}",
         )
 
-    def _scanned(self, row: Array, term: int, column: int, given: Array) -> tuple[Array, Array]:
-        """Between the `given` values, as closely as is quick, and then round the least."""
+    def _route(self, row: Array, column: int) -> tuple[float, float] | None:
+        """The range of one input in which some load that moves evenly with it is on its route."""
+        if not (routes := self._structure.remarks.routes):
+            return None
+        rows, wanted = np.tile(row, (3, 1)), [value for route in routes for value in route]
+        rows[:, column] = 0.0, 1.0, 2.0
+        found = np.array([self._inner._at(each)(wanted) for each in rows])
+        (start, second, third), lengths = found[:, ::2], found[0, 1::2]
+        speed = second - start
+        even = (speed != 0) & np.isclose(third - second, speed, atol=0) & np.isfinite(lengths)
+        ends = np.array([-start, lengths - start])[:, even] / speed[even]
+        return (float(ends.min()) + 0.0, float(ends.max()) + 0.0) if ends.size else None
+
+    def _places(self, given: Array, route: tuple[float, float] | None) -> Array:
+        """Between the `given` values as closely as is quick, and on the rest of the route."""
+        count = int(min(_SCAN, _SCAN_SECONDS / self._inner.cost))
+        between = np.linspace(given[:-1], given[1:], max(2, count // len(given)) + 1)
+        places = np.union1d(given, between)
+        if route is None:
+            return places
+        more, step = np.linspace(*route, max(count, _ZOOM), retstep=True)
+        gaps = np.diff(places, prepend=-np.inf, append=np.inf)[np.searchsorted(places, more)]
+        return np.union1d(places, more[gaps > 2 * step])
+
+    def _scanned(self, row: Array, term: int, column: int, places: Array) -> tuple[Array, Array]:
+        """At the `places`, and then round the least."""
 
         def along(places: Array) -> Array:
             rows = np.tile(row, (len(places), 1))
             rows[:, column] = places
             return self._inner.values(rows)[:, term]
 
-        parts = max(2, int(min(_SCAN, _SCAN_SECONDS / self._inner.cost)) // len(given))
-        places = np.unique(np.linspace(given[:-1], given[1:], parts + 1))
         values = along(places)
         best = int(np.nan_to_num(values, nan=np.inf).argmin())
         close = np.linspace(places[max(best - 1, 0)], places[min(best + 1, len(places) - 1)], _ZOOM)

@@ -9,7 +9,7 @@ from femcore.elements.member import Bar, Member, distance
 from femcore.elements.span import COUPLE, FORCE, Prestress, Singularity, SpanLoad, trapezoid
 from femcore.elements.spring import STIFFNESS_NAMES, STRENGTH_NAMES, Spring
 from femcore.errors import ModelError, check_choice
-from femcore.expressions.expression import Expression, Scalar, is_zero
+from femcore.expressions.expression import Expression, Scalar, is_zero, linear
 from femcore.materials.material import Material
 from femcore.materials.one_way import SIGNS
 from femcore.materials.plasticity import checked_hardening
@@ -281,6 +281,7 @@ class Framing(ModelBase):
             forces = (dof(node, UX), share * fx), (dof(node, UY), share * fy)
             loading.nodal += [(number, force) for number, force in forces if not is_zero(force)]
         self._remarks.positions.append(at)
+        self._remarks.routes.append((at, linear((1.0, member.length) for member in members)))
 
     @edit
     def temperature(

@@ -105,6 +105,8 @@ class Remarks:
     # Each call that acts on edges, with those on which it does something.
     selections: list[tuple[str, Sequence[Edge]]] = field(default_factory=list)
     positions: list[Scalar] = field(default_factory=list)  # of loads along members and routes
+    # For each moving load, its distance along its route and the route's length.
+    routes: list[tuple[Scalar, Scalar]] = field(default_factory=list)
 
     def select(self, call: str, edges: Sequence[Edge]) -> None:
         if edges:
@@ -112,4 +114,4 @@ class Remarks:
 
     def snapshot(self) -> "Remarks":
         lists = self.waters[:], self.even_loads[:], self.selections[:], self.positions[:]
-        return Remarks(self.default_gravity, *lists)
+        return Remarks(self.default_gravity, *lists, self.routes[:])

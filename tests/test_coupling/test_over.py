@@ -191,7 +191,10 @@ def test_coarse_positions_are_warned_of():
     assert text.code == "coarse-positions" and "at x = 4, but" in text
     assert codes(simple_span([0, 10])) == ["coarse-positions"]
     assert codes(simple_span([0, 4.8, 10])) == []  # 0.16 % is missed
-    assert codes(simple_span([1, 2])) == []  # the range is the user's
+    for short in ([1, 2], [3], np.linspace(0, 1, 21), [100, 120], np.linspace(0, 1e4, 11)):
+        assert codes(simple_span(short)) == ["coarse-positions"]
+    assert "route from x = 0 to 10" in form(Problem(VARIABLES, simple_span([0, 1]))).warnings[0]
+    assert codes(simple_span([5])) == codes(simple_span([0, 2.5, 5])) == []  # the worst is there
     small = VARIABLES | {"P": Normal(mean=0.01, std=0.001)}
     assert codes(simple_span([0, 4, 8, 10]), small) == []
     parked = simple_span([0, 4, 8, 10])
