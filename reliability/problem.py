@@ -29,6 +29,7 @@ from reliability.function import LimitState
 from reliability.labels import aligned, as_mapping, by_entry, by_label, is_series
 from reliability.limit_state import Bindable, BoundLimitState
 from reliability.messages import years
+from reliability.period_slips import on_renewals
 from reliability.schedule import check_correlations, read_schedule
 from reliability.system_record import SystemRecord
 from reliability.systems import Standalone, System, SystemComponent
@@ -76,6 +77,7 @@ class Problem:
     # of a system's components. Searches for several regions start from them too.
     _known_points: tuple[Array, ...] = ()
     _wrappers: tuple[Wrapper, ...] = ()
+    _case_notes: tuple[str, ...] = ()  # if it is only one load case of its period
     _record: SystemRecord | None = None  # while a method runs on a system
 
     @checked_keywords
@@ -118,6 +120,7 @@ class Problem:
         coupled = normal_correlation(self.correlations, random, correlation_space)
         self.transformation: Transformation = Nataf(self.distributions, *coupled)
         self._variable_warnings = _judge_variables(self, {**random, **self.constants})
+        self._variable_warnings += on_renewals(schedule.period, renewed) if schedule else ()
         bindable = limit_state if isinstance(limit_state, Bindable) else LimitState(limit_state)
         if time and isinstance(bindable, SystemComponent) and not bindable.uses([time]):
             raise ProblemError(
@@ -220,12 +223,14 @@ class Problem:
         timing: dict[str, Any] = {"period": self.period, "time": self.time}
         problem = Problem(merged, chosen, pairs, correlation_space=self.correlation_space, **timing)
         problem.descriptions, problem.units = self.descriptions, self.units
+        problem._case_notes = self._case_notes
         problem.failure = self.failure if limit_state is None else ""
         return problem.wrapped(*self._wrappers) if limit_state is None else problem
 
     def caveats(self, x: Array) -> list[str]:
         """Warnings and notes on the variables, and on the limit state at the physical point `x`."""
         texts = [text for each in self.distributions for text in each._caveats]
+        texts += self._case_notes
         return [*dict.fromkeys(texts + self._variable_warnings), *self.bound.caveats(x)]
 
     def _tail_caveats(self, beta: float, design_point_u: Array | None) -> list[str]:

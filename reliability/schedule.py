@@ -21,20 +21,23 @@ _ROUNDING = 1e-9  # of the period
 
 
 class Schedule:
-    """A step ends wherever a variable is renewed, or each year if none is.
+    """A step ends wherever a variable is renewed. With a time, none is longer than a year.
 
     Attributes:
         period: Its length.
         renewed: The renewed variables, by name.
         time: The name that takes the time at the end of each step, if any.
         ends: The time at the end of each step.
-        intervals: The distinct intervals of renewal, from the longest.
+        intervals: The distinct intervals of renewal, from the longest. If all are over a year and
+            there is a time, the last is a year, at which nothing is drawn.
         draws: For each of these, the number of the draw that holds in each step.
     """
 
     def __init__(self, period: float, renewed: Mapping[str, Renewed], time: str | None) -> None:
         self.period, self.renewed, self.time = period, dict(renewed), time
         self.intervals = sorted({each.interval for each in renewed.values()}, reverse=True)
+        if time and self.intervals and self.intervals[-1] > 1:
+            self.intervals.append(1.0)
         self.ends = _ends(period, self.intervals or [1.0 if time else period])
         middles = self.ends - np.diff(self.ends, prepend=0.0) / 2
         self.draws: list[Indices] = [(middles / each).astype(np.intp) for each in self.intervals]
@@ -114,6 +117,6 @@ def _ends(period: float, intervals: list[float]) -> Array:
         raise ProblemError(
             f"A period has at most {MOST_STEPS:,} steps, not {count:,.0f}. Give the fastest load "
             "as its maximum over a longer interval, such as daily.maximum(365).every(1). Periods "
-            "and intervals are in years."
+            "and intervals are in years, and with time= a step is at most a year."
         )
     return np.asarray(ends, dtype=np.float64)

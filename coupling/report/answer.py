@@ -15,7 +15,7 @@ from coupling.report.lifetime import lifetime_verdict
 from coupling.report.markup import Blocks, Cell, note, number, table, tag
 from coupling.report.pictures import picture
 from coupling.report.subject import Subject, method_name
-from coupling.report.verdict import judge
+from coupling.report.verdict import is_one_case, judge
 from reliability import Result, plot
 from reliability.extension import as_message, sort_messages
 
@@ -23,6 +23,9 @@ from reliability.extension import as_message, sort_messages
 def answer(subject: Subject, governing: str = "") -> Blocks:
     result = subject.result
     lead, *rest = _at_the_mean(subject) if result is None else _in_words(result)
+    if is_one_case(result):
+        lead = f"In this load case alone, {lead[0].lower()}{lead[1:]}"
+        rest.insert(0, "The structure's Pf in the period is at least that of the case.")
     if subject.compared:
         rest.append("This is the reference, with which the methods below are compared.")
     blocks = [tag("p", lead, kind="lead"), tag("p", " ".join(rest))]

@@ -43,7 +43,10 @@ def definition(subject: Subject, governing: str = "") -> Blocks:
 def _period(subject: Subject) -> str:
     period = subject.problem.period
     if period is not None:
-        return f"{number(period)} year{'s' * (period != 1)}. Failure at any time in it counts."
+        counts = "Failure at any time in it counts."
+        if subject.problem._case_notes:
+            counts = "Only failure at the instant of this load case counts."
+        return f"{number(period)} year{'s' * (period != 1)}. {counts}"
     if subject.fragility:
         rate = " The rate is for one year." if subject.fragility.hazard else ""
         return f"None: each Pf is for one event with that {subject.fragility.name}.{rate}"

@@ -48,11 +48,18 @@ def judge(result: Result | None, target_beta: float) -> Verdict:
     return found._replace(source=target_beta.source) if isinstance(target_beta, Target) else found
 
 
+def is_one_case(result: Result | None) -> bool:
+    """Whether it is of a case of Turkstra's rule, and so only bounds Pf from below."""
+    return result is not None and "lower-bound" in result.codes
+
+
 def _judged(result: Result | None, beta: float) -> Verdict:
     pf = float(ndtr(-beta))
 
     def undecided(reason: str) -> Verdict:
-        return Verdict(beta, pf, "undecided", _leaning(result, pf), reason)
+        leans = _leaning(result, pf)
+        leans = None if leans == "met" and is_one_case(result) else leans
+        return Verdict(beta, pf, "undecided", leans, reason)
 
     if result is None:
         return undecided("One analysis at the mean gives no probability.")
@@ -62,6 +69,11 @@ def _judged(result: Result | None, beta: float) -> Verdict:
         return undecided("The estimate is an approximation that sampling has not confirmed.")
     lower, upper = result.interval
     allowed = f"the Pf of {number(pf, 3)} that the target allows"
+    if is_one_case(result) and lower <= pf:
+        return undecided(
+            "One load case only bounds Pf from below, so it cannot show that a target is met. "
+            "Use auto on the problem with its renewed loads."
+        )
     if not (upper <= pf or lower > pf):
         return undecided(f"The 95 % interval includes {allowed}. More calls may decide it.")
     if result.warnings:

@@ -12,6 +12,7 @@ from reliability.automatic import settings
 from reliability.checks import check_count, check_fraction, check_number, checked_keywords
 from reliability.errors import ProblemError, listing
 from reliability.messages import as_message, note, sort_messages, warning, years
+from reliability.period_slips import on_lasting_maxima
 from reliability.periods.curves import Curves, Years
 from reliability.periods.histories import Flags
 from reliability.periods.study import Study
@@ -158,7 +159,11 @@ def lifetime(
     estimate, latest, earliest = (_first_above(plan.times, each, limit) for each in judged.T)
     own = [each for each in map(as_message, result.notes) if each.code != "short-of-target"]
     rough = _on_precision(plan, found, cov) if result.pf > 0 else []
-    warnings, notes = sort_messages([*result.warnings, *rough, *own])
+    lasting = {
+        n: d for n, d in zip(problem.names, problem.distributions) if n not in problem.intervals
+    }
+    held = on_lasting_maxima(study.timeline.schedule.period, lasting)
+    warnings, notes = sort_messages([*result.warnings, *held, *rough, *own])
     return Lifetime(
         period=study.timeline.schedule.period,
         times=tuple(plan.times.tolist()),

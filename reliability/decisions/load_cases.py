@@ -25,7 +25,7 @@ def turkstra(problem: Problem) -> dict[str, Problem]:
         problem: One with a `period` and renewed variables, whose intervals nest.
 
     Returns:
-        An ordinary problem without a period, which any method takes, for each leading load.
+        For each leading load, an ordinary problem of the same period, which any method takes.
 
     Examples:
         >>> from reliability import Gumbel
@@ -45,7 +45,8 @@ def turkstra(problem: Problem) -> dict[str, Problem]:
 
 
 def _check_rule_applies(problem: Problem, schedule: Schedule) -> None:
-    spans = [schedule.period, *(min(each, schedule.period) for each in schedule.intervals)]
+    intervals = sorted(set(problem.intervals.values()), reverse=True)
+    spans = [schedule.period, *(min(each, schedule.period) for each in intervals)]
     for longer, shorter in zip(spans, spans[1:]):
         if not math.isclose(longer / shorter, round(longer / shorter), rel_tol=1e-9):
             raise ProblemError(
@@ -71,7 +72,7 @@ def _case(problem: Problem, schedule: Schedule, leader: str) -> Problem:
             laws[name], span = laws[name].maximum(round(span / interval)), interval
     laws[leader] = _as_leader(laws[leader], leader, schedule.period)
     instant = copy.copy(problem)
-    instant.period = instant.time = None
+    instant.time, instant._case_notes = None, laws[leader]._caveats[-1:]
     if problem.time is not None:
         instant.variables = {**problem.variables, problem.time: schedule.instants()}
     return instant.replace(variables=laws)

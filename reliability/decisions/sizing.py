@@ -21,6 +21,10 @@ from reliability.standards import check_target
 DesignStatus = Literal["confirmed", "approximate", "out_of_range", "not_converged"]
 _LARGEST_TARGET = 30  # Pf underflows not far beyond
 _WIDE_INTERVAL = 0.2  # of beta, from end to end
+_ONE_CASE = (
+    " That is for one load case, whose beta is too high, so whether the structure meets the "
+    "target is undecided. Design the problem with its renewed loads."
+)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -106,6 +110,9 @@ def design(
     search = TargetSearch(variation, find_method(method), options, target)
     last = search.find(low, high)
     status, message = _no_answer(search, name) if last is None else _answer(search, name, last)
+    if problem._case_notes:
+        status = "approximate" if status == "confirmed" else status
+        message += _ONE_CASE
     value = last if status in ("confirmed", "approximate") else None
     values, results = zip(*sorted(search.runs.items()))
     relevant = zip(values, results) if last is None else [(last, search.runs[last])]

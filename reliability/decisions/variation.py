@@ -114,7 +114,8 @@ def _moved(law: Distribution, hold: Hold, mean: float) -> Distribution:
     base = stated(law)
     if hold == "cov" and mean == 0:
         raise ProblemError("a CoV cannot be held at a mean of 0. Change the range, or hold std.")
-    return with_moments(law, mean, base.cov * abs(mean) if hold == "cov" else base.std)
+    moved = with_moments(law, mean, base.cov * abs(mean) if hold == "cov" else base.std)
+    return moved._set(_draws=law._draws)
 
 
 def stated(distribution: Distribution) -> Distribution:

@@ -43,6 +43,7 @@ class Distribution(ABC):
     support: tuple[float, float] = (-math.inf, math.inf)
     is_discrete = False
     _given_cov = False  # whether the CoV, not the deviation, stays when a study moves the mean
+    _draws = 1.0  # of which `maximum` made it the greatest
     meaning = ""
     source = ""
     _caveats: tuple[str, ...] = ()  # doubts about what it stands for, which every result repeats
@@ -96,7 +97,7 @@ class Distribution(ABC):
         """
         from reliability.distributions.truncated import Truncated
 
-        return Truncated(self, lower, upper)
+        return Truncated(self, lower, upper)._set(_draws=self._draws)
 
     def maximum(self, n: float) -> "Distribution":
         """The greatest of `n` independent draws, F^n. `n` may be fractional.
@@ -108,7 +109,7 @@ class Distribution(ABC):
         """
         if (n := check_positive("The number of draws", n)) == 1:
             return self
-        return self._maximum(n)._derived_from(self)
+        return self._maximum(n)._derived_from(self)._set(_draws=n * self._draws)
 
     @checked_keywords
     def every(self, interval: float, *, present: float = 1.0) -> "Distribution":
@@ -164,7 +165,8 @@ class Distribution(ABC):
 
     def _derived_from(self, other: "Distribution") -> Self:
         """For a new distribution: it keeps what is said of the one that it was made from."""
-        return self._set(_given_cov=other._given_cov, source=other.source, _caveats=other._caveats)
+        self._set(_given_cov=other._given_cov, _draws=other._draws)
+        return self._set(source=other.source, _caveats=other._caveats)
 
     def _reach(self, sign: int) -> float:
         """How far, as a normal score, the lower tail (-1) or the upper (1) is mapped rightly."""
@@ -206,7 +208,7 @@ class Distribution(ABC):
         raise AttributeError("A distribution cannot be changed. Make a new one.")
 
     def __eq__(self, other: object) -> bool:
-        wording = dict.fromkeys(("_given_cov", "meaning", "source", "_caveats"))
+        wording = dict.fromkeys(("_given_cov", "_draws", "meaning", "source", "_caveats"))
         return type(self) is type(other) and vars(self) | wording == vars(other) | wording
 
     def __hash__(self) -> int:

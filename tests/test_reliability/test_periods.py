@@ -302,7 +302,7 @@ def test_turkstra_gives_the_published_cases_as_lower_bounds():
     assert {name: each.pf for name, each in found.items()} == pytest.approx(
         {"Q": 2.554e-3, "W": 2.284e-3}, rel=1e-3
     )
-    assert cases["Q"].period is None and "lower-bound" in found["Q"].codes
+    assert found["Q"].period == 50 and "lower-bound" in found["Q"].codes
 
 
 def test_turkstra_stays_a_bound_with_decay_and_like_intervals():
