@@ -55,6 +55,7 @@ nav:
       - how-to/bridge.md
       - how-to/lifetime.md
       - how-to/design.md
+      - how-to/data.md
       - how-to/fragility.md
       - how-to/pictures.md
       - how-to/reports.md

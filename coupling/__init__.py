@@ -7,6 +7,7 @@ from coupling.version import __version__
 
 if TYPE_CHECKING:
     from coupling.cache.sqlite import CacheError
+    from coupling.data_file import read_values
     from coupling.hazard_file import read_hazard
     from coupling.limit_state import FELimitState
     from coupling.random_field import RandomField
@@ -20,6 +21,7 @@ __all__ = [
     "__version__",
     "configured",
     "read_hazard",
+    "read_values",
     "write_report",
 ]
 
@@ -30,6 +32,7 @@ _HOMES = {
     "RandomField": "coupling.random_field",
     "configured": "coupling.running",
     "read_hazard": "coupling.hazard_file",
+    "read_values": "coupling.data_file",
     "write_report": "coupling.report.page",
 }
 

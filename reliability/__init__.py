@@ -23,9 +23,11 @@ from reliability.distributions.discrete import Discrete
 from reliability.distributions.extreme import Exponential, Frechet, Gumbel, GumbelMin, Weibull
 from reliability.distributions.from_scipy import FromScipy
 from reliability.distributions.gamma import Gamma
+from reliability.distributions.gev import GEV
 from reliability.distributions.normal import Lognormal, Normal
 from reliability.distributions.uniform import Uniform
 from reliability.errors import LimitStateError, ProblemError
+from reliability.fitting.fit import Fit, fit
 from reliability.function import LimitState
 from reliability.kriging.active_learning import active_learning
 from reliability.method import METHODS
@@ -47,12 +49,14 @@ from reliability.surfaces.weighted_radii import weighted_radii_rsm
 from reliability.systems import Parallel, Series
 
 __all__ = [
+    "GEV",
     "METHODS",
     "Beta",
     "Design",
     "Discrete",
     "Distribution",
     "Exponential",
+    "Fit",
     "Fragility",
     "Frechet",
     "FromScipy",
@@ -80,6 +84,7 @@ __all__ = [
     "classical_rsm",
     "design",
     "directional_sampling",
+    "fit",
     "form",
     "fragility",
     "hermite_rsm",

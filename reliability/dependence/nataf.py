@@ -105,6 +105,6 @@ def _stacked(neighbours: list[tuple[int, Distribution]]) -> RowsOfFamily:
     """One distribution whose parameters are columns, with a row for each variable."""
     start, first = neighbours[0]
     stack = object.__new__(type(first))
-    for name in vars(first):
+    for name in vars(first).keys() & {"mean", "std", "mu", "sigma"}:
         vars(stack)[name] = np.array([[vars(each)[name]] for _, each in neighbours])
     return slice(start, start + len(neighbours)), stack

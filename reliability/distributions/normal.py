@@ -1,6 +1,7 @@
 """The normal and lognormal distributions, whose maps to standard space need no probabilities."""
 
 import math
+from collections.abc import Iterable
 from typing import Self
 
 import numpy as np
@@ -8,7 +9,9 @@ from scipy.special import ndtr
 
 from reliability.arrays import Array
 from reliability.checks import check_number, check_positive, checked_keywords
-from reliability.distributions.base import LOG_ROOT_TWO_PI, MomentFamily, normal_score
+from reliability.distributions.base import LOG_ROOT_TWO_PI, Distribution, MomentFamily, normal_score
+from reliability.distributions.predictive import SOURCE, exact_values, predict
+from reliability.distributions.student import LogStudent, Student
 from reliability.errors import ProblemError
 
 
@@ -31,6 +34,21 @@ class Normal(_FromScore):
         std: The standard deviation.
         cov: The coefficient of variation, in place of `std`.
     """
+
+    @classmethod
+    @checked_keywords
+    def from_tests(cls, values: Iterable[float], cov: float | None = None) -> Distribution:
+        """The next value after a few tests, by EN 1990 Annex D: Student's, unless `cov` is known.
+
+        Args:
+            values: The results of the tests.
+            cov: The population's coefficient of variation, if it is known beforehand.
+        """
+        x = exact_values(values)
+        known = None if cov is None else check_positive("cov", cov) * abs(x.sum()) / max(len(x), 1)
+        location, scale, degrees, meaning = predict(x, known, "normal")
+        law = Student(location, scale, degrees) if cov is None else cls(mean=location, std=scale)
+        return law._set(meaning=meaning, source=SOURCE)
 
     def fill(self, out: Array, rng: np.random.Generator) -> None:
         rng.standard_normal(out=out)
@@ -85,6 +103,27 @@ class Lognormal(_FromScore):
     def from_median(cls, *, median: float, sigma: float) -> Self:
         """From the `median` of X and the standard deviation `sigma` of log X."""
         return cls.from_log(mu=math.log(check_positive("median", median)), sigma=sigma)
+
+    @classmethod
+    @checked_keywords
+    def from_tests(cls, values: Iterable[float], cov: float | None = None) -> Distribution:
+        """The next value after a few tests, by EN 1990 Annex D. Without `cov` it has no mean.
+
+        Args:
+            values: The results of the tests.
+            cov: The population's coefficient of variation, if it is known beforehand.
+
+        Examples:
+            >>> round(Lognormal.from_tests([31.2, 35.8, 28.9, 38.4, 33.1]).quantile(0.05), 3)
+            25.664
+        """
+        x = exact_values(values)
+        if (x <= 0).any():
+            raise ProblemError(f"A lognormal value is above zero, and {x.min():g} is not.")
+        known = None if cov is None else cls(mean=1, cov=cov).sigma
+        mu, sigma, degrees, meaning = predict(np.log(x), known, "lognormal")
+        law = LogStudent(mu, sigma, degrees) if cov is None else cls.from_log(mu=mu, sigma=sigma)
+        return law._set(meaning=meaning, source=SOURCE)
 
     def fill(self, out: Array, rng: np.random.Generator) -> None:
         rng.standard_normal(out=out)

@@ -4,6 +4,15 @@ from reliability.plot.contours import surface
 from reliability.plot.estimates import comparison, fragility
 from reliability.plot.histories import convergence
 from reliability.plot.lives import lifetime
+from reliability.plot.paper import probability
 from reliability.plot.shares import importance
 
-__all__ = ["comparison", "convergence", "fragility", "importance", "lifetime", "surface"]
+__all__ = [
+    "comparison",
+    "convergence",
+    "fragility",
+    "importance",
+    "lifetime",
+    "probability",
+    "surface",
+]

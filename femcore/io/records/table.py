@@ -37,6 +37,7 @@ _STATEMENT = re.compile(r"\btime[ _]?step\s*[=:]\s*[\d.]", re.IGNORECASE)  # no 
 _WHOLE_OR_COMMA = re.compile(r'(?:[^,."]* )?[+-]?\d+(?:,\d+)?(?:[eE][+-]?\d+)?')
 _OPENS = re.compile(r'(?:^|[,;\t|]) ?"(?:[^"]|"")+$')
 _CLOSES = re.compile(r'(?:[^"]|"")*"(?:[,;\t|]|$)')
+_UNIT = re.compile(r"(?<=\d) [^\W\d]\S*$")
 _MOST_CELL_LINES = 10
 _SIGNS = str.maketrans({"\u2264": "<=", "\u2265": ">=", ",": "."})
 
@@ -236,6 +237,8 @@ def _likely_header(above: Sequence[Line]) -> Line | None:
 
 def _first_mixed_row(rows: Sequence[Sequence[str]], last: Line) -> int:
     counts = Counter(i for row in rows for i, cell in enumerate(row) if _is_value(cell))
+    if not counts and (bare := [[_UNIT.sub("", c) for c in row] for row in rows]) != rows:
+        return _first_mixed_row(bare, last)
     if not counts:
         raise last.error(f"no cell of {last.text!r:.60} is a number.")
     numeric = [i for i, count in counts.items() if 2 * count > max(counts.values())]

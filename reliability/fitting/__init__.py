@@ -1,0 +1,1 @@
+"""Distributions from data, by maximum likelihood."""
