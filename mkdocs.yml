@@ -56,6 +56,7 @@ nav:
       - how-to/lifetime.md
       - how-to/design.md
       - how-to/data.md
+      - how-to/existing-structure.md
       - how-to/fragility.md
       - how-to/pictures.md
       - how-to/reports.md
@@ -80,6 +81,7 @@ nav:
           - reference/random-fields.md
           - reference/periods.md
           - reference/standards.md
+          - reference/evidence.md
       - Methods:
           - reference/form-sorm.md
           - reference/sampling.md
@@ -106,6 +108,7 @@ nav:
       - theory/kriging.md
       - theory/auto.md
       - theory/periods.md
+      - theory/updating.md
       - theory/response-surfaces.md
       - theory/finite-elements.md
       - theory/bibliography.md

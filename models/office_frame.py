@@ -8,7 +8,7 @@ from coupling import FELimitState
 from reliability import Gamma, Gumbel, Normal, Problem, Series, standards
 
 fy, KR, KE, G, Q, S, W = fe.parameters("fy KR KE G Q S W")
-frame, members = fe.Model(), dict[str, fe.Expression]()
+frame, members = fe.Model(), dict[str, fe.Expression | float]()
 floors = [[frame.node(7 * i + 3.5 * j / 300, 3.5 * j) for i in range(3)] for j in range(4)]
 frame.fix(floors[0])
 

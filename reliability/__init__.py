@@ -17,8 +17,10 @@ from reliability.decisions import (
     sweep,
     turkstra,
 )
+from reliability.decisions.posterior_variables import Posterior, posterior
 from reliability.distributions.base import Distribution
 from reliability.distributions.beta import Beta
+from reliability.distributions.conditional import Conditional
 from reliability.distributions.discrete import Discrete
 from reliability.distributions.extreme import Exponential, Frechet, Gumbel, GumbelMin, Weibull
 from reliability.distributions.from_scipy import FromScipy
@@ -27,6 +29,7 @@ from reliability.distributions.gev import GEV
 from reliability.distributions.normal import Lognormal, Normal
 from reliability.distributions.uniform import Uniform
 from reliability.errors import LimitStateError, ProblemError
+from reliability.evidence import Likelihood, Measured, Survived
 from reliability.fitting.fit import Fit, fit
 from reliability.function import LimitState
 from reliability.kriging.active_learning import active_learning
@@ -52,6 +55,7 @@ __all__ = [
     "GEV",
     "METHODS",
     "Beta",
+    "Conditional",
     "Design",
     "Discrete",
     "Distribution",
@@ -64,17 +68,21 @@ __all__ = [
     "Gumbel",
     "GumbelMin",
     "Lifetime",
+    "Likelihood",
     "LimitState",
     "LimitStateError",
     "Lognormal",
+    "Measured",
     "Normal",
     "Parallel",
+    "Posterior",
     "Problem",
     "ProblemError",
     "Progress",
     "Result",
     "Sensitivities",
     "Series",
+    "Survived",
     "Sweep",
     "Uniform",
     "Weibull",
@@ -94,6 +102,7 @@ __all__ = [
     "monte_carlo",
     "plot",
     "polyhedral_rsm",
+    "posterior",
     "sensitivities",
     "sorm",
     "standards",

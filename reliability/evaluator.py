@@ -55,7 +55,8 @@ class Evaluator:
         self.problem = problem
         self.max_calls = max_calls
         self._quiet = quiet
-        self.exact_gradients = problem.bound.has_gradient and gradient != "differences"
+        self.allows_gradients = gradient != "differences"
+        self.exact_gradients = problem.bound.has_gradient and self.allows_gradients
         self.calls = 0
         self.gradient_calls = 0
         self.cache_hits = 0

@@ -7,7 +7,7 @@ from typing import Any, ParamSpec
 from reliability.checks import check_count, checked_keywords
 from reliability.errors import ProblemError, listing
 from reliability.modes.regions import with_importance_of_all_regions
-from reliability.problem import Problem, check_problem
+from reliability.problem import Problem, check_problem, refuse_evidence
 from reliability.rare_states import rare_states, study_rare_states
 from reliability.result import Result
 from reliability.system_study import study_system
@@ -20,6 +20,7 @@ METHODS: dict[str, Callable[..., Result]] = {}
 """Every method, by name."""
 _FOR_DISCRETE: set[Callable[..., Result]] = set()
 _FOR_PERIODS: set[Callable[..., Result]] = set()
+_FOR_EVIDENCE: set[Callable[..., Result]] = set()
 _SEARCHING: set[Callable[..., Result]] = set()
 
 
@@ -41,12 +42,20 @@ def takes_period(function: Callable[P, Result]) -> Callable[P, Result]:
     return function
 
 
+def takes_evidence(function: Callable[P, Result]) -> Callable[P, Result]:
+    """Under `@method`: it gives Pf conditional on a problem's evidence. Others refuse."""
+    _FOR_EVIDENCE.add(function)
+    return function
+
+
 def method(function: Callable[P, Result]) -> Callable[P, Result]:
     """Register `function(problem, *, seed=0, max_calls=None, ...)` and check those arguments."""
 
     @functools.wraps(function)
     def run(*args: P.args, **kwargs: P.kwargs) -> Result:
         problem = check_problem(function.__name__, args[0] if args else kwargs["problem"])
+        if function not in _FOR_EVIDENCE:
+            refuse_evidence(function.__name__, problem)
         if problem.varies and function not in _FOR_PERIODS:
             raise ProblemError(
                 f"{function.__name__} cannot follow loads or decay through a period. Use auto or "
@@ -63,7 +72,7 @@ def method(function: Callable[P, Result]) -> Callable[P, Result]:
         if kwargs.get("max_calls") is not None:
             kwargs["max_calls"] = check_count("max_calls", kwargs["max_calls"], 1)
         options = {key: value for key, value in kwargs.items() if key != "problem"}
-        if problem.varies:
+        if problem.varies or problem.evidence:
             return function(*args, **kwargs)
         if function in _SEARCHING and rare_states(problem):
             return study_rare_states(solve, problem, options)

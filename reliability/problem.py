@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,21 +18,26 @@ from reliability.dependence.correlation import (
     normal_correlation,
     read_pairs,
 )
+from reliability.dependence.hierarchy import Hierarchy
 from reliability.dependence.nataf import Nataf
 from reliability.dependence.transformation import Transformation
 from reliability.distributions.base import Distribution
+from reliability.distributions.conditional import Conditional
 from reliability.distributions.discrete import is_discrete, tabulated
 from reliability.distributions.from_scipy import is_scipy, wrapped_once
+from reliability.distributions.renewed import Renewed
 from reliability.distributions.tail_check import tail_warnings
 from reliability.errors import ProblemError, listing, suggestion
+from reliability.evidence import Evidence, Survived
 from reliability.function import LimitState
 from reliability.labels import aligned, as_mapping, by_entry, by_label, is_series
 from reliability.limit_state import Bindable, BoundLimitState
 from reliability.messages import years
+from reliability.observation import Observation, observe
 from reliability.period_slips import on_renewals
 from reliability.schedule import check_correlations, read_schedule
 from reliability.system_record import SystemRecord
-from reliability.systems import Standalone, System, SystemComponent
+from reliability.systems import BoundSystem, Standalone, System, SystemComponent
 from reliability.vectors import MOST_ENTRIES, group_names, split_entry
 from reliability.wording import check_words, words_by_name
 
@@ -78,6 +83,8 @@ class Problem:
     _known_points: tuple[Array, ...] = ()
     _wrappers: tuple[Wrapper, ...] = ()
     _case_notes: tuple[str, ...] = ()  # if it is only one load case of its period
+    _observations: tuple[Observation, ...] = ()
+    _served_steps = 0  # of its period, which are known to have been survived
     _record: SystemRecord | None = None  # while a method runs on a system
 
     @checked_keywords
@@ -112,13 +119,19 @@ class Problem:
         if schedule:
             check_correlations(schedule, self.correlations)
             random |= {time: schedule.instants()} if time else {}
+        random |= (drawn := _conditional(self, random))
+        # Those that are drawn given others, and those others.
+        self._tied = {*drawn, *(name for each in drawn.values() for name in each.names)}
         self.names = tuple(random)
         self.distributions = tuple(random.values())
         self.dimension = len(random)
         self.limit_state = limit_state
         self.correlation_space = correlation_space
         coupled = normal_correlation(self.correlations, random, correlation_space)
-        self.transformation: Transformation = Nataf(self.distributions, *coupled)
+        reduced = {**random, **{name: each.unit for name, each in drawn.items()}}
+        self.transformation: Transformation = Nataf(tuple(reduced.values()), *coupled)
+        if drawn:
+            self.transformation = Hierarchy(self.transformation, self.names, drawn, self.constants)
         self._variable_warnings = _judge_variables(self, {**random, **self.constants})
         self._variable_warnings += on_renewals(schedule.period, renewed) if schedule else ()
         bindable = limit_state if isinstance(limit_state, Bindable) else LimitState(limit_state)
@@ -127,7 +140,7 @@ class Problem:
                 f"The limit state does not take the time, {time!r}. Use it as an argument or a "
                 "parameter of that name, or leave time= out."
             )
-        self.bound = bindable.bind(self.names, self.constants)
+        self.bound = _bound(bindable, self.names, self.constants, self._tied - drawn.keys())
 
     @property
     def varies(self) -> bool:
@@ -160,8 +173,8 @@ class Problem:
 
     @property
     def correlated(self) -> bool:
-        """Whether any pair is correlated."""
-        return bool(self.correlations)
+        """Whether any pair is correlated, or one is a parameter of the other."""
+        return bool(self.correlations or self._tied)
 
     def evaluate(self, x: ArrayLike) -> Array:
         """g, (N,), at the physical points `x`, (N, n). It is NaN where an evaluation failed."""
@@ -225,7 +238,37 @@ class Problem:
         problem.descriptions, problem.units = self.descriptions, self.units
         problem._case_notes = self._case_notes
         problem.failure = self.failure if limit_state is None else ""
+        problem = problem.given(*self.evidence) if self.evidence else problem
         return problem.wrapped(*self._wrappers) if limit_state is None else problem
+
+    def given(self, *evidence: Evidence) -> "Problem":
+        """A copy whose Pf is conditional on this evidence too. The pieces have independent errors.
+
+        Args:
+            *evidence: Each a `Survived`, a `Measured` or a `Likelihood`.
+        """
+        if len(evidence) == 1 and isinstance(evidence[0], list | tuple):
+            evidence = tuple(evidence[0])
+        if not evidence or not all(isinstance(each, Evidence) for each in evidence):
+            raise ProblemError("given takes one or more of Survived, Measured and Likelihood.")
+        problem = copy.copy(self)
+        for each in evidence:
+            problem._observations += (_observed(problem, each),)
+            if isinstance(each, Survived) and each.years is not None:
+                problem._served_steps = max(problem._served_steps, _served(self, each.years))
+        return problem
+
+    @property
+    def evidence(self) -> tuple[Evidence, ...]:
+        """All that it has been `given`."""
+        return tuple(each.evidence for each in self._observations)
+
+    @property
+    def prior(self) -> "Problem":
+        """The same problem without its evidence."""
+        problem = copy.copy(self)
+        problem._observations, problem._served_steps = (), 0
+        return problem
 
     def caveats(self, x: Array) -> list[str]:
         """Warnings and notes on the variables, and on the limit state at the physical point `x`."""
@@ -251,12 +294,14 @@ class Problem:
         """A copy with the variables alone, to be sent to a worker that holds the limit state."""
         problem = copy.copy(self)
         vars(problem).update(bound=None, limit_state=None, _wrappers=(), _record=None)
+        problem._observations = ()
         return problem
 
     def __repr__(self) -> str:
         names = listing(group_names(self.names))
         period = "" if self.period is None else f"; over {years(self.period)}"
-        return f"<Problem in {names}{'; correlated' if self.correlated else ''}{period}>"
+        given = "; given evidence" * bool(self.evidence)
+        return f"<Problem in {names}{'; correlated' if self.correlations else ''}{period}{given}>"
 
     def _points(self, values: ArrayLike, constants: Mapping[str, float] | None = None) -> Array:
         values = by_label(values, self.names, "The points", constants)
@@ -279,6 +324,13 @@ def check_problem(caller: str, problem: object) -> Problem:
         kind = type(problem).__name__
         raise ProblemError(f"{caller} needs a Problem(variables, limit_state), not a {kind}.")
     return problem
+
+
+def refuse_evidence(caller: str, problem: Problem) -> None:
+    if problem.evidence:
+        raise ProblemError(
+            f"{caller} cannot take evidence into account. Use auto, or give it problem.prior."
+        )
 
 
 def _is_constant(value: object) -> bool:
@@ -381,6 +433,78 @@ def _distribution(name: str, value: object) -> Distribution:
         return tabulated(value) if is_discrete(value) else wrapped_once(value)
     except ProblemError as error:
         raise ProblemError(f"Variable {name!r}: {error}") from None
+
+
+def _conditional(problem: Problem, random: Mapping[str, Distribution]) -> dict[str, Conditional]:
+    drawn = {name: each for name, each in random.items() if isinstance(each, Conditional)}
+    if not drawn:
+        return {}
+    if tied := [name for pair in problem.correlations for name in pair if name in drawn]:
+        raise ProblemError(f"{tied[0]!r} is a Conditional: correlate its parameters instead.")
+    passing = {*drawn, *problem.intervals, problem.time}
+    lasting = {name: each for name, each in random.items() if name not in passing}
+    known = {id(each): each for each in drawn.values()}
+    known = {key: each.among({**lasting, **problem.constants}) for key, each in known.items()}
+    return {name: known[id(each)] for name, each in drawn.items()}
+
+
+def _bound(
+    whole: Bindable, names: tuple[str, ...], constants: Mapping[str, float], optional: set[str]
+) -> BoundLimitState:
+    """The limit state need not take the `optional` variables."""
+    can_tell = optional and isinstance(whole, SystemComponent)
+    optional = optional - set(cast(Any, whole).uses([*names, *constants])) if can_tell else set()
+    columns = [k for k, name in enumerate(names) if name not in optional]
+    fixed = {name: value for name, value in constants.items() if name not in optional}
+    bound = whole.bind(tuple(names[k] for k in columns), fixed)
+    return bound if len(columns) == len(names) else BoundSystem([bound], [columns], True)
+
+
+def _observed(problem: Problem, evidence: Evidence) -> Observation:
+    """The names in `at` take the place of the problem's own, or are added to them."""
+    count = sum(type(each) is type(evidence) for each in problem.evidence)
+    label = evidence.name or type(evidence).__name__ + f" {count + 1}" * (count > 0)
+    if evidence in problem.evidence:
+        raise ProblemError(f"{label} is given twice, which would count it twice.")
+    given = [getattr(each, "function", each) for each in evidence.responses]
+    is_own = getattr(problem.limit_state, "function", problem.limit_state) in given
+    if isinstance(evidence, Survived) and is_own and not evidence.at:
+        raise ProblemError(
+            f"{label} has the problem's own limit state and loads, so Pf would be 0. Give the "
+            'load of the test, as in at={"S": 120}, or Survived(years=...) for time in service.'
+        )
+    at = _unlabelled(evidence.at)
+    for name, value in at.items():
+        if isinstance(whole := problem.variables.get(name), list) and not _is_vector(value):
+            at[name] = [value] * len(whole)
+    own, fixed = {}, {}
+    for name, value in _entries(at):
+        if _is_constant(value):
+            fixed[name] = check_number(f"{name!r} in at=", value)
+        else:
+            own[name] = _distribution(name, value)
+    if any(isinstance(each, Renewed | Conditional) for each in own.values()):
+        raise ProblemError(f"{label} happened once, so give plain distributions in its at=.")
+    shared = [name for name in problem.names if name not in own and name not in fixed]
+    constants = {name: value for name, value in problem.constants.items() if name not in own}
+    passing = {*problem.intervals, problem.time or ""} if problem.varies else set()
+    return observe(evidence, label, shared, passing, own, constants | fixed)
+
+
+def _served(problem: Problem, years: float) -> int:
+    """The steps that end within these years."""
+    if problem._schedule is None or not problem.varies:
+        raise ProblemError(
+            "Survived(years=) needs a problem with a period, and with loads that are renewed or a "
+            "time. The period runs from when the structure was new."
+        )
+    steps = int(np.searchsorted(problem._schedule.ends, years * (1 + 1e-9), side="right"))
+    if not 0 < steps < problem._schedule.steps:
+        raise ProblemError(
+            f"Survived(years={years:g}) must hold a whole step, and end before the period of "
+            f"{problem.period:g} does. The period runs from when the structure was new."
+        )
+    return steps
 
 
 def _judge_variables(problem: Problem, variables: Mapping[str, object]) -> list[str]:

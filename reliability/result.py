@@ -128,6 +128,8 @@ class Result(Outcome):
     def _rows(self) -> Iterator[tuple[str, str]]:
         if self.interval is not None:
             yield "95 % interval", f"{self.interval[0]:.4g} to {self.interval[1]:.4g}"
+        if prior := self.details.get("prior"):
+            yield "before the evidence", f"pf = {prior['pf']:.3g}"
         yield "calls", self._counts()
         if self.importance:
             yield "most important", _largest(self.importance)

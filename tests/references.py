@@ -146,5 +146,5 @@ COLLAPSE_REFERENCES = {
 # Their references stand beside their own tests.
 SYSTEM_MODELS = ("office_frame", "truss_bridge")
 PLANE_MODELS = ("dam", "dam_stiffness", "random_field")
-LIFETIME_MODELS = ("corroding_beam",)
+LIFETIME_MODELS = ("corroding_beam", "old_beam")
 FRAGILITY_MODELS = ("frame_fragility",)

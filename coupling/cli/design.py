@@ -34,7 +34,7 @@ def execute(arguments: argparse.Namespace) -> Output:
     with open_run(arguments) as problem, progress_bar(arguments.method):
         found = design(problem, name, low, high, target, method, hold=hold, **settings)
     cached = f" ({found.cache_hits:,} more from the cache)" if found.cache_hits else ""
-    steering = "" if problem.discrete or problem.varies else ", steered by FORM"
+    steering = "" if problem.discrete or problem.varies or problem.evidence else ", steered by FORM"
     about = [
         ("Model", arguments.model),
         ("Varied", found.varied),

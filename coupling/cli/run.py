@@ -22,6 +22,7 @@ from coupling.cli.feedback import message_lines, progress_bar
 from coupling.cli.output import ExitStatus, Output
 from coupling.cli.reporting import Reporter, add_report_flags
 from coupling.cli.tables import MOST_ROWS, Cell, facts, figure, omission, period_row, table
+from coupling.evidence_tables import GIVEN, MOVED, before, given_rows, moved_rows
 from reliability import Problem, Result
 from reliability.extension import beta_text, percentage, share_text, source_text
 from reliability.vectors import split_entry
@@ -60,6 +61,7 @@ def execute(arguments: argparse.Namespace) -> Output:
     display += reporter.target_lines(result)
     display += message_lines(result.warnings, result.notes)
     display += [Text(LIKELY_FAILURE)] if result.pf > 0.5 else []
+    display += _evidence(problem, result)
     display += _groups(problem, result)
     display += _components(result)
     display += _design_point(problem, result)
@@ -79,6 +81,8 @@ def _summary(model: str, result: Result, seconds: float) -> Iterator[tuple[str, 
         yield "95 % interval", f"{result.interval[0]:.4e} to {result.interval[1]:.4e}"
     if math.isfinite(result.beta):
         yield "Beta", f"{result.beta:.4f}"
+    if (prior := before(result)) is not None:
+        yield "Prior Pf", prior
     extras = {
         "with gradients": result.gradient_calls,
         "failed": result.failed_calls,
@@ -90,6 +94,13 @@ def _summary(model: str, result: Result, seconds: float) -> Iterator[tuple[str, 
         yield "Budget", f"{result.details['budget']:,} calls (set it with --max-calls)"
         yield "Steps", ", ".join(dict.fromkeys(step["step"] for step in result.details["steps"]))
     yield "Time", f"{seconds:.3f} s"
+
+
+def _evidence(problem: Problem, result: Result) -> list[RenderableType]:
+    if not problem.evidence:
+        return []
+    moved, given = moved_rows(problem, result), table(GIVEN, given_rows(problem, result), labels=4)
+    return [given, table(MOVED, moved[:MOST_ROWS]), *omission(len(moved), "most changed")]
 
 
 def _groups(problem: Problem, result: Result) -> list[RenderableType]:
@@ -152,7 +163,7 @@ def _design_point(problem: Problem, result: Result) -> list[RenderableType]:
     rows: list[tuple[Cell, ...]] = [
         (name, None, point[name], None)
         if name == problem.time
-        else (name, means[name], point[name], texts.get(name))
+        else (name, figure(means[name], ".6g"), point[name], texts.get(name))
         for name in names
     ]
     headers = ["Variable", "Mean", "Design point", "Importance"]

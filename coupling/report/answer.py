@@ -26,6 +26,8 @@ def answer(subject: Subject, governing: str = "") -> Blocks:
     if is_one_case(result):
         lead = f"In this load case alone, {lead[0].lower()}{lead[1:]}"
         rest.insert(0, "The structure's Pf in the period is at least that of the case.")
+    if result is not None and subject.problem.evidence:
+        rest.insert(0, "It takes account of the evidence below.")
     if subject.compared:
         rest.append("This is the reference, with which the methods below are compared.")
     blocks = [tag("p", lead, kind="lead"), tag("p", " ".join(rest))]

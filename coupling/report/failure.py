@@ -14,7 +14,7 @@ from coupling.report.pictures import optional
 from coupling.report.subject import Subject
 from femcore import Expression
 from femcore.extension import Op, Scalar, is_nonlinear_history, linear
-from reliability import Problem
+from reliability import Problem, Survived
 from reliability.errors import listing
 from reliability.extension import System
 
@@ -42,6 +42,9 @@ def definition(subject: Subject, governing: str = "") -> Blocks:
 
 def _period(subject: Subject) -> str:
     period = subject.problem.period
+    served = [each.years or 0 for each in subject.problem.evidence if isinstance(each, Survived)]
+    if period is not None and any(served):
+        return f"What is left of {number(period)} years, after {number(max(served))} in service."
     if period is not None:
         counts = "Failure at any time in it counts."
         if subject.problem._case_notes:

@@ -12,6 +12,7 @@ from coupling.branches import compiling
 from coupling.destination import HTML, StrPath, check_destination, save
 from coupling.report.answer import answer, comparison
 from coupling.report.cases import cases
+from coupling.report.evidence import evidence
 from coupling.report.fragility import fragility
 from coupling.report.lifetime import year_by_year
 from coupling.report.markup import Blocks, facts, note, section, table, tag
@@ -87,6 +88,8 @@ def _check_subject(problem: object, result: object) -> None:
         raise ProblemError(f"write_report needs a Result, not a {type(result).__name__}.")
     if result.design_point and set(result.design_point) != set(problem.names):
         raise ProblemError("The result is of another problem: their variables differ.")
+    if len(result.details.get("given", ())) != len(problem.evidence):
+        raise ProblemError("The result is of another problem: their evidence differs.")
     if result.period != problem.period:
         raise ProblemError("The result is of another problem: their periods differ.")
 
@@ -124,6 +127,7 @@ def _sections(subject: Subject, details: str) -> Blocks:
     before = [
         *section("Answer", lead),
         *([] if can_draw() else [note(NO_MATPLOTLIB)]),
+        *section("Evidence", evidence(subject)),
         *section("Year by year", year_by_year(subject.lifetime)),
         *section("Methods compared", comparison(subject)),
         *section("Where it fails", where_it_fails(subject, analyses, ranked)),

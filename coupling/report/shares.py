@@ -70,7 +70,7 @@ def ranking(subject: Subject, cases: Sequence[Case]) -> Ranking:
 
 
 def _by(subject: Subject) -> str:
-    return "sampling" if subject.problem.varies else "FORM"
+    return "sampling" if subject.problem.varies or subject.problem.evidence else "FORM"
 
 
 def _keys(parts: list[Part]) -> set[tuple[str, ...]]:

@@ -167,7 +167,7 @@ def _with_moments(parent: Distribution) -> str:
 
 
 def _correlations(problem: Problem) -> Blocks:
-    if not problem.correlated:
+    if not problem.correlations:
         return [note("The variables are independent.")] if problem.dimension > 1 else []
     kind = KINDS[problem.correlation_space]
     between: dict[tuple[str, str], list[float]] = defaultdict(list)
@@ -211,6 +211,7 @@ def influence(subject: Subject) -> Blocks:
     if result.importance:
         drawn = picture("Importance factors", partial(plot.importance, result))
         blocks[1:2] = [tag("div", blocks[1], *drawn, kind="beside")]
+    if result.importance and not subject.problem.evidence:
         blocks += optional("the sensitivities", lambda: _sensitivities(subject, result))
     return blocks
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -34,11 +34,13 @@ from reliability.checks import check_fraction
 from reliability.dependence.order_statistics import Columns
 from reliability.kriging.active_learning import MOST_VARIABLES, fewest_calls
 from reliability.messages import codes_of
-from reliability.method import method, searches_discrete, takes_period
+from reliability.method import method, searches_discrete, takes_evidence, takes_period
 from reliability.numerics.like_variables import sum_centres
 from reliability.periods.study import Study
 from reliability.problem import Problem
 from reliability.result import Result
+from reliability.updating.estimate import given_evidence
+from reliability.updating.period import UpdatedStudy
 
 _AGAINST_AN_INTERVAL = {"few-samples", "missed-region", "unchecked"}
 
@@ -46,6 +48,7 @@ _AGAINST_AN_INTERVAL = {"few-samples", "missed-region", "unchecked"}
 @method
 @searches_discrete
 @takes_period
+@takes_evidence
 def auto(
     problem: Problem,
     *,
@@ -58,7 +61,7 @@ def auto(
 
     It explores globally, then samples the true limit state where it matters. Without `max_calls`
     the budget suits the cost of a call. Below 250 calls it answers from a surrogate.
-    With a period, Pf is that of failing at any time in it.
+    With a period, Pf is that of failing at any time in it. With evidence, it is updated.
 
     Args:
         problem: The variables and the limit state.
@@ -72,10 +75,18 @@ def auto(
     """
     target = None if target_cov is None else check_fraction("target_cov", target_cov)
     budget = settings.default_calls(problem) if max_calls is None else max_calls
+    options: dict[str, Any] = {
+        "seed": seed,
+        "budget": budget,
+        "target_cov": target,
+        "gradient": gradient,
+    }
     if problem.varies:
-        study = Study(problem, seed=seed, budget=budget, target_cov=target, gradient=gradient)
+        study = study_of(problem, **options)
         study.run()
         return study.result("auto")
+    if problem.evidence:
+        return given_evidence(problem, auto, **options)
     run = AutoRun(problem, seed=seed, budget=budget, target_cov=target, gradient=gradient)
     route, answer = _solve(run)
     if answer.status != "not_converged" and run.sums:
@@ -106,6 +117,11 @@ def auto(
             ],
         },
     )
+
+
+def study_of(problem: Problem, **options: Any) -> Study:
+    """Of a problem that varies through its period."""
+    return UpdatedStudy(problem, auto, **options) if problem.evidence else Study(problem, **options)
 
 
 def _solve(run: AutoRun) -> tuple[str, Answer]:

@@ -20,7 +20,10 @@ from reliability.numerics.ray_search import bisect
 def symmetric_groups(run: AutoRun) -> list[Columns]:
     """The groups of independent, equally distributed variables whose order does not matter to g."""
     problem, found = run.problem, []
-    tied, laws = {name for pair in problem.correlations for name in pair}, problem.distributions
+    tied, laws = (
+        {name for pair in problem.correlations for name in pair} | problem._tied,
+        problem.distributions,
+    )
     sizes = [len(group) for group in like_variables(problem)]
     # Groups of one length belong together entry by entry, if only where a rare defect shows.
     for group in (each for each in like_variables(problem) if sizes.count(len(each)) == 1):

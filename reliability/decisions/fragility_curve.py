@@ -23,7 +23,7 @@ from reliability.errors import ProblemError
 from reliability.evaluator import Evaluator, mildest_failure
 from reliability.messages import note, sort_messages
 from reliability.numerics.statistics import binomial_interval
-from reliability.problem import Problem, check_problem
+from reliability.problem import Problem, check_problem, refuse_evidence
 from reliability.progress import Progress, report
 from reliability.result import Result, Status
 
@@ -143,7 +143,8 @@ def fragility(
     Returns:
         The estimates, the fit and the annual rate, each with its interval.
     """
-    if check_problem("fragility", problem).varies:
+    refuse_evidence("fragility", check_problem("fragility", problem))
+    if problem.varies:
         raise ProblemError(
             "fragility gives Pf in one event, and its hazard curve brings in the time. For Pf in "
             "this problem's period against a value, use sweep."

@@ -9,13 +9,13 @@ from scipy.special import ndtr, ndtri
 
 from reliability.arrays import Array
 from reliability.automatic import settings
+from reliability.automatic.auto import study_of
 from reliability.checks import check_count, check_fraction, check_number, checked_keywords
 from reliability.errors import ProblemError, listing
 from reliability.messages import as_message, note, sort_messages, warning, years
 from reliability.period_slips import on_lasting_maxima
 from reliability.periods.curves import Curves, Years
 from reliability.periods.histories import Flags
-from reliability.periods.study import Study
 from reliability.problem import Problem, check_problem
 from reliability.result import Outcome, Result
 from reliability.standards import Target, check_target
@@ -151,8 +151,10 @@ def lifetime(
     cov = check_fraction("target_cov", target_cov)
     budget = settings.default_calls(problem) if max_calls is None else max_calls
     seed, budget = check_count("seed", seed, 0), check_count("max_calls", budget)
-    study = Study(problem, seed=seed, budget=budget, target_cov=cov, gradient=gradient)
-    plan = Years(study.timeline.schedule, cov, limit if curve == "annual" else None)
+    study = study_of(problem, seed=seed, budget=budget, target_cov=cov, gradient=gradient)
+    plan = Years(
+        study.timeline.schedule, cov, limit if curve == "annual" else None, problem._served_steps
+    )
     study.run(plan)
     found, result = plan.curves(study.weighted, study.plain), study.result("lifetime")
     judged = found.annual if curve == "annual" else found.cumulative

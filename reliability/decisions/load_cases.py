@@ -6,7 +6,7 @@ import math
 from reliability.distributions.base import Distribution, standing_for
 from reliability.errors import ProblemError, listing
 from reliability.messages import note, years
-from reliability.problem import Problem, check_problem
+from reliability.problem import Problem, check_problem, refuse_evidence
 from reliability.schedule import Schedule
 from reliability.vectors import group_names
 
@@ -34,7 +34,8 @@ def turkstra(problem: Problem) -> dict[str, Problem]:
         >>> list(turkstra(Problem(variables, lambda Q, W: 150 - Q - W, period=50)))
         ['Q', 'W']
     """
-    schedule = check_problem("turkstra", problem)._schedule
+    refuse_evidence("turkstra", check_problem("turkstra", problem))
+    schedule = problem._schedule
     if schedule is None or not schedule.renewed:
         raise ProblemError(
             "turkstra needs a problem with a period and renewed loads, such as "

@@ -20,7 +20,7 @@ from reliability.messages import in_period, note, sort_messages, warning
 from reliability.numerics.statistics import effective_size
 from reliability.periods.boundary import boundary
 from reliability.periods.study import Study
-from reliability.problem import Problem, check_problem
+from reliability.problem import Problem, check_problem, refuse_evidence
 from reliability.result import Outcome, Result
 from reliability.vectors import group_names
 
@@ -91,7 +91,7 @@ def sensitivities(
     Returns:
         The derivatives, the design values and the partial factors.
     """
-    check_problem("sensitivities", problem)
+    refuse_evidence("sensitivities", check_problem("sensitivities", problem))
     if problem.varies:
         if not isinstance(result, Result | None):
             raise ProblemError(f"result must be a method's Result, not a {type(result).__name__}.")
@@ -118,6 +118,7 @@ def over_a_period(
     max_calls: int | None = None,
 ) -> Sensitivities:
     """`sensitivities` of the sampled beta, from the histories that only just fail."""
+    refuse_evidence("sensitivities", problem)
     reference, budget = _reference(problem, characteristic), max_calls or default_calls(problem)
     study = Study(problem, seed=seed, budget=max(budget // 2, 1), target_cov=0.02, gradient="auto")
     study.run()

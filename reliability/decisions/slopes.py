@@ -16,6 +16,7 @@ from reliability.arrays import Array
 from reliability.decisions.variation import only_scales, stated, with_moments
 from reliability.dependence.pearson import PearsonConverter
 from reliability.distributions.base import Distribution
+from reliability.distributions.conditional import Conditional
 from reliability.distributions.normal import Normal
 from reliability.errors import LimitStateError, ProblemError
 from reliability.modes.regions import several_regions
@@ -101,7 +102,7 @@ def _perturbation(distribution: Distribution, moment: Moment) -> _Perturbation |
     base = stated(distribution)
     if base.is_discrete or not (math.isfinite(base.mean) and math.isfinite(getattr(base, moment))):
         return None
-    if moment == "std" and only_scales(base):
+    if isinstance(base, Conditional) or (moment == "std" and only_scales(base)):
         return None
     spread = base.std if math.isfinite(base.std) else base.quantile(0.84) - base.quantile(0.5)
     step = _STEP * min(spread, base.mean - base.support[0], base.support[1] - base.mean)

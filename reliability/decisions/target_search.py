@@ -201,8 +201,8 @@ class TargetSearch:
         return result
 
     def _first_order(self, value: float) -> Result:
-        if (problem := self._variation.at(value)).discrete or problem.varies:
-            raise FormFailed  # FORM takes neither discrete variables nor a period
+        if (problem := self._variation.at(value)).discrete or problem.varies or problem.evidence:
+            raise FormFailed  # FORM takes no discrete variables, period or evidence
         shared = {k: v for k, v in self._options.items() if k in ("seed", "max_calls", "gradient")}
         self.spent.append(form(problem, check=False, **shared))
         return self.spent[-1]

@@ -9,11 +9,12 @@ from reliability.arrays import Array
 from reliability.checks import check_choice
 from reliability.distributions.base import Distribution, MomentFamily
 from reliability.distributions.beta import Beta
+from reliability.distributions.conditional import Conditional
 from reliability.distributions.extreme import Exponential, Frechet
 from reliability.distributions.renewed import Pulse, Renewed
 from reliability.distributions.truncated import Truncated
 from reliability.distributions.uniform import Uniform
-from reliability.errors import ProblemError, suggestion
+from reliability.errors import ProblemError, listing, suggestion
 from reliability.messages import warning
 from reliability.method import METHODS
 from reliability.problem import Problem
@@ -99,6 +100,8 @@ def _held(name: str, law: Distribution, hold: Hold | None) -> Hold:
     base = stated(law)
     if law.is_discrete:
         raise ProblemError(f"{name!r} is discrete, so its mean cannot be varied. Vary a constant.")
+    if isinstance(base, Conditional):
+        raise ProblemError(f"{name!r} is a Conditional. Vary {listing(base.names)} instead.")
     if not math.isfinite(base.mean):
         raise ProblemError(f"{name!r} has no finite mean to vary.")
     if only_scales(base):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import ndtr
@@ -37,7 +37,7 @@ class Normal(_FromScore):
 
     @classmethod
     @checked_keywords
-    def from_tests(cls, values: Iterable[float], cov: float | None = None) -> Distribution:
+    def from_tests(cls, values: Iterable[Any], cov: float | None = None) -> Distribution:
         """The next value after a few tests, by EN 1990 Annex D: Student's, unless `cov` is known.
 
         Args:
@@ -106,7 +106,7 @@ class Lognormal(_FromScore):
 
     @classmethod
     @checked_keywords
-    def from_tests(cls, values: Iterable[float], cov: float | None = None) -> Distribution:
+    def from_tests(cls, values: Iterable[Any], cov: float | None = None) -> Distribution:
         """The next value after a few tests, by EN 1990 Annex D. Without `cov` it has no mean.
 
         Args:

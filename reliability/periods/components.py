@@ -21,6 +21,7 @@ from reliability.systems import System
 _HISTORIES = 2000
 _MOST_NUMBERS = 3e7  # values of branches, in all
 _FREE_SECONDS = 0.5  # or else a third of the calls that Pf took
+_TIE = 1e-7  # of the spread of the branches
 _BATCH = 2048
 
 
@@ -110,7 +111,10 @@ def modes_of(found: Failures, survey: Survey, pf: float) -> list[dict[str, objec
         return []
     histories = found.resampled(survey.random, size)
     values = timeline.evaluator.branches(timeline.physical(histories.u, histories.steps)).values
-    shares = np.bincount(values[~np.isnan(values).any(axis=1)].argmin(axis=1)) / size
+    values = values[~np.isnan(values).any(axis=1)]
+    # A crest that lies at the end of its span is that end again, so a tie goes to the first.
+    level = values.min(axis=1) + _TIE * np.ptp(values.clip(-1e150, 1e150), axis=1)
+    shares = np.bincount((values <= level[:, None]).argmax(axis=1)) / size
     return [
         {
             "name": branches.names[k],

@@ -28,12 +28,19 @@ class Curves(NamedTuple):
 
 
 class Years:
-    """`limit` is an annual probability, near which the years are told apart with more care."""
+    """`limit` is an annual probability, near which the years are told apart with more care.
 
-    def __init__(self, schedule: Schedule, target_cov: float, limit: float | None) -> None:
+    The first `served` steps are past, and count with the year that follows them.
+    """
+
+    def __init__(
+        self, schedule: Schedule, target_cov: float, limit: float | None, served: int = 0
+    ) -> None:
         self.target_cov, self.limit = target_cov, limit
         span = math.ceil(schedule.period / _MOST_POINTS)
-        self.groups: Indices = np.unique(np.ceil(schedule.ends / span), return_inverse=True)[1]
+        years = np.maximum(np.ceil(schedule.ends / span), np.ceil(schedule.ends[served] / span))
+        self.groups: Indices = np.unique(years, return_inverse=True)[1]
+        self.start = float(schedule.ends[served - 1]) if served else 0.0
         self.stops = np.cumsum(np.bincount(self.groups))
         self.times: Array = schedule.ends[self.stops - 1]
 
@@ -80,7 +87,7 @@ class Years:
         cumulative[:, 0] = np.maximum.accumulate(cumulative[:, 0])
         cumulative[:, 2] = np.fmax(cumulative[:, 2], cumulative[:, 0])
         errors = _errors(annual, cumulative[:, 0])
-        lengths = np.maximum(np.diff(self.times, prepend=0.0), 1.0)[:, None]
+        lengths = np.maximum(np.diff(self.times, prepend=self.start), 1.0)[:, None]
         with np.errstate(divide="ignore"):
             annual = np.where(lengths > 1, -np.expm1(np.log1p(-annual) / lengths), annual)
         return Curves(cumulative, annual, errors, hits, is_weighted)

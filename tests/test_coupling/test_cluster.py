@@ -20,6 +20,7 @@ from coupling.executors.dask import ClusterError, cluster_workers
 from coupling.model_file import ModelFileError, find_model, open_model
 from reliability.errors import LimitStateError
 from tests.generated_problems import generate
+from tests.updating_problems import sag
 
 VARIABLES = {"R": rel.Normal(mean=5, std=1), "S": rel.Normal(mean=3, std=1)}
 
@@ -77,6 +78,12 @@ def test_finite_element_models_give_the_same_bits(client, name):
             np.testing.assert_equal(tuple(there), tuple(here))
         assert sample(remote, 256) == sample(problem, 256)
     assert client.status == "running"
+
+
+def test_evidence_is_solved_on_the_cluster(client):
+    problem = sag(0.075, 0.001)
+    with on(client, problem) as remote:
+        assert rel.auto(remote, max_calls=400).pf == rel.auto(problem, max_calls=400).pf
 
 
 def test_a_model_file_travels_with_its_siblings(client, tmp_path):
