@@ -35,7 +35,7 @@ def of_the_fit(family: Family, found: Estimate, data: Observations) -> list[str]
             f"The GEV's shape ran to its limit of {found.parameters['shape']:.2g}, so its tail is "
             "set by that limit and not by the data. Use another family."
         )
-        doubts.append(warning("poor-fit", text))
+        doubts.append(warning("unfit-family", text))
     return doubts + _misfit(family, found.distribution, data)
 
 
@@ -55,7 +55,7 @@ def _misfit(family: Family, law: Distribution, data: Observations) -> list[str]:
         f"The data do not follow a {family.name}; the value furthest out is {furthest:g}. Look at "
         "the probability plot for a slip, or for two populations."
     )
-    return [warning("poor-fit", text)]
+    return [warning("unfit-family", text)]
 
 
 def of_the_tails(fits: Sequence[tuple[str, Distribution]], chance: float) -> list[str]:

@@ -113,7 +113,7 @@ def test_the_unit_does_not_matter(power, family):
 
 def test_a_slip_in_one_value_is_noticed_and_sound_data_are_not():
     samples = np.random.default_rng(0).normal(30, 3, (20, 40))
-    assert sum("poor-fit" in fit(each, Normal).codes for each in samples) <= 1
+    assert sum("unfit-family" in fit(each, Normal).codes for each in samples) <= 1
     assert "furthest out is 310" in fit([*samples[0], 310], Normal).warnings[0]
 
 
