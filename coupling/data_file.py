@@ -2,8 +2,10 @@
 
 import os
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from coupling.summary_rows import is_summary, refuse_strangers, unlabelled
 from femcore import ModelError
 from femcore.extension import Table, read_table
 from reliability.errors import ProblemError, listing
@@ -18,14 +20,12 @@ _CELL = re.compile(
 )
 _UNIT = re.compile(r"[kMG]?Pa|[kM]?N(?:[/ ]?(?:mm|m)[2-3\u00b2\u00b3]?)?|[kp]si|[cm]?m|m/s|%")
 _GROUPED = re.compile(r"\b[1-9]\d{0,2},\d{3}\b")
-_SUMMARY = re.compile(
-    r"(mean|average|avg|median|total|sum|count|min(imum)?|max(imum)?|variance|cov|cv|sd|s\.d|std"
-    r"|stdev|(st(d|andard)?\.? ?)dev(iation)?|coefficient of variation|characteristic)"
-    r"( value)?\.?( ?[(\[].*[)\]])? ?[:=]?",
-    re.IGNORECASE,
-)
 _COUNTER = re.compile(
     r"\W*(no|nr|n|id|#|number|year|sample|specimen|core|test|index)?\W*(no|id)?\W*", re.I
+)
+_MARKED = re.compile(rf"[~(]?{_NUMBER} ?[*?!)]+")
+_STOPPED = re.compile(
+    r"censor|run.?out|surviv|stopped|intact|unbroken|\b(no|not) (fail|br[eo])", re.I
 )
 _CENSORING = re.compile(r"censor|run.?out|surviv|broke|failed|stopped", re.IGNORECASE)
 
@@ -62,24 +62,32 @@ def read_data(path: str | os.PathLike[str], column: str | int | None = None) -> 
 
 def _data(table: Table, column: str | int | None) -> Data:
     if len(table.rows) == 1 and column is None:  # the values run across
-        cells = [cell for k, cell in enumerate(table.rows[0]) if k or _is_figure(cell)]
-        return Data("", _values(table, [(0, cell) for cell in cells]), [])
-    summaries = [k for k, row in enumerate(table.rows) if any(map(_is_summary, row))]
+        return _across(table, table.names, 0)
+    if len(table.rows) == 2 and column is None and len(table.names) > 3:  # under their numbers
+        first = table.rows[0]
+        if [cell for cell in first if not isinstance(cell, str)][:3] == [1, 2, 3]:
+            return _across(table, first, 1)
+    summaries = [k for k, row in enumerate(table.rows) if any(map(is_summary, row))]
     kept = sorted(set(range(len(table.rows))) - set(summaries))
     index = _results(table, kept) if column is None else table.index(column)
+    more = unlabelled(table, kept, index) or unlabelled(table, range(len(table.rows)), index)
+    summaries, kept = [*{*summaries, *more}], [k for k in kept if k not in more]
+    refuse_strangers(table, kept, index)
     _refuse_flags(table, index)
     _refuse_mixed_units(table, index + 1)
     placed = [(k, table.rows[k][index]) for k in kept]
     # A column may be shorter than its neighbours.
     while placed and placed[-1][1] == "" and len(_candidates(table, kept)) > 1:
         placed.pop()
-    lines = listing(str(table.lines[k].number) for k in summaries)
+    lines = listing(str(table.lines[k].number) for k in sorted(summaries))
     notes = [note("rows-left-out", f"Lines that sum up the others were left out: {lines}.")]
     return Data(table.names[index], _values(table, placed), notes if summaries else [])
 
 
-def _is_summary(cell: float | str) -> bool:
-    return isinstance(cell, str) and _SUMMARY.fullmatch(cell.strip()) is not None
+def _across(table: Table, headings: Sequence[float | str], row: int) -> Data:
+    pairs = enumerate(zip(headings, table.rows[row]))
+    cells = [x for k, (name, x) in pairs if (k or _is_figure(x)) and not is_summary(name)]
+    return Data("", _values(table, [(row, cell) for cell in cells]), [])
 
 
 def _is_figure(cell: float | str) -> bool:
@@ -90,7 +98,7 @@ def _is_figure(cell: float | str) -> bool:
 
 
 def _candidates(table: Table, rows: list[int]) -> list[int]:
-    """The columns that are mostly numbers, and do not merely count the rows."""
+    """The columns that hold numbers, however spoilt, and do not merely count the rows."""
     found = []
     for index, name in enumerate(table.names):
         cells = [cell for k in rows if (cell := table.rows[k][index]) != ""]
@@ -98,7 +106,8 @@ def _candidates(table: Table, rows: list[int]) -> list[int]:
         steps = [b - a for a, b in zip(numbers, numbers[1:])]
         rises = len(numbers) == len(cells) and all(s > 0 and s.is_integer() for s in steps)
         counts = rises and (all(s == 1 for s in steps) or (name and _COUNTER.fullmatch(name)))
-        if 2 * sum(map(_is_figure, cells)) > len(cells) and not (counts and len(table.names) > 1):
+        has_figures = any(_is_figure(cell) or _MARKED.fullmatch(str(cell)) for cell in cells)
+        if has_figures and not (counts and len(table.names) > 1):
             found.append(index)
     return found
 
@@ -116,7 +125,9 @@ def _results(table: Table, rows: list[int]) -> int:
 def _refuse_flags(table: Table, index: int) -> None:
     """A column that marks stopped tests must not be passed over."""
     for other, name in enumerate(table.names):
-        if other != index and _CENSORING.search(name) and len(set(table.cells(other))) == 2:
+        is_flag = _CENSORING.search(name) and len(set(table.cells(other))) == 2
+        exact = (row for row in table.rows if not isinstance(row[index], str))
+        if other != index and (is_flag or any(_STOPPED.search(str(row[other])) for row in exact)):
             raise ModelError(
                 f"The column {name!r} seems to mark tests that were stopped. Write each of those "
                 "as a bound, such as >290, and remove or rename that column."
@@ -150,7 +161,22 @@ def _values(table: Table, placed: list[tuple[int, float | str]]) -> list[Value]:
                 f"the values are in {listing(sorted(units))}. Use one unit."
             )
         values.append(_value(match))
+    _refuse_points_in_thousands(table, placed)
     return values
+
+
+def _refuse_points_in_thousands(table: Table, placed: list[tuple[int, float | str]]) -> None:
+    """As in 987 and 1.212, where the values are alike only if the point parts thousands."""
+    numbers = [(row, x) for row, x in placed if isinstance(x, float)]
+    whole = [x for _, x in numbers if 100 <= x < 1000 and x.is_integer()]
+    small = [(row, x) for row, x in numbers if 1 <= x < 10 and round(x, 3) == x]
+    if whole and small and len(whole) + len(small) == len(numbers):
+        row, x = min(small, key=lambda pair: pair[1])
+        if f"{x:.3f}" in table.lines[row].text and 1000 * x < 3 * max(whole):
+            raise table.lines[row].error(
+                f"{x:.3f} stands beside {max(whole):g}, so its point may part thousands. Save the "
+                "numbers without separators of thousands."
+            )
 
 
 def _value(match: re.Match[str]) -> Value:

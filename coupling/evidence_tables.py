@@ -6,7 +6,7 @@ from typing import Any
 from reliability import Problem, Result
 from reliability.errors import listing
 
-GIVEN = ["Evidence", "What was seen", "Conditions", "Expected beforehand"]
+GIVEN = ["Evidence", "What was seen", "Conditions", "Shared with the future", "Expected beforehand"]
 MOVED = ["Variable", "Prior: median (5 to 95 %)", "Posterior: median (5 to 95 %)"]
 _CHANCES = (0.05, 0.5, 0.95)
 
@@ -23,16 +23,9 @@ def before(result: Result) -> str | None:
 def given_rows(problem: Problem, result: Result) -> list[list[str]]:
     rows = []
     for evidence, item in zip(problem.evidence, result.details.get("given", ())):
-        at = listing(f"{name} = {_value(value)}" for name, value in evidence.at.items())
-        expected = item.get("chance_of_failing")
-        rows.append(
-            [
-                item["name"],
-                _seen(item),
-                at,
-                f"fails with a chance of {_chance(expected)}" if expected else "",
-            ]
-        )
+        own = (f"{name} = {_value(x)}" for name, x in evidence.at.items() if not isinstance(x, str))
+        shared = listing(item["shared"])
+        rows.append([item["name"], _seen(item), listing(own), shared, _expected(item)])
     return rows
 
 
@@ -60,6 +53,13 @@ def _seen(item: Mapping[str, Any]) -> str:
     if item["kind"] == "survived":
         return f"no failure in {item['years']:g} years" if "years" in item else "no failure"
     return "a likelihood"
+
+
+def _expected(item: Mapping[str, Any]) -> str:
+    if test := item.get("chance_of_failing"):
+        return f"fails with a chance of {_chance(test)}"
+    pairs = zip(item.get("expected", ()), item.get("expected_std", ()))
+    return listing(f"{value:.4g} ± {spread:.2g}" for value, spread in pairs)
 
 
 def _chance(brief: Mapping[str, Any]) -> str:

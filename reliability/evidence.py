@@ -15,6 +15,11 @@ from reliability.wording import check_words
 MOST_READINGS = 500
 
 
+def is_shared(value: object) -> bool:
+    """In `at`, "shared" says that a variable is meant to be the same in the future."""
+    return isinstance(value, str) and value == "shared"
+
+
 class Evidence:
     """The base of what `Problem.given` takes.
 

@@ -23,6 +23,12 @@ class Observation(NamedTuple):
     constants: dict[str, float]
     responses: tuple[Bound, ...]
 
+    @property
+    def shared(self) -> list[str]:
+        """The problem's variables that it takes."""
+        names = (name for each in self.responses for name in each.names)
+        return [name for name in dict.fromkeys(names) if name not in self.own]
+
 
 def observe(
     evidence: Evidence,

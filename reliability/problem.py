@@ -28,7 +28,7 @@ from reliability.distributions.from_scipy import is_scipy, wrapped_once
 from reliability.distributions.renewed import Renewed
 from reliability.distributions.tail_check import tail_warnings
 from reliability.errors import ProblemError, listing, suggestion
-from reliability.evidence import Evidence, Survived
+from reliability.evidence import Evidence, Survived, is_shared
 from reliability.function import LimitState
 from reliability.labels import aligned, as_mapping, by_entry, by_label, is_series
 from reliability.limit_state import Bindable, BoundLimitState
@@ -473,7 +473,7 @@ def _observed(problem: Problem, evidence: Evidence) -> Observation:
             f"{label} has the problem's own limit state and loads, so Pf would be 0. Give the "
             'load of the test, as in at={"S": 120}, or Survived(years=...) for time in service.'
         )
-    at = _unlabelled(evidence.at)
+    at = {name: value for name, value in _unlabelled(evidence.at).items() if not is_shared(value)}
     for name, value in at.items():
         if isinstance(whole := problem.variables.get(name), list) and not _is_vector(value):
             at[name] = [value] * len(whole)
@@ -483,6 +483,11 @@ def _observed(problem: Problem, evidence: Evidence) -> Observation:
             fixed[name] = check_number(f"{name!r} in at=", value)
         else:
             own[name] = _distribution(name, value)
+    if problem.time in fixed and not 0 <= fixed[problem.time] <= (problem.period or 0):
+        raise ProblemError(
+            f"{label} is at {problem.time} = {fixed[problem.time]:g}, outside the period. Count "
+            "the years from when the structure was new."
+        )
     if any(isinstance(each, Renewed | Conditional) for each in own.values()):
         raise ProblemError(f"{label} happened once, so give plain distributions in its at=.")
     shared = [name for name in problem.names if name not in own and name not in fixed]

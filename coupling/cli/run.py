@@ -99,7 +99,7 @@ def _summary(model: str, result: Result, seconds: float) -> Iterator[tuple[str, 
 def _evidence(problem: Problem, result: Result) -> list[RenderableType]:
     if not problem.evidence:
         return []
-    moved, given = moved_rows(problem, result), table(GIVEN, given_rows(problem, result), labels=4)
+    moved, given = moved_rows(problem, result), table(GIVEN, given_rows(problem, result), labels=5)
     return [given, table(MOVED, moved[:MOST_ROWS]), *omission(len(moved), "most changed")]
 
 

@@ -13,7 +13,7 @@ def evidence(subject: Subject) -> Blocks:
     moved = [[described(problem, name), *rest] for name, *rest in moved_rows(problem, result)]
     return [
         facts([("Pf before it", prior), ("Pf given it", number(result.pf, 3))]),
-        *table(GIVEN, given_rows(problem, result), labels=4),
+        *table(GIVEN, given_rows(problem, result), labels=5),
         *table(MOVED, moved, most=15, noun="variables"),
         note("The evidence ties the variables together, so these are no inputs for another run."),
     ]

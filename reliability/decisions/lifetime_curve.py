@@ -86,6 +86,8 @@ class Lifetime(Outcome):
             return f"{subject} cannot be judged, as there is no estimate."
         if self.first_missed is None:
             text = f"{subject} is met in all {years(self.period)}"
+            if "remaining-life" in self.codes:
+                text = f"{subject} is met from year {self.times[0]:g} to {self.period:g}"
             text += "." if earliest is None else f", but from year {earliest:g} not surely so."
         else:
             text = f"{subject} is first missed in year {self.first_missed:g}"

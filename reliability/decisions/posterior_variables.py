@@ -66,7 +66,10 @@ class Posterior(Outcome):
 
     def __repr__(self) -> str:
         rows = [
-            f"{n}: mean {self.mean[n]:.5g}, std {self.std[n]:.4g}" for n in self.names[:_ROWS_SHOWN]
+            f"{name}: median {self.quantile(name, 0.5):.5g}, and no mean"
+            if math.isnan(self.mean[name])
+            else f"{name}: mean {self.mean[name]:.5g}, std {self.std[name]:.4g}"
+            for name in self.names[:_ROWS_SHOWN]
         ]
         title = f"posterior: evidence {self.evidence:.4g}, worth {self.effective_size:,.0f} samples"
         return self._summary(title, *rows, f"calls: {self.calls:,}")

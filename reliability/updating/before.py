@@ -12,6 +12,7 @@ from reliability.progress import watch_progress
 from reliability.result import Result
 from reliability.systems import Standalone
 from reliability.updating.update import Update
+from reliability.vectors import group_names
 
 Method = Callable[..., Result]
 _COV, _FEWEST_CALLS, _MOST_CALLS = 0.04, 300, 30_000  # more for many variables, or steps
@@ -32,7 +33,12 @@ class Before:
     def details(self, update: Update) -> dict[str, Any]:
         integral, items = update.integral, []
         for k, each in enumerate(update.problem._observations):
-            item = {"name": each.label, "kind": type(each.evidence).__name__.lower()}
+            item: dict[str, Any] = {
+                "name": each.label,
+                "kind": type(each.evidence).__name__.lower(),
+            }
+            item["shared"] = group_names(each.shared)
+            item |= dict(zip(("expected", "expected_std"), update.expected.get(each.evidence, ())))
             items.append(item | _figures(each, self._tests.get(k)))
         return {
             "prior": _brief(self.prior),

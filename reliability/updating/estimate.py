@@ -80,6 +80,8 @@ def given_evidence(
     told += doubts.on_the_samples("the posterior", update.integral)
     told += doubts.on_the_search("the posterior", update.search)
     told += doubts.on_the_search("failure", search) + _on_the_estimate(found, within, cov)
+    details = before.details(update)
+    told += doubts.on_idle_evidence(details["given"], before.prior)
     is_doubtful = found.status == "sampled" and not _AGAINST_AN_INTERVAL.isdisjoint(codes_of(told))
     point, importance = _likeliest(update, search, found)
     system, shares = problem.limit_state, None
@@ -97,7 +99,7 @@ def given_evidence(
         importance=importance,
         details={
             "steps": steps,
-            **before.details(update),
+            **details,
             **_details(update, search, found, budget, target_cov),
         },
     )

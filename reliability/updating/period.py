@@ -97,10 +97,12 @@ class UpdatedStudy(Study):
             told.append(
                 note("remaining-life", f"Pf is for the {left} that remain after year {start:g}.")
             )
+        given = self.before.details(update)
+        told += doubts.on_idle_evidence(given["given"], self.before.prior)
         found = super().result(method)
         if found.status == "sampled" and {"uneven-weights", "missed-region"} & set(codes_of(told)):
             found = replace(found, status="approximate", interval=None)
-        details = {**found.details, **self.before.details(update), "route": "updating"}
+        details = {**found.details, **given, "route": "updating"}
         return replace(found, warnings=(*told, *found.warnings), details=details)
 
     def _on_the_survey(self) -> list[str]:

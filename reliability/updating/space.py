@@ -47,7 +47,9 @@ class Space:
         """The coordinates on which these physical variables depend smoothly."""
         touched = np.zeros((1, self.dimension))
         touched[0, columns] = 1 + np.sin(columns) / 2  # so that no two cancel
-        reach = sum(np.abs(self.pull_back(np.full(self.dimension, u), touched)) for u in (-2, 4))
+        reach = sum(
+            np.abs(self.pull_back(np.full(self.dimension, u), touched)) for u in (-2.0, 4.0)
+        )
         return np.flatnonzero(reach)
 
     def responses(self, number: int) -> list["Response"]:

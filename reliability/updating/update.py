@@ -8,6 +8,7 @@ from scipy.special import softmax
 
 from reliability.arrays import Array
 from reliability.evaluator import Evaluator
+from reliability.evidence import Evidence
 from reliability.periods.histories import Histories, Timeline, new_keys
 from reliability.updating.integral import Integral
 from reliability.updating.likelihood import JointLikelihood
@@ -28,12 +29,21 @@ class Update:
         self.random, self.space = np.random.default_rng([seed, 7]), Space(evaluator)
         self.likelihood = JointLikelihood(self.space)
         self.search = Search(self.likelihood, self.random, None)
+        # Of each reading: its median and its scatter under the prior, to first order.
+        self.expected: dict[Evidence, tuple[Array, Array]] = {}
         self.served = self.problem._served_steps
         self.integral = Integral(self.search, self._survive if self.served else None, self.served)
 
     def find_peaks(self, share: float) -> None:
         """Within this share of the budget that is left."""
-        evaluator = self.evaluator
+        evaluator, origin = self.evaluator, np.zeros(self.space.dimension)
+        with evaluator.stage(evaluator.remaining / 10, probing=True):
+            for reading, responses in self.likelihood.readings:
+                values, slopes = map(
+                    np.array, zip(*(each.linearised(origin) for each in responses))
+                )
+                spreads = np.linalg.norm(slopes, axis=1)
+                self.expected[reading] = values[reading.places], spreads[reading.places]
         least = _FEWEST_GRADIENTS * Climb(self.likelihood).calls
         calls = min(
             max(min(share * evaluator.remaining, _MOST_SEARCH), least), evaluator.remaining / 3

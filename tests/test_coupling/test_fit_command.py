@@ -30,6 +30,24 @@ def test_files_as_spreadsheets_save_them(tmp_path, text, encoding):
     assert read(tmp_path, text, encoding) == [31.2, 35.8, ">28.9"]
 
 
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ",\n,32.98\n,3.55\n",
+        "Mittelwert,33.0\n",
+        "C7,32.983\n",
+        "C7,33\nC8,3.6\n",
+        "fck,26\n",
+        "fcm,33\ns,3.55\nn,6\n",
+    ],
+)
+def test_rows_that_sum_up_are_known_by_their_values(tmp_path, rows):
+    cores = [31.2, 35.8, 28.9, 38.4, 33.1, 30.5]
+    text = "core,fc\n" + "".join(f"C{k},{x}\n" for k, x in enumerate(cores, 1))
+    assert read(tmp_path, text + rows) == cores
+    assert read(tmp_path, text + "C7,33\n") == [*cores, 33]  # the mean, but by chance
+
+
 def test_ranges_and_columns_of_unequal_length(tmp_path):
     text = "old,new\n280-290,31.5\n270 to 275,33.5\n264,\n"
     assert read(tmp_path, text, column="old") == [(280, 290), (270, 275), 264]
@@ -44,6 +62,10 @@ def test_ranges_and_columns_of_unequal_length(tmp_path):
         ("core,fc\nA,31.2\nB,35.8\nC,\n", "Line 4.*missing"),
         ("core,fc\nA,3l.2\nB,35.8\nC,28.9\n", "Line 2.*'3l.2'"),
         ("fc\n31.2 MPa\n35.8 MPa\n4100 psi\n", "one unit"),
+        ("core,d,fc\nA,99.5,31.2\nB,99,n/a\nC,100,n/a\n", "column="),
+        ("bar,cycles,status\nA,812,failed\nB,2000,runout\nC,640,failed\n", ">290"),
+        ("Probe;Last\nA;1.212\nB;987\nC;1.040\n", "thousands"),
+        ("core,fc\nC1,31.2\nC2,35.8\nC3,28.9\nSpecified,25\n", "Line 5.*'Specified'"),
         ("fc,density\n31.2,2400\n35.8,2380\n28.9,2410\n", "column="),
         ("load,failed\n212,yes\n231,yes\n290,no\n", ">290"),
     ],

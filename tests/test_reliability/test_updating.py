@@ -70,6 +70,14 @@ def test_a_reading_of_one_variable_moves_another_that_is_correlated():
     assert result.pf == pytest.approx(stats.norm.sf(2.2 / 0.6), rel=0.1)
 
 
+@pytest.mark.parametrize("size", [1e-9, 1e9])
+def test_the_unit_of_a_variable_does_not_matter(size):
+    problem = Problem({"a": Normal(mean=0, std=size), "c": UNIT}, lambda a, c: 5 - a / size - c)
+    result = auto(problem.given(Measured(lambda a: a, size, std=1e-4 * size)), max_calls=20_000)
+    assert result.pf == pytest.approx(stats.norm.sf(4), rel=0.1)
+    assert not result.warnings
+
+
 def test_a_likelihood_that_is_mostly_zero():
     problem = Problem({"a": UNIT, "c": UNIT}, lambda a, c: 6 - a - c)
     result = auto(problem.given(Likelihood(lambda a: 1.0 * ((a > 2) & (a < 2.2)))))
@@ -88,6 +96,27 @@ def test_the_members_are_ranked_anew():
 def test_a_reading_that_contradicts_the_model_is_named(reading):
     result = auto(known.sag(reading, 0.001), max_calls=5000)
     assert any(w.code == "contradiction" and f"read {reading:g}" in w for w in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("evidence", "code"),
+    [
+        (Survived(lambda R, S, P: R - S / 2 - P, at={"P": 60}), "shared-load"),
+        (Measured(lambda R, S: S / R, 0.5, std=0.3), "shared-load"),
+        (Measured(lambda R, S: S / R, 0.5, std=0.3, at={"S": "shared"}), None),
+        (Measured(lambda S: S, 90, std=10), None),
+        (Survived(margin, at={"S": 12}), "idle-evidence"),
+        (Measured(lambda R: R, 150, std=1000), "idle-evidence"),
+    ],
+)
+def test_slips_that_leave_a_plausible_answer_are_told_of(evidence, code):
+    codes = set(auto(BEAM.given(evidence), max_calls=20_000).codes) - {"short-of-target"}
+    assert codes == {code} - {None}
+
+
+def test_readings_that_disagree_are_not_blamed_on_the_model():
+    result = auto(BEAM.given(Measured(lambda R: R, [130, 150, 170], std=1)), max_calls=5000)
+    assert "disagree with each other" in result.warnings[0]
 
 
 def test_evidence_that_cannot_be_gives_no_answer():
@@ -153,6 +182,7 @@ def test_what_cannot_honour_evidence_refuses_it(call):
         (lambda: BEAM.given(*[Survived(margin, at={"S": 1})] * 2), "twice"),
         (lambda: known.ageing(Survived(years=50)), "end before"),
         (lambda: known.ageing(Survived(known.decaying, at={"Q": 70})), '"t"'),
+        (lambda: known.ageing(Survived(known.decaying, at={"Q": 70, "t": 2025})), "outside"),
         (lambda: Measured(margin, 3.0), "std="),
         (lambda: Measured(3.0, margin, std=1), "must be a number"),
         (lambda: Measured([margin, margin], [1, 2, 3], std=1), "2 responses"),
