@@ -107,6 +107,13 @@ def of_function(function: Callable[[Scalar], Scalar]) -> Peak:
     return highest([*grid, Peak(share * left + (1.0 - share) * right, s)])
 
 
+def around(function: Callable[[Scalar], Scalar], centre: Scalar, reach: Scalar) -> Peak:
+    """As `of_function`, within `reach` of the `centre`."""
+    centre, reach = whole(centre), whole(reach)
+    peak = of_function(lambda s: function(_within(centre + reach * s)))
+    return Peak(peak.value, _within(centre + reach * peak.place))
+
+
 def _within(value: Scalar, limit: float = 1.0) -> Scalar:
     return minimum(maximum(value, -limit), limit)
 

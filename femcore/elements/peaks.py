@@ -11,8 +11,10 @@ from typing import Any, NamedTuple
 
 from femcore.blocks.choices import at_least, where
 from femcore.elements.element import Element
+from femcore.elements.features import features
 from femcore.elements.maximise import (
     Peak,
+    around,
     highest,
     of_function,
     of_polynomial,
@@ -42,6 +44,7 @@ AT = slot("at")
 _SMOOTH = 8  # the degree that stands for a response that is no polynomial
 _JUST_BEFORE = 1e-11  # of the length
 _MOST_SIGNS = 16
+_REACH, _MOST_SEARCHES = 1 / 32, 6  # round the features of a function, as a part of the length
 _fresh = count(1)
 
 Loads = Mapping[Element, Sequence[Any]]
@@ -147,6 +150,7 @@ class _Along:
     def __init__(self, body: Scalar, member: Element, loads: Loads, exact: bool) -> None:
         self._body, self._member, self._exact = body, member, exact
         self._terms = {leaf: self._felt(leaf, loads) for leaf in _responses_along(body)}
+        self._features = features(body, AT, _varying(body))
 
     def peaks(self) -> Iterator[Peak]:
         terms = [pair for pairs in self._terms.values() for pair in pairs]
@@ -190,6 +194,7 @@ class _Along:
                 return _replaced(self._body, known, _between(start, end, s))
 
             yield self._body, of_function(fitted)
+            yield from ((self._body, peak) for peak in self._local(fitted, start, end))
         elif (degree := max(degrees.values(), default=0)) > 1:
             for branch in signs.branches:
                 peak = of_polynomial(sampled(branch, degree if degree <= 3 else _SMOOTH))
@@ -197,6 +202,24 @@ class _Along:
                     holds = at_least(self._at(minimum(signs.factors), start), 0.0)
                     peak = Peak(where(holds, peak.value, self._at(self._body, start)), peak.place)
                 yield branch, peak
+
+    def _local(
+        self, fitted: Callable[[Scalar], Scalar], start: Scalar, end: Scalar
+    ) -> Iterator[Peak]:
+        """The best at or near the features in one stretch, which its grid may step over."""
+        places = [x for x in self._features if not (_is_before(x, start) or _is_before(end, x))]
+        if not places:
+            return
+        scale = 2.0 / maximum(end - start, _JUST_BEFORE)
+        own = [minimum(maximum((x - start) * scale - 1.0, -1.0), 1.0) for x in places]
+        searched: dict[Scalar, Scalar] = {}
+        for x, s in zip(places, own):
+            if not any(_is_before(abs(x - other), _REACH / 2) for other in searched):
+                searched[x] = s
+        reach = minimum(_REACH * scale, 1.0)
+        peaks = [around(fitted, s, reach) for s in list(searched.values())[:_MOST_SEARCHES]]
+        yield from peaks[1:]
+        yield highest([peaks[0], *(Peak(fitted(s), s) for s in own)])
 
     def _at(self, value: Scalar, x: Scalar) -> Scalar:
         return rewrite([value], lambda leaf: x if leaf is AT else leaf)[0]
