@@ -25,7 +25,7 @@ from femcore.extension import (
 from reliability import Distribution
 from reliability.arrays import Array
 from reliability.checks import check_count
-from reliability.errors import ProblemError, listing, suggestion
+from reliability.errors import ProblemError, listing, suggestion, time_hint
 from reliability.extension import (
     ONE_BRANCH,
     BoundLimitState,
@@ -233,6 +233,7 @@ def _match_names(
         hints = [(name, suggestion(name, group_names(idle))) for name in absent[:5]]
         raise ProblemError(
             f"The problem has no variable for these parameters of the model: {listing(absent)}."
+            + time_hint(absent)
             + "".join(f"\n  {name}:{hint}" for name, hint in hints if hint.endswith("?"))
             + (f"\nVariables that nothing uses: {listing(idle)}." if idle else "")
         )

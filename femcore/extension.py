@@ -30,6 +30,7 @@ from femcore.io.inventory import Item, analysis_inventory, is_nonlinear_history,
 from femcore.io.records.table import Table, read_table
 from femcore.materials.law import Law
 from femcore.node import RZ, UX, UY, dof
+from femcore.plot.diagrams import ordinates
 from femcore.plot.geometry import Geometry
 from femcore.plot.instant import Instant
 from femcore.plot.marks import draw_numbers, draw_shares
@@ -85,6 +86,7 @@ __all__ = [
     "model_inventory",
     "nearest",
     "nonlinear_form",
+    "ordinates",
     "parameter_names",
     "place_of",
     "pulled",

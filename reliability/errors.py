@@ -27,3 +27,11 @@ def suggestion(name: object, valid: Iterable[str]) -> str:
     if nearest:
         return f" Did you mean {folded[nearest[0]]!r}?"
     return f" Valid names: {listing(names)}." if names else ""
+
+
+def time_hint(missing: Iterable[str]) -> str:
+    """What to add if one of the inputs that have no variable is named like a time."""
+    times = [name for name in missing if name.lower() in ("t", "time", "age", "year", "years")]
+    if not times:
+        return ""
+    return f' If {times[0]} is the time, give the Problem a period and time="{times[0]}".'

@@ -10,7 +10,7 @@ import numpy as np
 from reliability.arguments import Arguments
 from reliability.arrays import Array
 from reliability.checks import check_choice, checked_keywords
-from reliability.errors import LimitStateError, ProblemError, listing, suggestion
+from reliability.errors import LimitStateError, ProblemError, listing, suggestion, time_hint
 from reliability.labels import as_mapping, by_entry
 from reliability.limit_state import BoundLimitState, Evaluations, digest
 from reliability.messages import note
@@ -342,6 +342,7 @@ def _check_signature(role: str, function: Callable[..., Any], variables: list[st
             f"The {role} takes {listing(map(repr, missing))}, but the problem has no such "
             "variable. Each variable is passed as an argument of its own name."
             + suggestion(missing[0], unused or variables)
+            + time_hint(missing)
         )
     if unused and not any(p.kind is p.VAR_KEYWORD for p in parameters):
         spare = sorted(by_name.difference(variables))

@@ -25,7 +25,7 @@ from reliability.distributions.base import Distribution
 from reliability.distributions.conditional import Conditional
 from reliability.distributions.discrete import is_discrete, tabulated
 from reliability.distributions.from_scipy import is_scipy, wrapped_once
-from reliability.distributions.renewed import Renewed
+from reliability.distributions.renewed import Pulse, Renewed
 from reliability.distributions.tail_check import tail_warnings
 from reliability.errors import ProblemError, listing, suggestion
 from reliability.evidence import Evidence, Survived, is_shared
@@ -159,10 +159,17 @@ class Problem:
 
     @property
     def mean_point(self) -> Array:
-        """The means, or a median where the mean is no value. Any `time` is the period's end."""
+        """The means, or a median where the mean is no value.
+
+        A load that comes and goes has its mean when present. Any `time` is the period's end.
+        """
         medians = self.to_physical(np.zeros(self.dimension))
         discrete = np.array([each.is_discrete for each in self.distributions])
         point = np.where(np.isfinite(self.means) & ~discrete, self.means, medians)
+        for k, law in enumerate(self.distributions):
+            if isinstance(law, Pulse):
+                mean = law.parent.mean
+                point[k] = mean if np.isfinite(mean) else law.parent.quantile(0.5)
         if self.time is not None:
             point[-1] = self.period
         return point

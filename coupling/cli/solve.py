@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from rich.console import RenderableType
+from rich.text import Text
 
 from coupling.cli.arguments import add_model_argument, open_problem
 from coupling.cli.feedback import message_lines
@@ -12,6 +13,7 @@ from coupling.cli.output import Output
 from coupling.cli.reporting import Reporter, add_report_flags
 from coupling.cli.tables import MOST_ROWS, Cell, cell_text, facts, omission, table
 from coupling.limit_state import finite_element_parts, governing_case
+from coupling.report.subject import about_the_mean
 from coupling.responses import PEAKS, ROUNDING_NOISE, Rows, tabulate_responses
 from femcore import Modal, SolveError, Transient
 from reliability.extension import codes_of, sort_messages
@@ -57,6 +59,7 @@ def execute(arguments: argparse.Namespace) -> Output:
         *message_lines(warnings, notes),
         table(["Variable", "Value"], values[:MOST_ROWS]),
         *omission(len(values), "first"),
+        *(Text(text) for text in [about_the_mean(problem).strip()] if text),
     ]
     if parts and isinstance(parts[0].analysis, Modal | Transient):
         display.append(STATICS_ONLY)

@@ -140,7 +140,7 @@ def _sections(subject: Subject, details: str) -> Blocks:
     text = "\n".join(piece for block in before + inputs for piece in block.itertext())
     return [
         *before,
-        *section("Structure", overview(analyses, text) + inputs),
+        *section("Structure", overview(subject.problem, analyses, text) + inputs),
         *section("Convergence", _convergence(subject.result) if subject.result else []),
         *section("To repeat this run", [facts(_provenance(subject))]),
         *section("Signatures", _signatures()),

@@ -1,6 +1,7 @@
 """Where the structure fails: the shares of its members, components and failure modes in Pf."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
@@ -20,6 +21,7 @@ from reliability.errors import listing
 from reliability.extension import share_text, source_text
 
 SHOWN, MOST_MODES, LONGEST_MODE = 10, 60, 300
+_POSITION = re.compile(r", (?:at|from) \S+ = .*$")  # with which over= ends a branch's name
 SLIGHT, NEGLIGIBLE = 0.005, 0.001
 BY_COMPONENTS = (
     "A member's share is the sum of those of the components that check it. Several may fail "
@@ -105,6 +107,8 @@ def governing(subject: Subject, cases: Sequence[Case], ranked: Ranking) -> str:
         part = f", with {share_text(first)}{'' if said else ' of Pf'}" if share_text(first) else ""
         said.append(f"the check {name}{part}")
     text = "; ".join(said)
+    if text and subject.lifetime:
+        text += ". That is over the whole period: in any one year, another may govern"
     return text and f"{text[0].upper()}{text[1:]}."
 
 
@@ -179,9 +183,10 @@ def _mode_table(subject: Subject) -> Blocks:
     modes = sorted(_modes(subject), key=lambda pair: -pair[0]["share"])
     if len(modes) < 2:
         return []
+    shown = modes[:MOST_MODES]
+    names = _told_apart([_mode_name(subject, each["name"], branches) for each, branches in shown])
     rows: list[list[Cell]] = [
-        [_mode_name(subject, each["name"], branches), f"{each['beta']:.3f}", share(each["share"])]
-        for each, branches in modes[:MOST_MODES]
+        [name, f"{each['beta']:.3f}", share(each["share"])] for name, (each, _) in zip(names, shown)
     ]
     cut = f" These are the {MOST_MODES} likeliest of {len(modes):,}." * (len(modes) > MOST_MODES)
     return [
@@ -194,6 +199,15 @@ def _mode_table(subject: Subject) -> Blocks:
     ]
 
 
+def _told_apart(names: list[str]) -> list[str]:
+    return [
+        f"{name} ({names[: k + 1].count(name)} of {count})"
+        if (count := names.count(name)) > 1
+        else name
+        for k, name in enumerate(names)
+    ]
+
+
 def _mode_name(subject: Subject, name: str, branches: Sequence[Scalar | None]) -> str:
     known = [each for each in branches if each is not None]
     if len(known) < len(branches):
@@ -201,5 +215,7 @@ def _mode_name(subject: Subject, name: str, branches: Sequence[Scalar | None]) -
     words = "; and ".join(in_words(each, subject.problem.names) for each in known)
     places = listing(dict.fromkeys(part.label for part in _parts(branches)), 4)
     if any(node.op is Op.REQUIRE and node.data for node in walk(known)):  # a search along a member
-        return f"the peak within the length of {places}"
-    return words if len(words) <= LONGEST_MODE or not places else f"a check of {places}"
+        words = f"the peak within the length of {places}"
+    elif len(words) > LONGEST_MODE and places:
+        words = f"a check of {places}"
+    return words + "".join(_POSITION.findall(name)[-1:] if len(known) == 1 else ())

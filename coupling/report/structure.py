@@ -10,10 +10,11 @@ import femcore as fe
 from coupling.report.cases import MEAN, Case, State
 from coupling.report.extremes import extremes
 from coupling.report.inputs import geometry_rows, input_table, rows_of
-from coupling.report.markup import Blocks, fold, note, number, row, table, tag
+from coupling.report.markup import Blocks, fold, note, number, row, span, table, tag
 from coupling.report.pictures import can_draw, optional, picture
 from coupling.report.places import Part, cited
-from coupling.report.subject import Subject
+from coupling.report.subject import Subject, about_the_mean
+from coupling.report.variables import groups
 from coupling.report.views import View, common_scale, views
 from femcore import Expression, plot
 from femcore.extension import (
@@ -23,6 +24,7 @@ from femcore.extension import (
     model_inventory,
     parameter_names,
 )
+from reliability import Problem
 from reliability.errors import listing
 from reliability.vectors import split_entry
 
@@ -66,15 +68,25 @@ def _introduction(subject: Subject, case: Case, point: str) -> str:
     if point == MEAN:
         lack = " The method found no design point." if subject.result else ""
         median = ", or if it is discrete its median" * bool(subject.problem.discrete)
-        return f"The structure is shown with every variable at its mean{median}.{lack}"
+        more = about_the_mean(subject.problem) + lack
+        return f"The structure is shown with every variable at its mean{median}.{more}"
     if subject.fragility:
         return f"The structure is shown at {point}, with every other variable at its mean."
     kind = "typical" if subject.problem.intervals or subject.problem.time else "the likeliest"
     text = f"The structure is shown at {point}{of}: {kind} values at which it fails."
     if (time := subject.problem.time) is not None:
-        years = (number(case.points[each][time]) for each in (point, MEAN))
-        text += " That is at {} years; the mean is shown at {} years.".format(*years)
-    return text
+        text += f" That is at {number(case.points[point][time])} years."
+    return text + _own_values(subject, case.points[point]) + about_the_mean(subject.problem)
+
+
+def _own_values(subject: Subject, inputs: Mapping[str, float]) -> str:
+    """Those of a component's design point, if it is not the one that is tabled."""
+    tabled = (subject.located and subject.located.design_point) or {}
+    if all(inputs[name] == value for name, value in tabled.items()):
+        return ""
+    names = [name for name in subject.problem.names if name != subject.problem.time]
+    values = (f"{label} = {span(inputs[n] for n in own)}" for label, own in groups(names))
+    return f" These differ from the whole system's, which are tabled below: {listing(values, 12)}."
 
 
 def _positions(case: Case) -> Iterator[str]:
@@ -182,7 +194,7 @@ def _size(case: Case) -> str:
     return f"{kind} analysis. Nodes: {len(model.nodes):,}. Elements: {len(model.elements):,}."
 
 
-def overview(cases: Sequence[Case], text: str) -> Blocks:
+def overview(problem: Problem, cases: Sequence[Case], text: str) -> Blocks:
     """The loads, and a key to the parts that `text` cites for each distinct shape of model."""
     if not cases:
         return []
@@ -195,7 +207,7 @@ def overview(cases: Sequence[Case], text: str) -> Blocks:
             caption = "The numbers and names that this report cites"
             blocks += _key(case, parts, case.titled(caption) if shapes else caption)
             shapes.append(shape)
-    return [tag("p", _size(first) + which), *row(blocks), note(READING)]
+    return [tag("p", _size(first) + which), *row(blocks), note(READING + about_the_mean(problem))]
 
 
 def _key(case: Case, parts: list[Part], caption: str) -> Blocks:

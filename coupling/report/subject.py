@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 
 from coupling.model_file import read_source
 from reliability import Fragility, Lifetime, Problem, Result
-from reliability.extension import System
+from reliability.errors import listing
+from reliability.extension import Pulse, System
+from reliability.vectors import group_names
 
 
 class ModelSource(NamedTuple):
@@ -72,6 +74,16 @@ class Subject:
     @cached_property
     def mean(self) -> dict[str, float]:
         return self.problem.named(self.problem.mean_point)
+
+
+def about_the_mean(problem: Problem) -> str:
+    """What "at the mean" leaves unsaid over a period, as sentences that follow another."""
+    laws = zip(problem.names, problem.distributions)
+    pulses = listing(group_names([name for name, law in laws if isinstance(law, Pulse)]))
+    text = f" For {pulses}, the mean is that when present." if pulses else ""
+    if problem.time is not None:
+        text += f" At the mean, {problem.time} is {problem.period:g}, the end of the period."
+    return text
 
 
 def method_name(result: Result) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 from coupling.advice import with_flags
 from coupling.report.markup import Blocks, Cell, note, number, share, span, table, tag
 from coupling.report.pictures import optional, picture
-from coupling.report.subject import Subject, method_name
+from coupling.report.subject import Subject, about_the_mean, method_name
 from reliability import (
     Discrete,
     Distribution,
@@ -207,9 +207,12 @@ def influence(subject: Subject) -> Blocks:
     if result is None:
         advice = "There is no design point to rank the variables by. --method form looks for one."
         return [note(advice)] if subject.result else []
-    blocks = [tag("p", _in_brief(subject.problem, result)), *_design_point(subject, result)]
+    brief = _in_brief(subject.problem, result) + about_the_mean(subject.problem)
+    blocks = [tag("p", brief), *_design_point(subject, result)]
     if result.importance:
-        drawn = picture("Importance factors", partial(plot.importance, result))
+        shares = {k: size for k, size in result.importance.items() if k != subject.problem.time}
+        draw = partial(plot.importance, replace(result, importance=shares))
+        drawn = picture("Importance factors", draw)
         blocks[1:2] = [tag("div", blocks[1], *drawn, kind="beside")]
     if result.importance and not subject.problem.evidence:
         blocks += optional("the sensitivities", lambda: _sensitivities(subject, result))

@@ -53,7 +53,7 @@ class ModelCheck:
             *units.gravity(self._gravity, self._remarks.default_gravity),
             *(units.weights() if units.is_earthly(self._gravity) else ()),
             *units.water(self._remarks),
-            *units.sections(),
+            *(list(units.sections()) or units.profiles()),
             *reinforcement.mixed_units(self._parts, evaluate),
         ]
 

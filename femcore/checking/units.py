@@ -21,10 +21,12 @@ from femcore.elements.plane import PlaneElement
 from femcore.errors import listing
 from femcore.expressions.expression import Scalar, is_zero
 from femcore.modelling.loading import GRAVITY, WATER_WEIGHT, Remarks, Water
+from femcore.sections.profile import Profile
 
 _FASTEST_SOUND = 3e9  # squared, in metres; steel has 4e10 in inches and 3e13 in millimetres
 _LIGHTEST = {"kg/m3": 30.0, "t/m3": 0.02, "kt/m3": 1e-7}  # a density below these is in no such unit
 _STIFFEST_IN_MPA = 1e6
+_STIFFEST_IN_SMALL_UNITS = 5e7  # steel has 2.1e7 N/cm2 and 2.9e7 psi, but 2.1e8 kN/m2
 _LARGEST_STRAIN = 0.5
 _FAINTEST_SHAKING = 30.0  # mm/s2: 0.003 g, and more than any earthquake in m/s2
 _MOST_JUDGED = 200
@@ -170,6 +172,28 @@ class UnitCheck:
                 "or 1e4 mm4. If the beams are meant to be rigid, call "
                 "model.accept('section-size').",
                 deep,
+            )
+
+    def profiles(self) -> Iterator[Caveat]:
+        """On rolled sections in a smaller unit than the model's, which are far too strong."""
+        by_unit: dict[str, list[Any]] = defaultdict(list)
+        for member in self._parts.members:
+            if isinstance(section := getattr(member, "section", None), Profile):
+                by_unit[section.unit].append(member)
+        for unit, members in by_unit.items():
+            depth, E = max(each.section.depth for each in members), self._typical(members, "E")
+            if unit != "m" and depth > self._extent:
+                evidence = f"it is {depth:.4g} deep, in a structure {self._extent:.4g} across"
+            elif unit in ("cm", "mm", "in") and E > _STIFFEST_IN_SMALL_UNITS:
+                evidence = f"E is {E:.3g}, as if per square metre"
+            else:
+                continue
+            yield Caveat(
+                "section-size",
+                f"The Profile of {listing(each.label for each in members)} has unit={unit!r}, but "
+                f"{evidence}. Give the unit of the model's coordinates. If it is intended, call "
+                "model.accept('section-size').",
+                members,
             )
 
     @cached_property

@@ -49,7 +49,7 @@ def diagram(
         ax: The axes to draw on, or None for new ones.
     """
     check_choice("diagram", kind, _KINDS)
-    response, title, convention, side = _KINDS[kind]
+    _, title, convention, side = _KINDS[kind]
     state, when = state_of(solution, "diagram", time)
     whole = Geometry.of(state)
     members = [member for member in whole.members if kind == "axial" or isinstance(member, Beam)]
@@ -57,11 +57,7 @@ def diagram(
         other = 'diagram(solution, "axial")' if whole.members else "stress(solution)"
         raise ModelError(f"No element of this model has a {kind} diagram. Use plot.{other}.")
     geometry = Geometry(whole.nodes, members, whole.sample)
-    stations = _stations(state, geometry)
-    if kind == "moment":
-        shears = read_along(state, members, "shear", stations)
-        stations = [_with_zeros(at, shear) for at, shear in zip(stations, shears)]
-    values = _without_noise(state, geometry, kind, read_along(state, members, response, stations))
+    stations, values = ordinates(state, geometry, kind)
     canvas = Canvas(ax, whole.points)
     if any(isinstance(member, Beam) for member in members):
         _draw(canvas, geometry, stations, values, side, hatched=kind != "moment")
@@ -73,6 +69,16 @@ def diagram(
     draw_hinges(canvas, whole)
     low, high = (figure_text(end(np.concatenate(values))) for end in (np.min, np.max))
     return canvas.finish(f"{title}{when}\n{low} to {high}; {convention}")
+
+
+def ordinates(state: Solution, geometry: Geometry, kind: str) -> tuple[list[Array], list[Array]]:
+    """For each member, the stations of its diagram and the values there."""
+    members, stations = geometry.members, _stations(state, geometry)
+    if kind == "moment":
+        shears = read_along(state, members, "shear", stations)
+        stations = [_with_zeros(at, shear) for at, shear in zip(stations, shears)]
+    values = read_along(state, members, _KINDS[kind][0], stations)
+    return stations, _without_noise(state, geometry, kind, values)
 
 
 def _stations(state: Solution, geometry: Geometry) -> list[Array]:

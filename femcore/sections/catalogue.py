@@ -9,6 +9,7 @@ from femcore.errors import ModelError, nearest
 FAMILIES = ("IPE", "HE", "HD", "HP", "UB", "UC", "UBP", "W")
 _SYNONYMS = {"UKB": "UB", "UKC": "UC", "UKBP": "UBP"}
 _LONGEST_NAME = 40
+_LOOK_ALIKE = str.maketrans("OIL", "011")
 _REFUSED = {
     "has tapered flanges. Give its shape to fe.Fibres": "IPN INP I S",
     "is a channel, which twists unless it is held. If it is held, give A= and I=": (
@@ -118,7 +119,7 @@ def look_up(name: object) -> tuple[str, Dimensions]:
         if key[0] in families.split():
             raise ModelError(f"There is no Profile {name!r}: it {reason}.")
     if key not in catalogue():
-        close = _nearest(key)
+        close = _nearest(name)
         raise ModelError(
             f"Unknown profile {name!r}. "
             + (f"Did you mean {close!r}? " if close else "")
@@ -168,10 +169,14 @@ def _key(name: str) -> Key:
     return _SYNONYMS.get(letters, letters), numbers
 
 
-def _nearest(key: Key) -> str | None:
-    """The nearest in size of its family, or else in spelling."""
-    letters, numbers = key
+def _nearest(name: str) -> str | None:
+    """With look-alike letters as digits; else the nearest in size of its family, or in spelling."""
     known = catalogue()
+    digits = re.sub(r"(?<=[0-9])[OIL]+", lambda run: run[0].translate(_LOOK_ALIKE), name.upper())
+    if _key(digits) in known:
+        return known[_key(digits)][0]
+    letters, numbers = _key(name)
+    letters = next((each for each, _ in known if sorted(each) == sorted(letters)), letters)
 
     def distance(other: Key) -> list[float]:
         return [abs(a - b) for a, b in zip(numbers, other[1])]

@@ -5,8 +5,19 @@ import pytest
 from scipy.special import ndtr
 
 from coupling import write_report
+from coupling.report.subject import about_the_mean
 from coupling.report.verdict import judge
-from reliability import Gumbel, Normal, Problem, auto, design, lifetime, standards, turkstra
+from reliability import (
+    Gumbel,
+    Normal,
+    Problem,
+    ProblemError,
+    auto,
+    design,
+    lifetime,
+    standards,
+    turkstra,
+)
 
 LOAD = Gumbel(mean=30, cov=0.2)
 
@@ -65,3 +76,17 @@ def test_a_lifetime_doubts_a_maximum_that_lasts(draws, warns):
     problem = Problem({"Q": LOAD.maximum(draws)}, lambda Q, t: 70 - t - Q, period=10, time="t")
     life = lifetime(problem, target_cov=0.2)
     assert ("lasting-maximum" in life.codes, "held-maximum" in life.codes) == (warns, not warns)
+
+
+def test_a_forgotten_time_is_named():
+    with pytest.raises(ProblemError, match='time="t"'):
+        Problem({"Q": LOAD.every(1)}, lambda Q, t: 70 - t - Q, period=10)
+
+
+def test_the_mean_is_of_a_load_that_is_present_at_the_end():
+    load = {"Q": LOAD.every(1, present=0.4)}
+    problem = Problem(load, lambda Q, t: 70 - t - Q, period=10, time="t")
+    assert problem.mean_point == pytest.approx([30, 10])
+    assert about_the_mean(problem) == (
+        " For Q, the mean is that when present. At the mean, t is 10, the end of the period."
+    )
