@@ -4,7 +4,7 @@ Each bar has its own yield strength, and buckles by curve a of EN 1993-1-1. The 
 sections with I = A^2. The vehicle has two equal axles, 2.5 m apart. Units: kN, m.
 """
 
-import math
+from math import pi
 
 import femcore as fe
 from coupling import FELimitState
@@ -30,17 +30,15 @@ for bar in deck:
 for axle in (x, x - 2.5):
     truss.moving_load(deck, at=axle, fy=-Q / 2)
 
-
-def margin(bar: fe.Bar, fy: fe.Expression) -> FELimitState:
-    slenderness = bar.length / math.pi * fe.sqrt(fy / (E * bar.A))
+members, positions = {}, {"x": [2.5 * i for i in range(1, 17)]}
+for (name, bar), fy in zip(bars.items(), fe.vector("fy", 61)):
+    slenderness = bar.length / pi * fe.sqrt(fy / (E * bar.A))
     phi = (1 + 0.21 * (slenderness - 0.2) + slenderness**2) / 2
     chi = fe.minimum(1, 1 / (phi + fe.sqrt(phi**2 - slenderness**2)))
     use = theta * bar.axial_force / (bar.A * fy)
     g = fe.minimum(1 - use, 1 + use / chi)
-    return FELimitState(fe.Static(truss), g, over={"x": [2.5 * i for i in range(1, 17)]})
+    members[name] = FELimitState(fe.Static(truss), g, over=positions)
 
-
-members = {name: margin(bar, fy) for (name, bar), fy in zip(bars.items(), fe.vector("fy", 61))}
 problem = Problem(
     variables={
         "E": Lognormal(mean=2.1e8, cov=0.03),
@@ -52,12 +50,6 @@ problem = Problem(
     limit_state=Series(members),
     period=50,
     failure="a bar yields or buckles, with the vehicle anywhere on the bridge",
-    descriptions={
-        "E": "Young's modulus",
-        "G": "Weight of the deck",
-        "Q": "Weight of the heaviest vehicle in 50 years",
-        "theta": "Model factor on the forces",
-        "fy": "Yield strength of each bar",
-    },
+    descriptions={"G": "Deck's weight", "Q": "Heaviest vehicle", "theta": "Model factor on forces"},
     units={"E": "kN/m²", "G": "kN/m", "Q": "kN", "fy": "kN/m²"},
 )
