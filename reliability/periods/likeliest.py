@@ -20,6 +20,7 @@ class Likeliest:
     def __init__(self, survey: Survey) -> None:
         self.survey, self.timeline = survey, survey.timeline
         self.point: Array | None = None
+        self.failure: tuple[Array, int] | None = None  # the typical one, and its step
         self.importance: dict[str, float] | None = None
         self.regions: list[dict[str, Any]] = []
 
@@ -33,7 +34,7 @@ class Likeliest:
                 u, step = typical(group)
                 point = problem.named(timeline.physical(u[None], step)[0])
                 self.regions.append({"point": point, "distance": np.linalg.norm(u), "share": share})
-        u, step = typical(groups[0])
+        u, step = self.failure = typical(groups[0])
         timeline.evaluator.remember_failure(timeline.physical(u[None], step)[0])
         if problem.discrete or timeline.fails(0 * u[None], step)[0]:
             return  # a design point would hold for one value only, or explain nothing

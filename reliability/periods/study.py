@@ -9,6 +9,7 @@ import numpy as np
 
 from reliability.evaluator import Evaluator
 from reliability.messages import codes_of, warning
+from reliability.periods import within_steps
 from reliability.periods.components import components_of, has_series_modes, modes_of
 from reliability.periods.curves import COMMON, Years
 from reliability.periods.failures import Failures
@@ -49,6 +50,7 @@ class Study:
         self._is_curve = False
         has_parts = isinstance(problem.limit_state, System) or has_series_modes(problem)
         self._kept = min(_LIKELIEST_CALLS, budget // 10) + has_parts * _COMPONENTS_SHARE * budget
+        self._kept += self.timeline.decays * min(within_steps.CALLS, budget // 20)
 
     def run(self, years: Years | None = None) -> None:
         """For Pf alone, or else for each of the `years`."""
@@ -87,6 +89,8 @@ class Study:
         if found is not None and total is not None and total.value:
             with self._step("design point", "to place the likeliest failure on g = 0"):
                 likeliest.locate(found)
+                if self.timeline.decays and likeliest.failure:
+                    told += within_steps.on_weaker_instants(self.timeline, *likeliest.failure)
             if isinstance(system := self.problem.limit_state, System):
                 with self._step("components", "to see which fail in the histories that do"):
                     components = components_of(system, found, self.survey)

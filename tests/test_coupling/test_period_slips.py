@@ -9,6 +9,7 @@ from coupling.report.subject import about_the_mean
 from coupling.report.verdict import judge
 from reliability import (
     Gumbel,
+    LimitState,
     Normal,
     Problem,
     ProblemError,
@@ -90,3 +91,27 @@ def test_the_mean_is_of_a_load_that_is_present_at_the_end():
     assert about_the_mean(problem) == (
         " For Q, the mean is that when present. At the mean, t is 10, the end of the period."
     )
+
+
+@pytest.mark.parametrize(
+    ("strength", "warns"),
+    [
+        (lambda t: 5 - 2 * np.exp(-t / 2), True),
+        (lambda t: 5 - 2 * np.exp(-np.maximum(t - 1, 0) / 2), False),
+        (lambda t: 5 - 0.4 * np.where(t < 5.9, t, 0), True),
+        (lambda t: 5 - 0.4 * np.where(t > 5, 0, t), False),
+        (lambda t: 5 - 0.2 * t, False),
+    ],
+)
+def test_a_structure_that_is_weaker_within_a_step_is_warned_of(strength, warns):
+    load = {"Q": Normal(mean=0, std=1).every(5)}
+    result = auto(Problem(load, lambda Q, t: strength(t) - Q, period=10, time="t"), target_cov=0.2)
+    assert ("weaker-within-step" in result.codes) == warns
+
+
+def test_a_table_by_the_year_need_not_have_values_between():
+    strength = {float(year): 4 - 0.1 * year for year in range(1, 6)}
+    load = {"Q": Normal(mean=0, std=1).every(1)}
+    g = LimitState(lambda Q, t: strength[t] - Q, vectorized=False)
+    result = auto(Problem(load, g, period=5, time="t"))
+    assert result.pf > 0 and "weaker-within-step" not in result.codes

@@ -239,7 +239,9 @@ def test_max_calls_holds_and_counts_every_call(calls):
     for run in (auto, rel.monte_carlo, lifetime):
         seen.clear()
         found = run(problem, max_calls=calls)
-        assert len(seen) == found.calls <= calls and set(seen) <= set(range(1, 51))
+        assert len(seen) == found.calls <= calls
+        between = [t for t in seen if t not in range(1, 51)]  # the look within two steps
+        assert len(between) <= 6 and all(0 < t < 50 for t in between)
         assert calls > 60 or found.warnings or found.status == "bound"
         json.dumps(found.to_dict(), allow_nan=False)
 
