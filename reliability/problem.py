@@ -1,9 +1,8 @@
 """A reliability problem: random variables, their correlation and a limit state."""
 
 import copy
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from numbers import Real
 from typing import Any, cast
 
 import numpy as np
@@ -23,14 +22,12 @@ from reliability.dependence.nataf import Nataf
 from reliability.dependence.transformation import Transformation
 from reliability.distributions.base import Distribution
 from reliability.distributions.conditional import Conditional
-from reliability.distributions.discrete import is_discrete, tabulated
-from reliability.distributions.from_scipy import is_scipy, wrapped_once
 from reliability.distributions.renewed import Pulse, Renewed
 from reliability.distributions.tail_check import tail_warnings
-from reliability.errors import ProblemError, listing, suggestion
+from reliability.errors import ProblemError, listing
 from reliability.evidence import Evidence, Survived, is_shared
 from reliability.function import LimitState
-from reliability.labels import aligned, as_mapping, by_entry, by_label, is_series
+from reliability.labels import aligned, by_label
 from reliability.limit_state import Bindable, BoundLimitState
 from reliability.messages import years
 from reliability.observation import Observation, observe
@@ -38,7 +35,17 @@ from reliability.period_slips import on_renewals
 from reliability.schedule import check_correlations, read_schedule
 from reliability.system_record import SystemRecord
 from reliability.systems import BoundSystem, Standalone, System, SystemComponent
-from reliability.vectors import MOST_ENTRIES, group_names, split_entry
+from reliability.variables import (
+    as_distribution,
+    entries_of,
+    is_constant,
+    is_vector,
+    replaced,
+    sort_variables,
+    unlabelled,
+    unshared,
+)
+from reliability.vectors import group_names, split_entry
 from reliability.wording import check_words, words_by_name
 
 Wrapper = Callable[[BoundLimitState], BoundLimitState]
@@ -102,9 +109,9 @@ class Problem:
         units: Mapping[str, str] | None = None,
     ) -> None:
         check_choice("correlation_space", correlation_space, CORRELATION_SPACES)
-        variables = _unlabelled(variables)
-        random, self.constants = _sort_variables(variables)
-        self.variables = {name: _own(value) for name, value in variables.items()}
+        variables = unlabelled(variables)
+        random, self.constants = sort_variables(variables)
+        self.variables = {name: unshared(value) for name, value in variables.items()}
         self.failure = check_words("failure", failure)
         known = {*variables, *(split_entry(name)[0] for name in variables), *filter(None, [time])}
         self.descriptions = words_by_name("descriptions", descriptions, known)
@@ -233,9 +240,9 @@ class Problem:
             variables: New values for the variables, vectors or entries named. The others stay.
             limit_state: A new limit state.
         """
-        merged = _replaced(self.variables, {} if variables is None else _unlabelled(variables))
+        merged = replaced(self.variables, {} if variables is None else unlabelled(variables))
         # A variable that has become a constant, or has left its vector, is correlated with nothing.
-        random = _sort_variables(merged)[0] if self.correlations else {}
+        random = sort_variables(merged)[0] if self.correlations else {}
         pairs = {
             (a, b): rho for (a, b), rho in self.correlations.items() if a in random and b in random
         }
@@ -340,108 +347,6 @@ def refuse_evidence(caller: str, problem: Problem) -> None:
         )
 
 
-def _is_constant(value: object) -> bool:
-    return isinstance(value, Real) or (isinstance(value, np.ndarray) and value.ndim == 0)
-
-
-def _is_vector(value: object) -> bool:
-    if isinstance(value, tuple) and len(value) == 2 and all(map(_is_constant, value)):
-        return False  # more likely a mean and a deviation than two constants
-    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim == 1)
-
-
-def _unlabelled(variables: Any) -> dict[str, Any]:
-    """A series of variables as a dict, and a series that is a vector as a list."""
-    if is_series(variables):
-        variables = as_mapping(variables, "The variables")
-    if not isinstance(variables, Mapping):
-        raise ProblemError(
-            'variables must be a dict, such as {"R": Normal(mean=5, std=1)}, '
-            f"not a {type(variables).__name__}."
-        )
-    return {
-        name: list(by_entry(value, name, f"The vector {name!r}")) if is_series(value) else value
-        for name, value in variables.items()
-    }
-
-
-def _own(value: Any) -> Any:
-    """A vector as a list that nobody else holds."""
-    return list(value) if _is_vector(value) else value
-
-
-def _replaced(variables: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    merged = {name: _own(value) for name, value in variables.items()}
-    for name, value in changes.items():
-        group, index = split_entry(str(name))
-        entries = merged.get(group)
-        if name in merged:
-            one_for_all = isinstance(merged[name], list) and _is_constant(value)
-            merged[name] = [value] * len(merged[name]) if one_for_all else _own(value)
-        elif isinstance(entries, list) and index is not None and index < len(entries):
-            entries[index] = value
-        else:
-            size = f" {group} has {len(entries)} entries." if isinstance(entries, list) else ""
-            raise ProblemError(
-                f"There is no variable {name!r} to replace.{size or suggestion(name, variables)}"
-            )
-    return merged
-
-
-def _entries(variables: Mapping[Any, Any]) -> Iterator[tuple[str, object]]:
-    """Each single variable, and each entry of each vector."""
-    for name, value in variables.items():
-        if not isinstance(name, str) or not name:
-            raise ProblemError(f"A variable's name must be a string, not {name!r}.")
-        if not _is_vector(value):
-            yield name, value
-        elif not 1 <= len(value) <= MOST_ENTRIES:
-            raise ProblemError(
-                f"The vector {name!r} must have 1 to {MOST_ENTRIES:,} entries, not {len(value):,}."
-            )
-        else:
-            yield from ((f"{name}[{index}]", entry) for index, entry in enumerate(value))
-
-
-def _sort_variables(
-    variables: Mapping[str, Any],
-) -> tuple[dict[str, Distribution], dict[str, float]]:
-    random: dict[str, Distribution] = {}
-    constants: dict[str, float] = {}
-    wrapped: dict[int, tuple[object, Distribution]] = {}  # a SciPy distribution is slow to wrap
-    for name, value in _entries(variables):
-        if name in random or name in constants:
-            raise ProblemError(f"{name!r} is given twice: by itself and in its vector.")
-        if id(value) not in wrapped and _is_constant(value):
-            constants[name] = check_number(f"The constant {name!r}", value)
-            continue
-        if id(value) not in wrapped:
-            wrapped[id(value)] = value, _distribution(name, value)
-        random[name] = wrapped[id(value)][1]
-    if not random:
-        raise ProblemError("A problem needs at least one random variable.")
-    return random, constants
-
-
-def _distribution(name: str, value: object) -> Distribution:
-    if isinstance(value, Distribution):
-        return value
-    if isinstance(getattr(value, "variables", value), Mapping):
-        raise ProblemError(
-            f"Variable {name!r} is given a group of variables. Unpack it among the others, as for "
-            'a random field: {**field.variables, "p": ...}.'
-        )
-    if not is_scipy(value):
-        raise ProblemError(
-            f"Variable {name!r} must be a distribution, such as Normal(mean=5, std=1), a "
-            f"SciPy distribution, a number or a list of these, not {value!r:.80}."
-        )
-    try:
-        return tabulated(value) if is_discrete(value) else wrapped_once(value)
-    except ProblemError as error:
-        raise ProblemError(f"Variable {name!r}: {error}") from None
-
-
 def _conditional(problem: Problem, random: Mapping[str, Distribution]) -> dict[str, Conditional]:
     drawn = {name: each for name, each in random.items() if isinstance(each, Conditional)}
     if not drawn:
@@ -480,16 +385,16 @@ def _observed(problem: Problem, evidence: Evidence) -> Observation:
             f"{label} has the problem's own limit state and loads, so Pf would be 0. Give the "
             'load of the test, as in at={"S": 120}, or Survived(years=...) for time in service.'
         )
-    at = {name: value for name, value in _unlabelled(evidence.at).items() if not is_shared(value)}
+    at = {name: value for name, value in unlabelled(evidence.at).items() if not is_shared(value)}
     for name, value in at.items():
-        if isinstance(whole := problem.variables.get(name), list) and not _is_vector(value):
+        if isinstance(whole := problem.variables.get(name), list) and not is_vector(value):
             at[name] = [value] * len(whole)
     own, fixed = {}, {}
-    for name, value in _entries(at):
-        if _is_constant(value):
+    for name, value in entries_of(at):
+        if is_constant(value):
             fixed[name] = check_number(f"{name!r} in at=", value)
         else:
-            own[name] = _distribution(name, value)
+            own[name] = as_distribution(name, value)
     if problem.time in fixed and not 0 <= fixed[problem.time] <= (problem.period or 0):
         raise ProblemError(
             f"{label} is at {problem.time} = {fixed[problem.time]:g}, outside the period. Count "

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from functools import cache
 from pathlib import Path
 
 from femcore.caveat import CODES
@@ -9,22 +10,20 @@ from femcore.caveat import CODES
 ROOT = Path(__file__).parents[1]
 
 
-def codes_made_by(*makers):
-    files = (
-        f
-        for package in ("coupling", "femcore", "reliability")
-        for f in (ROOT / package).rglob("*.py")
-    )
-    calls = (
-        n for f in files for n in ast.walk(ast.parse(f.read_bytes())) if isinstance(n, ast.Call)
-    )
-    return {
-        call.args[0].value
+@cache
+def calls_with_a_code():
+    packages = "coupling", "femcore", "reliability"
+    trees = (ast.parse(f.read_bytes()) for each in packages for f in (ROOT / each).rglob("*.py"))
+    calls = (node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Call))
+    return [
+        (getattr(call.func, "id", ""), call.args[0].value)
         for call in calls
-        if getattr(call.func, "id", "") in makers
-        and call.args[1:]
-        and isinstance(call.args[0], ast.Constant)
-    }
+        if call.args[1:] and isinstance(call.args[0], ast.Constant)
+    ]
+
+
+def codes_made_by(*makers):
+    return {code for maker, code in calls_with_a_code() if maker in makers}
 
 
 def test_the_manual_lists_each_code_under_its_kind():

@@ -6,10 +6,10 @@ from rich.text import Text
 
 from coupling.advice import with_flags
 from coupling.cli.arguments import find_method, open_run
-from coupling.cli.feedback import message_lines, progress_bar
+from coupling.cli.feedback import message_lines, period_row, progress_bar
 from coupling.cli.output import ExitStatus, Output
 from coupling.cli.reporting import read_target
-from coupling.cli.tables import facts, period_row
+from coupling.cli.tables import facts
 from coupling.cli.varying import add_varying_flags, read_vary, run_settings, runs_table
 from reliability import design
 

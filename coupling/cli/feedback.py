@@ -13,7 +13,7 @@ from rich.text import Text
 from coupling.advice import with_flags
 from coupling.cli.output import notify
 from reliability import Progress, watch_progress
-from reliability.extension import as_message
+from reliability.extension import as_message, years
 
 QUIET_SECONDS = 1.0  # shorter work shows no bar
 
@@ -97,3 +97,7 @@ def message_lines(*groups: Iterable[str], source: str = "") -> list[RenderableTy
             Text.assemble((label, style), with_flags(message), (f" [{message.code}]", "dim"))
         )
     return lines
+
+
+def period_row(period: float | None) -> list[tuple[str, str]]:
+    return [] if period is None else [("Period", years(period))]

@@ -18,10 +18,10 @@ from coupling.cli.arguments import (
     method_settings,
     open_run,
 )
-from coupling.cli.feedback import message_lines, progress_bar
+from coupling.cli.feedback import message_lines, period_row, progress_bar
 from coupling.cli.output import ExitStatus, Output
 from coupling.cli.reporting import Reporter, add_report_flags
-from coupling.cli.tables import MOST_ROWS, Cell, facts, figure, omission, period_row, table
+from coupling.cli.tables import MOST_ROWS, Cell, facts, figure, omission, table
 from coupling.evidence_tables import GIVEN, MOVED, before, given_rows, moved_rows
 from reliability import Problem, Result
 from reliability.extension import beta_text, percentage, share_text, source_text

@@ -7,9 +7,9 @@ from typing import Any, cast
 from rich.console import RenderableType
 
 from coupling.cli.arguments import add_method_flags, add_model_argument, method_settings, open_run
-from coupling.cli.feedback import message_lines, progress_bar
+from coupling.cli.feedback import message_lines, period_row, progress_bar
 from coupling.cli.output import ExitStatus, Output, UsageError
-from coupling.cli.tables import MOST_ROWS, facts, figure, omission, period_row, table
+from coupling.cli.tables import MOST_ROWS, facts, figure, omission, table
 from reliability import METHODS, Sensitivities, sensitivities
 from reliability.extension import (
     characteristic_values,

@@ -13,9 +13,9 @@ import numpy as np
 from coupling.advice import with_flags
 from coupling.cache.export import as_text, distinct
 from coupling.cli.arguments import find_method, open_run
-from coupling.cli.feedback import message_lines, progress_bar
+from coupling.cli.feedback import message_lines, period_row, progress_bar
 from coupling.cli.output import ExitStatus, Output, UsageError, notify
-from coupling.cli.tables import facts, period_row
+from coupling.cli.tables import facts
 from coupling.cli.varying import add_varying_flags, read_vary, run_settings, runs_table
 from coupling.destination import StrPath, check_destination, replacing
 from reliability import ProblemError, Sweep, sweep

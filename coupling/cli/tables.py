@@ -6,8 +6,6 @@ from collections.abc import Iterable, Sequence
 from rich import box
 from rich.table import Table
 
-from reliability.extension import years
-
 Cell = str | float | None
 MOST_ROWS = 30
 
@@ -30,10 +28,6 @@ def facts(rows: Iterable[tuple[str, Cell]]) -> Table:
     for label, value in rows:
         result.add_row(label, cell_text(value))
     return result
-
-
-def period_row(period: float | None) -> list[tuple[str, str]]:
-    return [] if period is None else [("Period", years(period))]
 
 
 def omission(rows: int, kept: str, shown: int = MOST_ROWS) -> list[str]:

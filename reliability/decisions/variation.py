@@ -118,7 +118,7 @@ def _moved(law: Distribution, hold: Hold, mean: float) -> Distribution:
     if hold == "cov" and mean == 0:
         raise ProblemError("a CoV cannot be held at a mean of 0. Change the range, or hold std.")
     moved = with_moments(law, mean, base.cov * abs(mean) if hold == "cov" else base.std)
-    return moved._set(_draws=law._draws)
+    return moved._set(_draws=law._draws, _caveats=law._caveats)
 
 
 def stated(distribution: Distribution) -> Distribution:

@@ -111,6 +111,11 @@ def test_the_unit_does_not_matter(power, family):
     assert scaled.fractiles[0.001] == pytest.approx(plain.fractiles[0.001] * 10.0**power, rel=1e-4)
 
 
+def test_a_sweep_keeps_the_doubt_about_a_fit():
+    problem = Problem({"R": fit(CORES, Lognormal).distribution}, lambda R: R - 25)
+    assert "few-values" in r.sweep(problem, "R", [30, 35], "form").results[0].codes
+
+
 def test_a_slip_in_one_value_is_noticed_and_sound_data_are_not():
     samples = np.random.default_rng(0).normal(30, 3, (20, 40))
     assert sum("unfit-family" in fit(each, Normal).codes for each in samples) <= 1
