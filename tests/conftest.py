@@ -1,5 +1,6 @@
 """Settings for every test. The environment is set first: NumPy and numba read it on import."""
 
+import gc
 import os
 import signal
 import sys
@@ -8,6 +9,11 @@ from dataclasses import replace
 os.environ["NUMBA_BOUNDSCHECK"] = "1"
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
+# The many workers and commands that tests start would each compile all the source again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
+# Imports and compilers leave millions of lasting objects, which each full collection would visit.
+gc.set_threshold(100_000, 20, 100)
 
 import numpy as np  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402
@@ -40,6 +46,17 @@ def pytest_configure(config):
         for name in ("default_rng", "SeedSequence"):
             setattr(np.random, name, shifted(getattr(np.random, name), shift))
         shift_blocks(shift)
+
+
+def pytest_collection_modifyitems(items):
+    """Each of two workers gets half. One needs no kernels until the other has compiled them."""
+    plain = [each for each in items if each.path.parent.name == "test_reliability"]
+    rest = [each for each in items if each.path.parent.name != "test_reliability"]
+    items[:] = rest[: len(items) // 2] + plain + rest[len(items) // 2 :]
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 def shift_blocks(shift):

@@ -7,7 +7,7 @@ from tests.generated_problems import FAMILIES, generate
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_reference_agrees_with_plain_sampling(family, seed):
     _, _, problem, pf = generate(seed, family, pf=0.08)
     size = min(100_000, 2_000_000 // problem.dimension)

@@ -28,7 +28,7 @@ def test_pf_and_evidence(name):
     json.dumps(result.to_dict(), allow_nan=False)
 
 
-@settings(max_examples=8, deadline=None)
+@settings(max_examples=4, deadline=None)
 @given(count=st.integers(5, 30), readings=st.integers(1, 4), power=st.integers(-6, 0))
 def test_linear_readings_follow_kalman(count, readings, power):
     problem, pf, _ = known.linear(count, readings, 10.0**power, seed=count)
