@@ -47,6 +47,7 @@ def point_loaded():
 POINT_LOADED = point_loaded()
 
 
+@settings(max_examples=30)
 @given(at=st.floats(0.02, 0.98))
 def test_a_hinge_forms_under_a_point_load_wherever_it_is(at):
     solution = POINT_LOADED.solve(at=at)

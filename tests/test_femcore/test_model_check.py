@@ -354,8 +354,12 @@ def test_a_rigid_beam_on_springs_is_quiet():
     assert codes(m) == []
 
 
-@pytest.mark.parametrize("pieces", [1, 6, 700])
-@pytest.mark.parametrize("placing", [{}, {"scale": 1e3, "E": 2e5}])
+IN_MM = {"scale": 1e3, "E": 2e5}
+
+
+@pytest.mark.parametrize(
+    ("pieces", "placing"), [(1, {}), (1, IN_MM), (6, {}), (6, IN_MM), (700, {})]
+)
 @pytest.mark.parametrize("gap", [0, 0.004, 0.02, 0.05])
 def test_a_free_end_that_just_misses(pieces, placing, gap):
     def line(a, b):

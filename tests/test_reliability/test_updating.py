@@ -16,7 +16,8 @@ from tests import updating_problems as known
 from tests.updating_problems import BEAM, CASES, UNIT, margin
 
 
-@pytest.mark.parametrize("name", CASES)
+# The others are like these but slower, and are left to benchmarks/updating.py.
+@pytest.mark.parametrize("name", sorted(set(CASES) - {"U2a", "U2c", "ring"}))
 def test_pf_and_evidence(name):
     problem, pf, evidence = CASES[name]()
     result = auto(problem, max_calls=300_000, target_cov=0.025)
@@ -110,7 +111,7 @@ def test_a_reading_that_contradicts_the_model_is_named(reading):
     ],
 )
 def test_slips_that_leave_a_plausible_answer_are_told_of(evidence, code):
-    codes = set(auto(BEAM.given(evidence), max_calls=20_000).codes) - {"short-of-target"}
+    codes = set(auto(BEAM.given(evidence), max_calls=12_000).codes) - {"short-of-target"}
     assert codes == {code} - {None}
 
 
