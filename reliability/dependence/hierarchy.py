@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from reliability.arrays import Array
-from reliability.dependence.transformation import Transformation
+from reliability.dependence.transformation import Transformation, joined
 from reliability.distributions.conditional import Conditional
 
 _IMAGINARY = 1e-100  # a complex step gives a derivative to full precision
@@ -57,6 +57,13 @@ class Hierarchy(Transformation):
 
     def influence(self, alpha: Array) -> Array:
         return self._inner.influence(alpha)
+
+    def blocks(self) -> list[tuple[int, ...]]:
+        families = [
+            [column, *(self._columns[name] for name in law.names if name in self._columns)]
+            for column, law in self._laws.items()
+        ]
+        return joined([*self._inner.blocks(), *families])
 
     def _placed(self, x: Array) -> Array:
         with np.errstate(all="ignore"):

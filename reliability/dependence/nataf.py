@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from reliability.arrays import Array
-from reliability.dependence.transformation import Transformation
+from reliability.dependence.transformation import Transformation, joined
 from reliability.distributions.base import Distribution
 from reliability.distributions.normal import Lognormal, Normal
 
@@ -74,6 +74,12 @@ class Nataf(Transformation):
         if self._coupled:
             z[self._coupled] = self._factor @ z[self._coupled]
         return z
+
+    def blocks(self) -> list[tuple[int, ...]]:
+        # A Cholesky factor has exact zeros between variables that no chain of correlations links.
+        coupled = np.array(self._coupled)
+        linked = [coupled[row != 0].tolist() for row in self._factor]
+        return joined([*([k] for k in range(self._dimension)), *linked])
 
     def _each(self, values: Array, function: Callable[[Distribution, Array], Array]) -> Array:
         for rows, distribution in self._runs:

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy.special import betaincinv, expit, ndtr, ndtri
 
 from reliability.arrays import Array
-from reliability.dependence.transformation import Transformation
+from reliability.dependence.transformation import Transformation, joined
 
 Columns = NDArray[np.intp]
 
@@ -68,6 +68,9 @@ class OrderStatistics(Transformation):
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         return self._base.sample(size, rng)
+
+    def blocks(self) -> list[tuple[int, ...]]:
+        return joined([*self._base.blocks(), *(columns.tolist() for columns in self.groups)])
 
     def _one_way(self, *_: object) -> NoReturn:
         raise NotImplementedError("Order statistics map only towards physical space.")

@@ -1,6 +1,7 @@
 """What the methods need of a joint distribution."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -31,3 +32,23 @@ class Transformation(ABC):
     @abstractmethod
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         """Random physical points."""
+
+    @abstractmethod
+    def blocks(self) -> list[tuple[int, ...]]:
+        """The sets of columns that are independent of each other, in x and in u alike.
+
+        Each column is in one block, and a block's x depends on that block's u alone. The columns
+        of a block rise, and so do the blocks' first columns.
+        """
+
+
+def joined(sets: Iterable[Sequence[int]]) -> list[tuple[int, ...]]:
+    """These sets of columns, with those that overlap made into one, in the order of `blocks`."""
+    owner: dict[int, list[int]] = {}
+    for columns in sets:
+        met = {id(each): each for each in (owner.setdefault(k, [k]) for k in columns)}
+        largest, *others = sorted(met.values(), key=len, reverse=True)
+        for other in others:
+            largest += other
+            owner.update(dict.fromkeys(other, largest))
+    return sorted(tuple(sorted(each)) for each in {id(b): b for b in owner.values()}.values())

@@ -116,6 +116,9 @@ class _WithMarginals(Transformation):
     def influence(self, alpha: Array) -> Array:
         return self.inner.influence(alpha)
 
+    def blocks(self) -> list[tuple[int, ...]]:
+        return self.inner.blocks()
+
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         return self.to_physical(rng.standard_normal(self.inner.sample(size, rng).shape))
 

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from reliability import (
+    Conditional,
     Exponential,
     Frechet,
     Gamma,
@@ -143,3 +144,19 @@ def test_many_variables_need_no_dense_matrix():
     variables = {f"x{i}": STANDARD for i in range(100_000)}  # Dense, it would take 80 GB.
     problem = Problem(variables, lambda **x: x["x0"], {("x5", "x99999"): 0.6})
     assert problem.to_physical(np.ones(100_000))[[0, 5, -1]] == pytest.approx([1, 1, 1.4])
+
+
+def test_blocks_are_the_columns_that_correlations_and_parameters_link():
+    variables = {name: Normal(mean=5, std=1) for name in "abcdefg"}
+    variables |= {"k": 2.0, "h": Conditional(Normal, mean="g", std="k")}
+    variables |= {"i": Conditional(Normal, mean="e", std=1)}
+    pairs = {("a", "f"): 0.3, ("c", "f"): -0.4, ("b", "e"): 0.5}
+    problem = Problem(variables, lambda **x: 1.0, pairs)
+    blocks = problem.transformation.blocks()
+    assert blocks == [(0, 2, 5), (1, 4, 8), (3,), (6, 7)]
+    for block in blocks:
+        u = np.zeros(9)
+        u[list(block)] = 1.0
+        moved = problem.to_physical(u) != problem.to_physical(np.zeros(9))
+        assert tuple(np.flatnonzero(moved)) == block
+    assert Problem({"a": variables["a"]}, lambda a: a).transformation.blocks() == [(0,)]
