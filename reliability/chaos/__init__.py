@@ -1,0 +1,1 @@
+"""Sparse polynomial chaos expansions of a response in standard normal space."""
