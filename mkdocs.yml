@@ -106,6 +106,7 @@ nav:
       - theory/failure-modes.md
       - theory/sampling.md
       - theory/kriging.md
+      - theory/chaos.md
       - theory/auto.md
       - theory/periods.md
       - theory/updating.md

@@ -1,19 +1,23 @@
-"""Active learning with a Kriging surrogate: fit, choose points, evaluate, until Pf is settled."""
+"""Active learning with a surrogate: fit, choose points, evaluate, until Pf is settled."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 from scipy.special import ndtri
 
 from reliability.arrays import Array
-from reliability.checks import check_count, check_fraction
+from reliability.checks import check_choice, check_count, check_fraction
 from reliability.evaluator import Evaluator
-from reliability.kriging.gaussian_process import Data, GaussianProcess, KrigingSurface
+from reliability.kriging.chaos_surrogate import ChaosSurrogate
+from reliability.kriging.gaussian_process import Data
 from reliability.kriging.hyperparameters import HyperparameterFit
 from reliability.kriging.integration import SurrogateIntegral, integrate
 from reliability.kriging.learning_function import LearningFunction, first_design
+from reliability.kriging.surrogate import LearnedSurface, Surrogate
 from reliability.messages import warning
 from reliability.method import method
 from reliability.numerics.form_check import unexplained_failure
@@ -29,6 +33,12 @@ _POOR_VALIDATION = 3.0
 _POOR_INTEGRAL = 0.03
 _LARGEST = 1e100  # beyond it g counts as infinite, as its square would overflow
 _DEFAULT_CALLS = 300
+
+Trainer = Callable[[Data], Surrogate]
+_TRAINERS: dict[str, Callable[[Problem], Trainer]] = {
+    "kriging": lambda problem: HyperparameterFit(problem).fit,
+    "chaos": lambda problem: partial(ChaosSurrogate, problem),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +62,7 @@ def learn(
     budget: int,
     tolerance: float = 0.02,
     batch: int | None = None,
+    surrogate: str = "kriging",
 ) -> Learned:
     """Learn g near its failure set in at most `budget` calls, and integrate the surrogate."""
     size = evaluator.problem.dimension
@@ -84,7 +95,7 @@ def learn(
                 "The first points gave too few distinct, finite values of g to fit a surrogate.",
             ),
         )
-    return run.learn(tolerance, batch)
+    return run.learn(_TRAINERS[surrogate](evaluator.problem), tolerance, batch)
 
 
 def fewest_calls(evaluator: Evaluator) -> int:
@@ -127,10 +138,10 @@ class _LearningLoop:
         rows = len(g) + self.size * np.isfinite(gradients).all(axis=1).sum()
         return bool(rows >= self.size + 3 and np.ptp(g) > 0)
 
-    def learn(self, tolerance: float, batch: int | None) -> Learned:
-        trainer, calm = HyperparameterFit(self.evaluator.problem), 0
+    def learn(self, fit: Trainer, tolerance: float, batch: int | None) -> Learned:
+        calm = 0
         while True:
-            process = trainer.fit(self.data())
+            process = fit(self.data())
             survey = LearningFunction(process, min(max(self._validation(), 1.0), 5.0), self.rng)
             spent = len(self.tried.g)
             self.history.append({"calls": spent, "pf": survey.pf, "error": survey.error})
@@ -138,10 +149,10 @@ class _LearningLoop:
             confirmed = calm >= _CALM_ROUNDS and len(self.surprises) >= 8
             if confirmed or spent >= self.budget or self.undefined >= 10:
                 return self._conclude(process, survey.error, tolerance)
-            count = batch or max(spent // 10, 2, len(process.weights) // 150)
+            count = batch or max(spent // 10, 2, process.observations // 150)
             self._extend(process, survey, min(count, self.budget - spent))
 
-    def _extend(self, process: GaussianProcess, survey: LearningFunction, count: int) -> None:
+    def _extend(self, process: Surrogate, survey: LearningFunction, count: int) -> None:
         spent = len(self.tried.g)
         scouts = (spent + count) // _EXPLORE_EVERY - spent // _EXPLORE_EVERY
         near = survey.refine(count - scouts)
@@ -151,7 +162,7 @@ class _LearningLoop:
         self.undefined += int(np.sum(~finite))
         if finite.any():
             mean, deviation = process.predict(near[finite])
-            warp = process.seen.warps[process.warp_index]
+            warp = process.warp
             width = (warp.undo(mean + deviation) - warp.undo(mean - deviation)) / 2
             # An error at the level of rounding is no surprise, however sure the process was.
             width += 1e-7 * np.median(np.abs(self.data().g)) + 1e-300
@@ -162,9 +173,9 @@ class _LearningLoop:
         latest = self.surprises[-max(10, len(self.surprises) // 4) :]
         return float(np.sqrt(np.mean(np.minimum(latest, 10) ** 2))) if latest else 1.0
 
-    def _conclude(self, process: GaussianProcess, error: float, tolerance: float) -> Learned:
+    def _conclude(self, process: Surrogate, error: float, tolerance: float) -> Learned:
         integral = integrate(process.mean, self.size, self.rng)
-        surface, data = KrigingSurface(process), self.data()
+        surface, data = LearnedSurface(process), self.data()
         doubts = self._doubts(integral)
         collapses = self.tried.u[self.tried.g <= -_LARGEST]
         if len(collapses) and np.any(process.mean(collapses) > 0):
@@ -243,7 +254,7 @@ class _LearningLoop:
         return [message for message, failed in checks.items() if failed]
 
 
-def _design_point(process: GaussianProcess, failures: Array) -> Array | None:
+def _design_point(process: Surrogate, failures: Array) -> Array | None:
     """The surrogate's nearest failure point, unless the median itself fails."""
     from scipy.optimize import minimize
 
@@ -285,8 +296,9 @@ def active_learning(
     gradient: Literal["auto", "exact", "differences"] = "auto",
     tolerance: float = 0.02,
     batch: int | None = None,
+    surrogate: Literal["kriging", "chaos"] = "kriging",
 ) -> Result:
-    """Pf of a Kriging surrogate that is refined where its doubt about Pf is greatest.
+    """Pf of a surrogate that is refined where its doubt about Pf is greatest.
 
     It spends 300 calls by default, and 600 at the most.
 
@@ -297,16 +309,20 @@ def active_learning(
         gradient: `"auto"` takes exact gradients where the limit state offers them.
         tolerance: The bound on the relative error of Pf at which to stop.
         batch: Points evaluated together; by default about a tenth of those so far.
+        surrogate: `"kriging"`, or `"chaos"` for a sparse polynomial chaos.
 
     Returns:
         An `approximate` result, with the surrogate in `details["surface"]`.
     """
     check_fraction("tolerance", tolerance)
+    check_choice("surrogate", surrogate, tuple(_TRAINERS))
     if batch is not None:
         batch = check_count("batch", batch)
     evaluator = Evaluator(problem, max_calls=max_calls, gradient=gradient)
     budget = max_calls or _DEFAULT_CALLS
-    learned = learn(evaluator, seed=seed, budget=budget, tolerance=tolerance, batch=batch)
+    learned = learn(
+        evaluator, seed=seed, budget=budget, tolerance=tolerance, batch=batch, surrogate=surrogate
+    )
     points = [] if learned.design_point_u is None else [learned.design_point_u]
     distance = least_distance(learned.pf, points)
     return evaluator.result(

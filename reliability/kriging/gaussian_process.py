@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import blas, cholesky, lapack, solve_triangular
 
 from reliability.arrays import Array
+from reliability.kriging.surrogate import Surrogate
 from reliability.kriging.warping import Coordinates, Warps
-from reliability.numerics.surface import Space, Surface
 
 _BLOCK_ENTRIES = 40_000  # keeps the kernel's temporaries in the processor's cache
 
@@ -124,7 +124,7 @@ class Observations:
         self.offsets -= np.linalg.slogdet(self.basis.T @ self.basis)[1] / 2
 
 
-class GaussianProcess:
+class GaussianProcess(Surrogate):
     """The process for one kernel, with the likeliest warp. `cost` is -log of its likelihood."""
 
     def __init__(self, seen: Observations, kernel: Kernel) -> None:
@@ -143,9 +143,10 @@ class GaussianProcess:
         self.variance = float(squares[best] / seen.freedom)
         self.trend = solve_triangular(self._triangle, fitted[:, best])
         self.weights = solve_triangular(self._factor, residuals[:, best], lower=True, trans="T")
+        self.problem, self.warp = seen.coordinates.problem, seen.warps[best]
+        self.nugget, self.observations = self.kernel.nugget, len(self.weights)
 
     def mean(self, u: Array) -> Array:
-        """The warped g at points of standard space."""
         z, seen = self.seen.coordinates.of(u), self.seen
         mean = _trend(z) @ self.trend
         step = _BLOCK_ENTRIES // len(seen.points)
@@ -157,17 +158,26 @@ class GaussianProcess:
         return np.asarray(mean)
 
     def predict(self, u: Array) -> tuple[Array, Array]:
-        """The mean and standard deviation of the warped g."""
         mean, known, unknown = self._project(self.seen.coordinates.of(u))
         share = 1 - np.einsum("ij,ij->i", known, known) + np.einsum("ij,ij->i", unknown, unknown)
         return mean, np.sqrt(self.variance * (np.maximum(share, 0) + self.kernel.nugget))
 
     def covariance(self, u: Array) -> Array:
-        """Between the points, in units of `variance`, and without the nugget."""
         z = self.seen.coordinates.of(u)
         _, known, unknown = self._project(z)
         prior = self.kernel.value(self.kernel.distances(z, z))
         return np.asarray(prior - known @ known.T + unknown @ unknown.T)
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "kind": "gaussian_process",
+            "coordinates": self.seen.coordinates.kind,
+            "warp": self.warp._asdict(),
+            "kernel": self.kernel.kind,
+            "lengths": (1 / self.kernel.rates).tolist(),
+            "nugget": self.nugget,
+            "trend": self.trend.tolist(),
+        }
 
     def cost_gradient(self) -> Array:
         """With respect to the logs of the rates and of the nugget. For values alone."""
@@ -197,33 +207,6 @@ class GaussianProcess:
         mean = trend @ self.trend + across @ self.weights
         known = blas.dtrmm(1.0, self._inverse_factor, across.T, lower=True, overwrite_b=True).T
         return mean, known, trend @ self._inverse_triangle - known @ self._basis
-
-
-class KrigingSurface(Surface):
-    """The mean of a process, in the units of g."""
-
-    def __init__(self, process: GaussianProcess) -> None:
-        super().__init__(Space(process.seen.coordinates.problem, "standard"))
-        self._process = process
-        self._warp = process.seen.warps[process.warp_index]
-
-    def at(self, z: Array) -> Array:
-        # The edge of a variable's support lies at infinity in standard space.
-        return self._warp.undo(
-            self._process.mean(np.nan_to_num(z, nan=np.nan, posinf=9, neginf=-9))
-        )
-
-    def describe(self) -> dict[str, Any]:
-        process = self._process
-        return {
-            "kind": "gaussian_process",
-            "coordinates": process.seen.coordinates.kind,
-            "warp": self._warp._asdict(),
-            "kernel": process.kernel.kind,
-            "lengths": (1 / process.kernel.rates).tolist(),
-            "nugget": process.kernel.nugget,
-            "trend": process.trend.tolist(),
-        }
 
 
 def _trend(z: Array) -> Array:

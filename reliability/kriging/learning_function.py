@@ -4,8 +4,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from reliability.arrays import Array
-from reliability.kriging.gaussian_process import GaussianProcess, squared_distances
+from reliability.kriging.gaussian_process import squared_distances
 from reliability.kriging.integration import REACH, given_failure
+from reliability.kriging.surrogate import Surrogate
 
 _MARGIN = 2.5  # standard deviations of the process within which a point may yet fail
 _CHAINS = 250
@@ -31,9 +32,9 @@ class LearningFunction:
     the surrogate, plus two standard deviations of the net error, over Pf.
     """
 
-    def __init__(self, process: GaussianProcess, distrust: float, rng: np.random.Generator) -> None:
+    def __init__(self, process: Surrogate, distrust: float, rng: np.random.Generator) -> None:
         self._process, self._distrust, self._rng = process, distrust, rng
-        population = given_failure(self._lowest, process.seen.points.shape[1], _CHAINS, rng)
+        population = given_failure(self._lowest, process.problem.dimension, _CHAINS, rng)
         mean, deviation = self._predict(population.u)
         scores = np.minimum(np.abs(mean) / deviation, 30)
         density = np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi)
@@ -56,7 +57,7 @@ class LearningFunction:
         covariance = self._covariance.copy()
         chosen: list[int] = []
         for _ in range(min(count, _CANDIDATES)):
-            variances = np.maximum(np.diag(covariance), 0) + self._process.kernel.nugget
+            variances = np.maximum(np.diag(covariance), 0) + self._process.nugget
             gains = self._weights @ covariance**2 / variances
             gains[chosen] = -1
             best = int(np.argmax(gains))

@@ -14,10 +14,10 @@ from reliability.kriging.gaussian_process import (
     Data,
     GaussianProcess,
     Kernel,
-    KrigingSurface,
     Observations,
 )
 from reliability.kriging.integration import integrate
+from reliability.kriging.surrogate import LearnedSurface
 from reliability.kriging.warping import Coordinates
 from tests.chance import ERRORS
 from tests.hard_problems import HARD_PROBLEMS, numbered, standard
@@ -165,7 +165,7 @@ models = given(
 def test_the_surface_passes_through_values_and_gradients(seed, kind, kernel):
     data, seen = observations(seed, kind, sloped=True)
     process = GaussianProcess(seen, Kernel(kernel, np.array([0.9, 1.4]), 1e-13))
-    at = KrigingSurface(process).at_standard
+    at = LearnedSurface(process).at_standard
     slopes = [(at(data.u + step) - at(data.u - step)) / 2e-5 for step in 1e-5 * np.eye(2)]
     assert at(data.u) == pytest.approx(data.g, abs=1e-5)
     assert np.transpose(slopes) == pytest.approx(data.gradients, abs=2e-3)
