@@ -33,6 +33,8 @@ METHODS: dict[str, Callable[..., Result]] = {
     "auto500": partial(reliability.auto, max_calls=500),
     "form": reliability.form,
     "sorm": reliability.sorm,
+    "line": reliability.line_sampling,
+    "line1000": partial(reliability.line_sampling, max_calls=1000),
     **{name: getattr(reliability, f"{name}_rsm") for name in SURFACES},
 }
 TOLERANCES = {"auto": 0.1, "auto500": 0.3}  # 20 % for the approximations

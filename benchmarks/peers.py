@@ -19,7 +19,7 @@ class Answer(NamedTuple):
     calls: int
 
 
-def _openturns_marginal(each: Distribution) -> Any:
+def openturns_marginal(each: Distribution) -> Any:
     if isinstance(each, Uniform):
         return ot.Uniform(*each.support)
     makers = {
@@ -35,7 +35,7 @@ def _openturns_marginal(each: Distribution) -> Any:
 
 def openturns_form(problem: Problem) -> Answer:
     ot.Log.Show(ot.Log.NONE)
-    joint = ot.JointDistribution([_openturns_marginal(each) for each in problem.distributions])
+    joint = ot.JointDistribution([openturns_marginal(each) for each in problem.distributions])
     asked: list[Any] = []
 
     def evaluate(x: Any) -> Any:

@@ -40,6 +40,7 @@ from reliability.result import Result
 from reliability.sampling.adaptive import adaptive_sampling
 from reliability.sampling.directional import directional_sampling
 from reliability.sampling.importance import importance_sampling
+from reliability.sampling.line import line_sampling
 from reliability.sampling.monte_carlo import monte_carlo
 from reliability.sampling.subset import subset_simulation
 from reliability.surfaces.classical import classical_rsm
@@ -99,6 +100,7 @@ __all__ = [
     "importance_sampling",
     "improved_rsm",
     "lifetime",
+    "line_sampling",
     "monte_carlo",
     "plot",
     "polyhedral_rsm",

@@ -18,7 +18,7 @@ from reliability.result import Result
 from reliability.system_record import SystemRecord
 from reliability.systems import Standalone, System
 
-_FIND_THEIR_OWN_MODES = ("auto", "form", "sorm")
+_FIND_THEIR_OWN_MODES = ("auto", "form", "sorm", "line_sampling")
 _COMPONENTS_SHARE = 0.3  # of max_calls
 _MOST_SEARCHED_ALONE = 30  # each is compiled, and takes a hundred calls
 _CONTRADICTION = 3.0  # a factor on Pf, well beyond FORM's usual error

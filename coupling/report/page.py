@@ -25,6 +25,7 @@ from coupling.report.verdict import check_target
 from coupling.version import __version__
 from reliability import Fragility, Lifetime, Problem, ProblemError, Result, plot, standards
 from reliability.checks import checked_keywords
+from reliability.errors import listing
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 LIBRARIES = ("numpy", "scipy", "numba")
@@ -167,6 +168,20 @@ def _convergence(result: Result) -> Blocks:
 
     draw = partial(plot.convergence, result)
     drawn = picture("How the estimate settled", draw) if result.details.get("history") else []
+    return [tag("div", facts(rows), *drawn, kind="beside"), *_lines(result)]
+
+
+def _lines(result: Result) -> Blocks:
+    if "crossings" not in result.details:
+        return []
+    regions = result.details["regions"]
+    shares = [f"{100 * each['share']:.1f} % at {each['distance']:.2f}" for each in regions]
+    rows = [
+        ("Lines", f"{result.details['lines']:,}"),
+        ("Directions", f"{len(regions):,}"),
+        ("Shares, and distances from the median", listing(shares, 6)),
+    ]
+    drawn = picture("Where the lines cross the limit state", partial(plot.lines, result))
     return [tag("div", facts(rows), *drawn, kind="beside")]
 
 

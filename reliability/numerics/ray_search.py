@@ -48,8 +48,16 @@ class Segments:
 class Rays:
     """The values of g seen along some directions. Its searches may raise BudgetExhausted."""
 
-    def __init__(self, evaluator: Evaluator, directions: Array, origin_value: float) -> None:
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        directions: Array,
+        origin_value: float | Array,
+        origins: Array | None = None,
+    ) -> None:
+        """The rays start from the origin of standard space, or each from its own of `origins`."""
         self.evaluator = evaluator
+        self.origins = origins
         self.directions = directions
         self.origin_value = origin_value
         count = len(directions)
@@ -63,7 +71,7 @@ class Rays:
             if len(rays):
                 values = self._visit(rays, radii[rays])
                 if first_only:
-                    going[rays] = (values > 0) == (self.origin_value > 0)
+                    going[rays] = (values > 0) == (self._seen[0][2][rays] > 0)
 
     def refine(self) -> None:
         """Close in on every change between safe and failing."""
@@ -90,7 +98,8 @@ class Rays:
         return Segments(ray, inner, outer, failing[kept])
 
     def _visit(self, rays: Indices, radii: Array) -> Array:
-        values = self.evaluator.values(radii[:, None] * self.directions[rays])
+        u = radii[:, None] * self.directions[rays]
+        values = self.evaluator.values(u if self.origins is None else self.origins[rays] + u)
         self._seen.append((rays, radii, values))
         return values
 

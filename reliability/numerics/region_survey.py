@@ -37,8 +37,15 @@ _BESIDE_SPREAD = 3.0
 class RegionSurvey:
     """Probabilities here are of the far side of g = 0."""
 
-    def __init__(self, side: FarSide, known: list[Region], random: np.random.Generator) -> None:
-        self.side, self.regions, self.random = side, list(known), random
+    def __init__(
+        self,
+        side: FarSide,
+        known: list[Region],
+        random: np.random.Generator,
+        clear: Callable[[Array], Array] = lambda u: u,
+    ) -> None:
+        """`clear` moves probes out of where the known regions may bend beyond their planes."""
+        self.side, self.regions, self.random, self._clear = side, list(known), random, clear
         self.given, self.dimension = len(known), known[0].normal.size
         self.tail = self._union()
         # Within this distance, a region for each variable would add up to something.
@@ -77,7 +84,7 @@ class RegionSurvey:
 
         def place(scales: Array, rows: Mask) -> Array:
             u = self._bounded(height * normal + scales * probes[rows])
-            return np.asarray(u + np.outer(height - u @ normal, normal))
+            return self._clear(u + np.outer(height - u @ normal, normal))
 
         scales = self._draw_in(place, len(probes), 1)
         hits = place(scales[scales < np.inf, None], scales < np.inf)
@@ -165,7 +172,7 @@ class RegionSurvey:
         for normal, distance, *_ in self.regions[: self.given]:
             excess = np.maximum(u @ normal - min(0.6 * distance, distance - 0.1), 0)
             u = u - np.multiply.outer(excess, normal)
-        return u
+        return self._clear(u)
 
     def _explains(self, u: Array, share: float = _EXPLAINED) -> bool:
         return any(

@@ -1,6 +1,7 @@
 """Pictures of results. Each takes `ax=` and returns the axes. They need the `plot` extra."""
 
 from reliability.plot.contours import surface
+from reliability.plot.crossings import lines
 from reliability.plot.estimates import comparison, fragility
 from reliability.plot.histories import convergence
 from reliability.plot.lives import lifetime
@@ -13,6 +14,7 @@ __all__ = [
     "fragility",
     "importance",
     "lifetime",
+    "lines",
     "probability",
     "surface",
 ]

@@ -77,7 +77,14 @@ def test_bars_add_up_to_the_whole(weights, largest):
 
 @pytest.mark.parametrize(
     "name",
-    ["auto", "monte_carlo", "importance_sampling", "adaptive_sampling", "directional_sampling"],
+    [
+        "auto",
+        "monte_carlo",
+        "importance_sampling",
+        "adaptive_sampling",
+        "directional_sampling",
+        "line_sampling",
+    ],
 )
 def test_convergence_ends_at_the_result(ax, name):
     result = rel.METHODS[name](PARABOLA, max_calls=5000)
