@@ -136,7 +136,7 @@ def find_directions(evaluator: Evaluator, seed: int) -> Directions:
     with evaluator.stage(calls, probing=True):
         search = find_modes(evaluator, accuracy=0.05, tolerance=0.01, random=random)
         if search is None:
-            design = find_design_point(evaluator, seed=seed, tolerance=0.05, max_iterations=40)
+            design = _first_design_point(evaluator, seed)
             step = design.difference_step
             found.side = FarSide(evaluator, origin_fails=design.origin_fails, step=step)
             _search_from(found, design, random)
@@ -147,6 +147,16 @@ def find_directions(evaluator: Evaluator, seed: int) -> Directions:
             found.doubts *= not search.is_probed
             refine_components(search)
     return found
+
+
+def _first_design_point(evaluator: Evaluator, seed: int) -> DesignPoint:
+    """A rough one serves. But noise in g can end a rough search early, so it is tested."""
+    design = find_design_point(evaluator, seed=seed, tolerance=0.05, max_iterations=40)
+    if design.converged and design.plane is not None:
+        side = FarSide(evaluator, origin_fails=design.origin_fails, step=None)
+        if not side.holds(design.plane.foot - side.sign * 0.1 * design.plane.normal):
+            return find_design_point(evaluator, seed=seed, max_iterations=40)
+    return design
 
 
 def _add_mode(found: Directions, mode: Mode) -> None:
