@@ -37,7 +37,7 @@ METHODS: dict[str, Callable[..., Result]] = {
     "line1000": partial(reliability.line_sampling, max_calls=1000),
     **{name: getattr(reliability, f"{name}_rsm") for name in SURFACES},
 }
-TOLERANCES = {"auto": 0.1, "auto500": 0.3}  # 20 % for the approximations
+TOLERANCES = {"auto": 0.1, "auto500": 0.3, "line": 0.1}  # 20 % for the approximations
 
 
 def run(method: str, case: Case, seed: int) -> Run:
@@ -124,7 +124,7 @@ def report(path: Path, by_family: bool) -> None:
     runs = list({(each["method"], each["seed"]): each for each in lines}.values())
     methods = {name: [each for each in runs if each["method"] == name] for name in METHODS}
     methods = {name: group for name, group in methods.items() if group}
-    print_table("Right is within 10 % for auto, 30 % for auto500, and else 20 %", methods)
+    print_table("Right is within 10 % for auto and line, 30 % for auto500, and else 20 %", methods)
     for name, group in methods.items() if by_family else ():
         print_table(name, {key: [r for r in group if r["family"] == key] for key in FAMILIES})
     print_header("Misses", "Method", "Miss", "Problem", "Pf", "Ratio", "Status", "Calls", "Codes")

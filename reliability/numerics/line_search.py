@@ -11,7 +11,7 @@ from scipy.special import ndtr
 
 from reliability.arrays import Array
 from reliability.evaluator import Evaluator
-from reliability.numerics.ray_search import Indices, Mask, Rays, fails
+from reliability.numerics.ray_search import Indices, Mask, Rays, Segments, fails
 
 _NEWTON_STEPS = 6
 _LONGEST_STEP, _SHORTEST_STEP = 2.0, 0.01
@@ -45,7 +45,7 @@ class LineSearch:
         count = len(lines.feet)
         self.entries = np.full(count, np.nan)  # where each first is on the far side, once known
         self.masses = np.zeros((2, 2, count))  # NaN read as failure or as safe; near or far side
-        self._scanned: list[tuple[Indices, Rays]] = []
+        self._scanned: list[tuple[Indices, Segments]] = []
 
     def follow(self, guesses: Array, slopes: Array) -> None:
         """Newton or secant steps from these heights and rates of fall. Some may stay unsettled."""
@@ -98,36 +98,32 @@ class LineSearch:
             ]
         self.entries[rows] = np.inf
         np.minimum.at(self.entries, line[far], inner[far])
-        self._scanned.append((rows, rays))
+        self._scanned.append((rows, found))
 
     def probe(self, rows: Indices, random: np.random.Generator) -> tuple[Indices, Array]:
         """Try a point before each line's first root and one beyond. Which contradict the search?"""
-        low, high = self.lines.low[rows], self.lines.high[rows]
-        entry = np.clip(self.entries[rows], low, high)
+        low, high = self.lines.low, self.lines.high
+        entry = np.clip(self.entries, low, high)
         depth = np.sqrt(np.maximum(entry, 0) ** 2 - 2 * math.log(_TAIL_PROBED)) - entry
-        share = random.random((2, len(rows)))
-        heights = np.append(entry - share[0] ** 2 * (entry - low), entry + share[1] * depth)
-        rows = np.tile(rows, 2)
-        expected = self._is_far(rows, heights)
-        clear = (heights > self.lines.low[rows]) & (heights < self.lines.high[rows])
-        for shift in (-_CLEARANCE, _CLEARANCE):
-            clear &= self._is_far(rows, heights + shift) == expected
-        rows, heights, expected = rows[clear], heights[clear], expected[clear]
+        before, beyond = random.random((2, len(entry)))
+        heights = np.array([entry - before**2 * (entry - low), entry + beyond * depth])
+        below, above = (self._is_far(heights + shift) for shift in (-_CLEARANCE, _CLEARANCE))
+        tried = (below == above) & (above == self._is_far(heights))
+        tried &= (low < heights) & (heights < high) & np.isin(np.arange(len(entry)), rows)
+        rows, trials = tried.nonzero()[1], heights[tried]
         if not len(rows):
-            return rows, heights
-        g = self.evaluator.values(self.lines.at(rows, heights))
-        wrong = ((fails(g) != self.origin_fails) != expected) | np.isnan(g)
+            return rows, trials
+        g = self.evaluator.values(self.lines.at(rows, trials))
+        wrong = ((fails(g) != self.origin_fails) != above[tried]) | np.isnan(g)
         rows, first = np.unique(rows[wrong], return_index=True)
-        return rows, heights[wrong][first]
+        return rows, trials[wrong][first]
 
-    def _is_far(self, rows: Indices, heights: Array) -> Mask:
-        far = heights > self.entries[rows]
-        for scanned, rays in self._scanned:
-            found = rays.segments()
-            radii = np.maximum(heights - self.lines.low[rows], 0)[:, None]
-            holds = (scanned[found.ray] == rows[:, None]) & (found.inner <= radii)
-            holds &= radii < found.outer
-            far[holds.any(axis=1)] = found.failing[holds.nonzero()[1]] != self.origin_fails
+    def _is_far(self, heights: Array) -> Mask:
+        """By the search so far, at heights (any number, lines)."""
+        far = heights > self.entries
+        for rows, found in self._scanned:
+            radii = np.maximum(heights - self.lines.low, 0)[:, rows]
+            far[:, rows] = [found.failing_at(each) != self.origin_fails for each in radii]
         return far
 
     def _margins(self, rows: Indices, heights: Array) -> tuple[Array, Array]:

@@ -25,6 +25,7 @@ _SEARCH_SHARE = 0.65  # of the budget, at most
 _BLIND_CALLS = 2000  # to look for failure where no slope leads to it
 _MOST_REGIONS = 250  # found from g alone, at a gradient or more each
 _MINOR = 0.1  # of the probability, even if each variable had such a region
+_PLAIN_POINTS = 12
 _RAYS_A_REGION = 12
 _RAY_START, _SHORT_OF_PLANE = 0.7, 0.25  # as a share of a plane's distance, and in itself
 _MOST_HITS, _HALVINGS = 200, 4
@@ -187,6 +188,10 @@ def _search_from(found: Directions, first: DesignPoint, random: np.random.Genera
 
 def _survey(found: Directions, random: np.random.Generator) -> list[str]:
     """Look round the known regions until nothing that matters turns up."""
+    if found.side.sign < 0:  # in many variables the origin may fail though few samples do
+        typical = random.standard_normal((_PLAIN_POINTS, found.regions[0].normal.size))
+        if (found.side.margins(typical) < 0).all():
+            return []
     survey = RegionSurvey(found.side, found.regions, random, found.clear)
     try:
         survey.look_around(enough=np.inf)
@@ -230,9 +235,10 @@ def _look_between(found: Directions, random: np.random.Generator) -> bool:
     for halving in range(1, _HALVINGS + 1):
         trial = reaches - 0.5**halving
         reaches = np.where(found.side.margins(starts + trial * rays)[:, None] < 0, trial, reaches)
+    patience = _MOST_FRUITLESS + len(normals) // 4
     least, fruitless, fruitful = _MINOR * ndtr(-distances).sum() / size, 0, False
     for u in (starts + reaches * rays)[np.argsort(reaches[:, 0])]:
-        if fruitless < _MOST_FRUITLESS and (found.normals @ u < found.distances - 0.1).all():
+        if fruitless < patience and (found.normals @ u < found.distances - 0.1).all():
             matters = found.add_from(u) and ndtr(-found.regions[-1].distance) > least
             fruitless, fruitful = fruitless + (not matters), fruitful or matters
     return fruitful
