@@ -173,14 +173,14 @@ def _search_from(found: Directions, first: DesignPoint, random: np.random.Genera
         known.search_from(np.empty((0, evaluator.problem.dimension)))
     else:
         known.explore(random, calls=int(min(_BLIND_CALLS, evaluator.remaining / 2)))
-    if not known.designs:
-        found.doubts = list(first.warnings)
-        return
     for design, normal, distance in zip(known.designs, *known.half_spaces(), strict=True):
         found.add(Region(normal, distance, design.plane.slope if design.plane else np.nan))
+    if not found.regions:
+        found.doubts = list(first.warnings)
+        return
     found.design_point = first.u if first.converged else None
     try:
-        found.doubts = _survey(found, random) if found.regions else []
+        found.doubts = _survey(found, random)
     except LimitStateError as error:
         text = "The search for further failure regions could not finish. Let g return NaN where"
         found.doubts = [warning("unchecked", f"{text} it is undefined. {error}")]
