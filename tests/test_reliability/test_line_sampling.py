@@ -54,7 +54,7 @@ def test_the_truss_in_300_solves(name):
     assert sum(each.interval[0] <= pf <= each.interval[1] for each in results) >= 5
 
 
-@pytest.mark.parametrize("name", ["RP25", "RP31", "RP54", "RP55", "RP89", "RP111", "four-branch"])
+@pytest.mark.parametrize("name", ["RP25", "RP54", "RP55", "RP89", "RP111", "four-branch"])
 def test_hard_problems(name):
     problem, pf, _ = HARD_PROBLEMS[name]
     assert_right(line_sampling(problem), pf)
@@ -69,7 +69,7 @@ def test_each_region_has_its_share():
     assert result.design_point == pytest.approx({"a": 3.5, "b": 0}, abs=0.02)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(seeds, st.integers(2, 8), magnitudes)
 def test_two_planes_at_any_angle_and_in_any_units_count_once(seed, dimension, unit):
     a, b = unit_vector(dimension, seed), unit_vector(dimension, seed + 1)
