@@ -11,6 +11,7 @@ from PIL import Image
 
 import femcore as fe
 import reliability
+from coupling import FELimitState
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "images"
 FORMULAS = ("cantilever", "cubic", "parabola", "cosine", "exponential", "quartic", "oscillator")
@@ -141,6 +142,17 @@ def results():
     return figure
 
 
+def scatter():
+    figure, (left, right) = panels(3.4)
+    truss = load("truss23")[0]
+    sag = FELimitState(truss.problem.limit_state.analysis, -truss.nodes[6].uy)
+    found = reliability.propagate(truss.problem, True, response=sag, max_calls=60)
+    reliability.plot.histogram(found, ax=left)
+    reliability.plot.indices(found, ax=right)
+    left.set_xlabel("sag (m)")
+    return figure
+
+
 PICTURES = {
     draw.__name__: draw
     for draw in (
@@ -156,6 +168,7 @@ PICTURES = {
         corroding_beam,
         formulas,
         results,
+        scatter,
     )
 }
 

@@ -33,9 +33,13 @@ def openturns_marginal(each: Distribution) -> Any:
     )
 
 
+def openturns_joint(problem: Problem) -> Any:
+    return ot.JointDistribution([openturns_marginal(each) for each in problem.distributions])
+
+
 def openturns_form(problem: Problem) -> Answer:
     ot.Log.Show(ot.Log.NONE)
-    joint = ot.JointDistribution([openturns_marginal(each) for each in problem.distributions])
+    joint = openturns_joint(problem)
     asked: list[Any] = []
 
     def evaluate(x: Any) -> Any:

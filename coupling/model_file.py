@@ -114,6 +114,11 @@ def open_model(path: Path) -> Iterator["Problem"]:
             raise ModelFileError(_describe(error, path, plain=False)) from error
 
 
+def evaluate_in_model(expression: str) -> object:
+    """A Python expression, among the names of the model file that is open."""
+    return eval(expression.strip(), vars(sys.modules[MODULE_NAME]))
+
+
 @contextmanager
 def _script_module(path: Path) -> Iterator[ModuleType]:
     """A module that sees what a script would. Its siblings are forgotten afterwards."""

@@ -36,6 +36,8 @@ from reliability.kriging.active_learning import active_learning
 from reliability.method import METHODS
 from reliability.problem import Problem
 from reliability.progress import Progress, watch_progress
+from reliability.propagation.failure import FailureIndices, failure_indices
+from reliability.propagation.study import Propagation, propagate
 from reliability.result import Result
 from reliability.sampling.adaptive import adaptive_sampling
 from reliability.sampling.directional import directional_sampling
@@ -61,6 +63,7 @@ __all__ = [
     "Discrete",
     "Distribution",
     "Exponential",
+    "FailureIndices",
     "Fit",
     "Fragility",
     "Frechet",
@@ -80,6 +83,7 @@ __all__ = [
     "Problem",
     "ProblemError",
     "Progress",
+    "Propagation",
     "Result",
     "Sensitivities",
     "Series",
@@ -93,6 +97,7 @@ __all__ = [
     "classical_rsm",
     "design",
     "directional_sampling",
+    "failure_indices",
     "fit",
     "form",
     "fragility",
@@ -105,6 +110,7 @@ __all__ = [
     "plot",
     "polyhedral_rsm",
     "posterior",
+    "propagate",
     "sensitivities",
     "sorm",
     "standards",

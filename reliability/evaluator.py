@@ -15,6 +15,7 @@ from reliability.branches import BranchEvaluations
 from reliability.checks import check_choice
 from reliability.dependence.transformation import Transformation
 from reliability.errors import ProblemError, listing
+from reliability.hits import Hits
 from reliability.limit_state import Evaluations
 from reliability.messages import Message, as_message, note, warning
 from reliability.problem import Problem
@@ -164,6 +165,7 @@ class Evaluator:
         design_point_u: Array | None = None,
         importance: Mapping[str, float] | None = None,
         details: Mapping[str, Any] | None = None,
+        hits: Hits | None = None,
     ) -> Result:
         """A result with this evaluator's counts. Either of pf and beta follows from the other."""
         if pf is None:
@@ -194,6 +196,7 @@ class Evaluator:
             design_point=design_point,
             importance=importance,
             details=dict(details or {}),
+            hits=None if self.problem.bound.is_surrogate else hits,
         )
 
     def _evaluate(self, x: Array, u: Array | None, *, gradient: bool) -> Evaluations:

@@ -24,6 +24,7 @@ from reliability.messages import as_message, codes_of, note, sort_messages, warn
 from reliability.method import method, takes_discrete
 from reliability.modes.regions import linearised
 from reliability.numerics.estimator import Block, BlockSums, BlockTask, default_budget
+from reliability.propagation.study import refuse_histories
 from reliability.result import beta_text, percentage, share_text, source_text
 from reliability.systems import BoundSystem, System
 
@@ -61,6 +62,7 @@ __all__ = [
     "note",
     "over_a_period",
     "percentage",
+    "refuse_histories",
     "share_text",
     "sort_messages",
     "source_text",

@@ -15,6 +15,7 @@ from scipy.special import ndtri
 from reliability.distributions.discrete import Steps
 from reliability.errors import listing
 from reliability.evaluator import Evaluator
+from reliability.hits import pooled
 from reliability.messages import as_message, note, warning
 from reliability.numerics.estimator import Estimate, Plain, default_budget, estimate
 from reliability.problem import Problem
@@ -141,6 +142,7 @@ def _summed(
     text = f"The rare {listed} often fails, so it was sampled apart. It adds {apart:.3g} to pf."
     if rest.components:
         text += " The components have no figures of their own: analyse them one by one."
+    hits = [(mass, rest.hits)] * bool(rest.pf) + [(w, each.kept) for w, each in parts if each.pf]
     return replace(
         rest,
         pf=pf,
@@ -152,6 +154,7 @@ def _summed(
         design_point=None,
         importance=None,
         components=None,
+        hits=pooled(each and each.times(weight) for weight, each in hits),
         details={
             **rest.details,
             "history": [],

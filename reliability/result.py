@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from scipy.special import ndtri
 
+from reliability.hits import Hits
 from reliability.messages import Message, as_message, codes_of, in_period, sort_messages
 from reliability.vectors import sum_by_group
 
@@ -69,6 +70,7 @@ class Result(Outcome):
         importance: Each variable's share of it, or of all failure modes. The shares add up to 1.
         components: For a system, a result for each component, the governing one first.
         details: What is particular to the method.
+        hits: Some of its weighted samples, for `failure_indices`. They are left out of `to_dict`.
     """
 
     method: str
@@ -88,6 +90,7 @@ class Result(Outcome):
     importance: Mapping[str, float] | None = None
     components: Mapping[str, "Result"] | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
+    hits: Hits | None = None
 
     def __post_init__(self) -> None:
         notes = (Message(each, as_message(each).code, is_note=True) for each in self.notes)
@@ -100,7 +103,7 @@ class Result(Outcome):
         return None if self.importance is None else sum_by_group(self.importance)
 
     def _keys(self) -> list[str]:
-        names = [item.name for item in fields(self)]
+        names = [item.name for item in fields(self) if item.name != "hits"]
         names.insert(names.index("importance") + 1, "importance_by_group")
         names.insert(names.index("notes") + 1, "codes")
         return names

@@ -28,6 +28,7 @@ COMMANDS = {
     "run": ("coupling.cli.run", "Estimate a model's probability of failure"),
     "compare": ("coupling.cli.compare", "Run several methods on a model, beside a reference"),
     "sensitivities": ("coupling.cli.sensitivities", "Show what moves beta, and partial factors"),
+    "propagate": ("coupling.cli.propagate", "Find a response's scatter, and its Sobol indices"),
     "sweep": ("coupling.cli.sweep", "Tabulate beta and Pf against a constant or a mean"),
     "fragility": ("coupling.cli.fragility", "Fit Pf against an intensity; find the annual rate"),
     "lifetime": ("coupling.cli.lifetime", "Follow the cumulative and annual Pf through the years"),

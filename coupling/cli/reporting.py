@@ -14,7 +14,16 @@ from coupling.destination import HTML, check_destination, save
 from coupling.model_file import find_model
 from coupling.report.subject import ModelSource, Subject
 from coupling.report.verdict import check_target, judge
-from reliability import Fragility, Lifetime, Problem, ProblemError, Result, standards
+from reliability import (
+    FailureIndices,
+    Fragility,
+    Lifetime,
+    Problem,
+    ProblemError,
+    Propagation,
+    Result,
+    standards,
+)
 
 # Those that can change a result. The cache, the workers and the scheduler cannot.
 REPEATED_FLAGS = (
@@ -22,6 +31,10 @@ REPEATED_FLAGS = (
     "log",
     "hold",
     "hazard",
+    "response",
+    "indices",
+    "quantile",
+    "group",
     "method",
     "seed",
     "max_calls",
@@ -98,6 +111,7 @@ class Reporter:
         compared: Sequence[Result] = (),
         fragility: Fragility | None = None,
         lifetime: Lifetime | None = None,
+        scatter: Propagation | FailureIndices | None = None,
     ) -> None:
         """Write the page, if one was asked for. Whatever goes wrong, the result is printed."""
         if self._path is None:
@@ -112,6 +126,7 @@ class Reporter:
             compared=compared,
             fragility=fragility,
             lifetime=lifetime,
+            scatter=scatter,
             target_beta=self._target,
             source=self._source,
             command=shlex.join(self._words()),
@@ -142,5 +157,6 @@ class Reporter:
                     words += ["--target-beta", value.name]
                 elif value is not None:
                     text = f"{value[0]}={value[1]!r}" if name == "option" else str(value)
-                    words += [f"--{name.replace('_', '-')}", text]
+                    flag = f"--{name.replace('_', '-')}"
+                    words += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
         return words

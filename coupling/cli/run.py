@@ -10,6 +10,7 @@ from typing import Any
 from rich.console import RenderableType
 from rich.text import Text
 
+from coupling.advice import with_flags
 from coupling.cli.arguments import (
     add_method_choice,
     add_method_flags,
@@ -19,12 +20,13 @@ from coupling.cli.arguments import (
     open_run,
 )
 from coupling.cli.feedback import message_lines, period_row, progress_bar
-from coupling.cli.output import ExitStatus, Output
+from coupling.cli.output import ExitStatus, Output, notify
 from coupling.cli.reporting import Reporter, add_report_flags
 from coupling.cli.tables import MOST_ROWS, Cell, facts, figure, omission, table
 from coupling.evidence_tables import GIVEN, MOVED, before, given_rows, moved_rows
-from reliability import Problem, Result
-from reliability.extension import beta_text, percentage, share_text, source_text
+from coupling.scatter_tables import OF_FAILURE, index_table
+from reliability import FailureIndices, Problem, ProblemError, Result, failure_indices
+from reliability.extension import beta_text, percentage, refuse_histories, share_text, source_text
 from reliability.vectors import split_entry
 
 MOST_ENTRY_ROWS = 10
@@ -44,6 +46,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_model_argument(parser)
     add_method_choice(parser)
     add_method_flags(parser)
+    parser.add_argument(
+        "--indices", action="store_true", help="add Sobol indices of failure, at no cost in calls"
+    )
     add_report_flags(parser)
 
 
@@ -52,11 +57,14 @@ def execute(arguments: argparse.Namespace) -> Output:
     reporter = Reporter("run", arguments)
     with open_run(arguments) as problem:
         reporter.check(problem)
+        if arguments.indices:
+            refuse_histories("--indices", problem)
         with progress_bar(arguments.method):
             started = time.perf_counter()
             result = method(problem, **settings)
             seconds = time.perf_counter() - started
-        reporter.write(problem, result)
+        shares = _failure_indices(problem, result) if arguments.indices else None
+        reporter.write(problem, result, scatter=shares)
     display: list[RenderableType] = [facts(_summary(arguments.model, result, seconds))]
     display += reporter.target_lines(result)
     display += message_lines(result.warnings, result.notes)
@@ -65,10 +73,28 @@ def execute(arguments: argparse.Namespace) -> Output:
     display += _groups(problem, result)
     display += _components(result)
     display += _design_point(problem, result)
+    display += _index_lines(shares) if shares else []
     status = ExitStatus.NOT_CONVERGED if result.status == "not_converged" else ExitStatus.SUCCESS
-    return reporter.finish(
-        Output(result.to_dict() | reporter.target_fields(result), display, status)
-    )
+    data = result.to_dict() | reporter.target_fields(result)
+    if arguments.indices:
+        data["failure_indices"] = shares and shares.to_dict()
+    return reporter.finish(Output(data, display, status))
+
+
+def _failure_indices(problem: Problem, result: Result) -> FailureIndices | None:
+    """If there are none, the result is still printed."""
+    try:
+        return failure_indices(problem, result)
+    except ProblemError as error:
+        notify(f"no indices of failure: {with_flags(str(error))}")
+        return None
+
+
+def _index_lines(found: FailureIndices) -> list[RenderableType]:
+    headers, rows = index_table(found)
+    own = [text for text in found.warnings if text not in found.result.warnings]
+    shown, cut = table(headers, rows[:MOST_ROWS]), omission(len(rows), "largest")
+    return [shown, *cut, OF_FAILURE, *message_lines(own, found.notes)]
 
 
 def _summary(model: str, result: Result, seconds: float) -> Iterator[tuple[str, Cell]]:

@@ -118,9 +118,10 @@ def write_csv(path: Path, sweep: Sweep) -> None:
             writer.writerow([value, *cells, result.status, *counts, *map(as_text, texts)])
 
 
-def save_picture(path: Path, draw: Callable[..., object]) -> None:
+def save_picture(path: Path, draw: Callable[..., object], *beside: Callable[..., object]) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(6, 4), layout="constrained")
-    draw(ax=figure.subplots())
+    figure = Figure(figsize=(6 + 5 * len(beside), 4), layout="constrained")
+    for each, ax in zip((draw, *beside), figure.subplots(1, 1 + len(beside), squeeze=False)[0]):
+        each(ax=ax)
     figure.savefig(path, dpi=150)

@@ -17,13 +17,24 @@ from coupling.report.fragility import fragility
 from coupling.report.lifetime import year_by_year
 from coupling.report.markup import Blocks, facts, note, section, table, tag
 from coupling.report.pictures import NO_MATPLOTLIB, can_draw, optional, picture
+from coupling.report.scatter import scatter, sobol_indices
 from coupling.report.shares import governing, ranking, where_it_fails
 from coupling.report.structure import how_it_fails, overview, tables
 from coupling.report.subject import ModelSource, Subject, method_name
 from coupling.report.variables import influence, variables
 from coupling.report.verdict import check_target
 from coupling.version import __version__
-from reliability import Fragility, Lifetime, Problem, ProblemError, Result, plot, standards
+from reliability import (
+    FailureIndices,
+    Fragility,
+    Lifetime,
+    Problem,
+    ProblemError,
+    Propagation,
+    Result,
+    plot,
+    standards,
+)
 from reliability.checks import checked_keywords
 from reliability.errors import listing
 
@@ -35,7 +46,7 @@ LIBRARIES = ("numpy", "scipy", "numba")
 def write_report(
     path: StrPath,
     problem: Problem,
-    result: Result | Fragility | Lifetime | None = None,
+    result: Result | Fragility | Lifetime | Propagation | FailureIndices | None = None,
     *,
     target_beta: float | None = None,
     title: str | None = None,
@@ -47,7 +58,7 @@ def write_report(
     Args:
         path: The page, ending in `.html`. One that exists is replaced.
         problem: The problem that was analysed.
-        result: What a method, `fragility` or `lifetime` gave for it.
+        result: What a method, `fragility`, `lifetime`, `propagate` or `failure_indices` gave.
         target_beta: The page says whether this index is met, missed or undecided.
         title: By default, the first line of the docstring of `model_file`.
         model_file: The file that defines the problem, for its name, docstring and hash.
@@ -59,7 +70,10 @@ def write_report(
     life = result if isinstance(result, Lifetime) else None
     if life is not None and target_beta is not None:
         raise ProblemError("Give the target to lifetime itself, which judges it year by year.")
-    result = result.result if isinstance(result, Lifetime) else result
+    shares = result if isinstance(result, Propagation | FailureIndices) else None
+    if isinstance(result, Propagation) and target_beta is not None:
+        raise ProblemError("The scatter of a response has no beta to judge. Leave out target_beta.")
+    result = result.result if isinstance(result, Lifetime | FailureIndices) else result
     _check_subject(problem, result)
     if isinstance(result, Fragility) and target_beta is not None:
         raise ProblemError("A fragility curve has no single beta to judge. Leave out target_beta.")
@@ -70,6 +84,7 @@ def write_report(
         result=result if isinstance(result, Result) else None,
         fragility=result if isinstance(result, Fragility) else None,
         lifetime=life,
+        scatter=shares,
         target_beta=None if target_beta is None else check_target(target_beta),
         title=None if title is None else str(title),
         source=None
@@ -83,7 +98,7 @@ def write_report(
 def _check_subject(problem: object, result: object) -> None:
     if not isinstance(problem, Problem):
         raise ProblemError(f"write_report needs a Problem, not a {type(problem).__name__}.")
-    if result is None or isinstance(result, Fragility):
+    if result is None or isinstance(result, Fragility | Propagation):
         return
     if not isinstance(result, Result):
         raise ProblemError(f"write_report needs a Result, not a {type(result).__name__}.")
@@ -121,6 +136,8 @@ def _sections(subject: Subject, details: str) -> Blocks:
     ranked = ranking(subject, analyses)
     if subject.fragility:
         lead = fragility(subject, subject.fragility)
+    elif isinstance(subject.scatter, Propagation):
+        lead = scatter(subject, subject.scatter)
     else:
         lead = answer(subject, governing(subject, analyses, ranked))
     heading = "How it fails" if analyses and len(analyses[0].points) > 1 else "Response"
@@ -134,6 +151,7 @@ def _sections(subject: Subject, details: str) -> Blocks:
         *section("Where it fails", where_it_fails(subject, analyses, ranked)),
         *section(heading, response),
         *section("What matters most", influence(subject)),
+        *section("Sobol indices", sobol_indices(subject.scatter)),
         *section("Model", [tag("p", text) for text in details.split("\n\n") if text.strip()]),
         *section("Variables", variables(subject.problem)),
     ]
@@ -197,6 +215,8 @@ def _provenance(subject: Subject) -> Iterator[tuple[str, Element | str]]:
         yield "Options", options or ("the defaults" if subject.command else "not recorded")
     if subject.fragility:
         yield "Seed", str(subject.fragility.seed)
+    if isinstance(subject.scatter, Propagation):
+        yield "Seed", str(subject.scatter.seed)
     if subject.source:
         yield "Model file", subject.source.name
         yield "Its SHA-256", tag("code", subject.source.sha256)

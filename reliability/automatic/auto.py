@@ -116,6 +116,7 @@ def auto(
                 for u in points
             ],
         },
+        hits=answer.kept,
     )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from reliability.arrays import Array
 from reliability.automatic import settings
 from reliability.automatic.run import Answer, AutoRun, cov_for_beta
+from reliability.hits import Hits, pooled
 from reliability.messages import note, warning
 from reliability.numerics.estimator import LEAST_EFFECTIVE_HITS
 from reliability.numerics.gaussian_mixture import GaussianMixture
@@ -21,8 +22,8 @@ from reliability.progress import Progress
 
 
 def sample_with_control_variate(run: AutoRun, mixture: GaussianMixture, surface: Surface) -> Answer:
-    base = _surrogate_terms(run, mixture, surface)
-    rows = np.empty((4, 0))
+    base, foreseen = _surrogate_terms(run, mixture, surface)
+    rows, u = np.empty((4, 0)), np.empty((0, run.problem.dimension))
     history: list[dict[str, Any]] = []
     with run.step(
         "importance sampling", "to measure the surrogate's error on the true g", probing=False
@@ -31,7 +32,8 @@ def sample_with_control_variate(run: AutoRun, mixture: GaussianMixture, surface:
             count = min(
                 max(settings.FIRST_ROUND, run.budget // 5, rows.shape[1] // 2), run.remaining
             )
-            rows = np.hstack([rows, _true_terms(run, mixture, surface, count)])
+            u = np.vstack([u, mixture.sample(run.random, count)])
+            rows = np.hstack([rows, _true_terms(run, mixture, surface, u[-count:])])
             pf, cov = _estimate(base, rows[0], rows[1])
             interval = interval_of(pf, cov, undefined=float(rows[2].mean()))
             history.append({"calls": run.evaluator.requested, "pf": pf, "interval": interval})
@@ -45,19 +47,25 @@ def sample_with_control_variate(run: AutoRun, mixture: GaussianMixture, surface:
     if not hits:
         doubt = f"None of the {count:,} weighted samples failed, so they say nothing of pf."
         return Answer(pf, None, "not_converged", [warning("no-hits", doubt)], details)
-    return Answer(pf, interval, "sampled", shortfall(run, count, pf, cov), details)
+    mistakes = Hits.independent(run.problem.to_physical(u), (rows[0] - rows[1]) / count)
+    kept = pooled([foreseen, mistakes])
+    return Answer(pf, interval, "sampled", shortfall(run, count, pf, cov), details, kept)
 
 
-def _surrogate_terms(run: AutoRun, mixture: GaussianMixture, surface: Surface) -> Array:
+def _surrogate_terms(
+    run: AutoRun, mixture: GaussianMixture, surface: Surface
+) -> tuple[Array, Hits]:
     count, size = settings.SURROGATE_SAMPLES
-    blocks = (mixture.sample(run.random, size) for _ in range(count))
-    terms = [np.exp(mixture.log_weights(u)) * (surface.at_standard(u) <= 0) for u in blocks]
-    return np.concatenate(terms)
+    blocks = [mixture.sample(run.random, size) for _ in range(count)]
+    terms = np.concatenate(
+        [np.exp(mixture.log_weights(u)) * (surface.at_standard(u) <= 0) for u in blocks]
+    )
+    hits = Hits.independent(np.vstack(blocks), terms).worth(float(terms.mean()))
+    return terms, hits.mapped(run.problem.to_physical)
 
 
-def _true_terms(run: AutoRun, mixture: GaussianMixture, surface: Surface, count: int) -> Array:
+def _true_terms(run: AutoRun, mixture: GaussianMixture, surface: Surface, u: Array) -> Array:
     """Rows: weights of true failures, of predicted ones and of undefined points; mistakes."""
-    u = mixture.sample(run.random, count)
     g, weights = run.evaluator.values(u), np.exp(mixture.log_weights(u))
     failed, predicted = ~(g > 0), surface.at_standard(u) <= 0
     return np.array(

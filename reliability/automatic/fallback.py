@@ -13,6 +13,7 @@ from scipy.special import log_ndtr
 from reliability.arrays import Array
 from reliability.automatic import settings
 from reliability.automatic.run import Answer, AutoRun
+from reliability.hits import pooled
 from reliability.messages import as_message, note
 from reliability.numerics.estimator import Draw, Estimate
 from reliability.numerics.gaussian_mixture import GaussianMixture
@@ -37,7 +38,7 @@ def sample_by_subsets(run: AutoRun, why: str) -> Answer:
     found = _pooled(run, why, run.target_cov, None)
     told = [*found.warnings, *shortfall(found, run.target_cov, run.evaluator.requested)]
     details = {"cov": found.cov, "families": found.families}
-    return Answer(found.pf, found.interval, found.status, told, details)
+    return Answer(found.pf, found.interval, found.status, told, details, found.kept)
 
 
 @dataclass(frozen=True)
@@ -94,4 +95,5 @@ def _summed(run: AutoRun, near: Estimate, far: PooledPasses, expected: float) ->
         text = f"The run ended at a CoV of {cov:.3g}, short of the target {run.target_cov:g}."
         told.append(note("short-of-target", f"{text} Go by the interval, or raise max_calls."))
     details = {**near.details, "cov": cov, "history": [], "share_by_subsets": far.pf / pf}
-    return Answer(pf, (pf - down, min(pf + up, 1.0)), "sampled", told, details)
+    kept = pooled(part.kept for part in (near, far) if part.pf)
+    return Answer(pf, (pf - down, min(pf + up, 1.0)), "sampled", told, details, kept)

@@ -163,7 +163,7 @@ def _sample_adaptively(run: AutoRun, mixture: GaussianMixture) -> Answer:
 
     Each round is weighted by the mixture that drew it, which was fixed before it began.
     """
-    rounds: list[tuple[Array, Array]] = []
+    rounds: list[tuple[Array, Array, Array]] = []
     hits, hit_logs = np.empty((0, run.problem.dimension)), np.empty(0)
     with run.step("importance sampling", "to measure what lies round the centres", probing=False):
         for left in range(min(settings.SAMPLING_ROUNDS, run.remaining), 0, -1):
@@ -173,7 +173,7 @@ def _sample_adaptively(run: AutoRun, mixture: GaussianMixture) -> Answer:
             hit = (g > 0) == run.complement
             is_even = Tally.weighted(logs[hit]).effective_size > settings.EVEN_ENOUGH * len(u)
             if rounds or is_even or left < settings.SAMPLING_ROUNDS - 1:
-                rounds.append((g, logs))
+                rounds.append((run.problem.to_physical(u), g, logs))
                 found = estimate_from(run.evaluator, rounds, run.target_cov, run.complement)
                 run.evaluator.report(
                     Progress(run.evaluator.requested, run.budget, found.pf, found.interval)

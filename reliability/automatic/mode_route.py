@@ -16,6 +16,7 @@ from reliability.arrays import Array
 from reliability.automatic import settings
 from reliability.automatic.control_variate import interval_of, shortfall
 from reliability.automatic.run import Answer, AutoRun, cov_for_beta
+from reliability.hits import Hits, pooled, rows_kept
 from reliability.messages import warning
 from reliability.modes.check import Lines, ModelSamples
 from reliability.modes.finding import FirstOrder, find_modes, refine_components
@@ -112,6 +113,7 @@ class _ControlVariate:
             self.chances = self._chances(misfit)
         self.rounds: list[Array] = []  # rows of weights, mistakes and failed evaluations
         self.corrections = np.zeros((2, len(trees)))
+        self.mistakes: list[Hits] = []
 
     def finish(self) -> Answer:
         run, history, count = self.run, [], 0
@@ -132,7 +134,16 @@ class _ControlVariate:
         mistakes = int(np.count_nonzero(np.hstack(self.rounds)[1]))
         details: dict[str, Any] = {"cov": cov, "samples": count, "history": history}
         details |= {"surrogate_pf": self.base, "surrogate_mistakes": mistakes}
-        return Answer(pf, interval, "sampled", shortfall(run, count, pf, cov), details)
+        told = shortfall(run, count, pf, cov)
+        return Answer(pf, interval, "sampled", told, details, self._kept(count))
+
+    def _kept(self, solved: int) -> Hits | None:
+        """The failures of the models, and the mistakes that correct them."""
+        problem = self.run.problem
+        rows = np.flatnonzero(self.margins <= 0)[: rows_kept(problem.dimension)]
+        foreseen = Hits.independent(self.samples.points(rows), self.weights[rows]).worth(self.base)
+        hits = pooled([foreseen, *(each.times(1 / solved) for each in self.mistakes)])
+        return hits and hits.mapped(problem.to_physical)
 
     def _components(self, failed_modes: Array) -> Array:
         return np.asarray(failed_modes.astype(np.float32) @ self.fails > 0)
@@ -156,6 +167,7 @@ class _ControlVariate:
         weights, failed = self.weights[rows] / self.chances[rows] / len(self.chances), ~(g > 0)
         mistakes = failed.astype(float) - (self.margins[rows] <= 0)
         self.rounds.append(np.array([weights, weights * mistakes, weights * np.isnan(g)]))
+        self.mistakes.append(Hits.independent(u[repeats], weights * mistakes))
         # A failure that no model foresaw goes to the mode that came nearest.
         blamed = self._components(margins <= np.maximum(margins.min(axis=1, keepdims=True), 0))
         self.corrections += np.array([weights * mistakes, (weights * mistakes) ** 2]) @ blamed

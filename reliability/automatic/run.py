@@ -15,6 +15,7 @@ from reliability.automatic import settings
 from reliability.dependence.order_statistics import Columns, OrderStatistics
 from reliability.errors import LimitStateError
 from reliability.evaluator import Evaluator
+from reliability.hits import Hits
 from reliability.messages import warning
 from reliability.numerics.estimator import Estimate, Plain, Proposal, estimate
 from reliability.numerics.multiple_design_points import find_design_points
@@ -29,11 +30,13 @@ class Answer:
     status: Status
     warnings: list[str]
     details: dict[str, Any] = field(default_factory=dict)
+    kept: Hits | None = None
 
     @classmethod
     def sampled(cls, found: Estimate, warnings: Sequence[str] = ()) -> "Answer":
         pf = min(max(found.pf, 0.0), 1.0)
-        return cls(pf, found.interval, found.status, [*found.warnings, *warnings], found.details)
+        told = [*found.warnings, *warnings]
+        return cls(pf, found.interval, found.status, told, found.details, found.kept)
 
 
 class AutoRun:

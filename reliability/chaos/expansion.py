@@ -27,6 +27,7 @@ class Chaos:
     coefficients: Array
     uniform: Mask
     seen: Observed
+    most_terms: int = MOST_TERMS
 
     def __call__(self, u: Array) -> Array:
         degree, y = highest_degree(self.terms), np.empty(len(u))
@@ -62,13 +63,23 @@ class Chaos:
         alone, as is usual, flatters a fit whose terms were picked from many.
         """
         u, y, _ = self.seen
-        folds = self._folds(_FOLDS, np.random.default_rng(0))
-        squares = sum(float(np.sum((chaos(u[out]) - y[out]) ** 2)) for chaos, out in folds)
+        squares = sum(float(np.sum((chaos(u[out]) - y[out]) ** 2)) for chaos, out in self._checks)
         return squares / (len(y) * float(np.var(y))) if np.ptp(y) else 0.0
 
     def replicates(self, count: int, rng: np.random.Generator) -> list["Chaos"]:
         """Expansions that scatter about this one by its standard error: a grouped jackknife."""
-        refits = [chaos for chaos, _ in self._folds(count, rng)]
+        return self._scattered([chaos for chaos, _ in self._folds(count, rng)])
+
+    @property
+    def free_replicates(self) -> list["Chaos"]:
+        """Those that the refits behind `error` give, at no further cost."""
+        return self._scattered([chaos for chaos, _ in self._checks])
+
+    @cached_property
+    def _checks(self) -> list[tuple["Chaos", Mask]]:
+        return list(self._folds(_FOLDS, np.random.default_rng(0)))
+
+    def _scattered(self, refits: list["Chaos"]) -> list["Chaos"]:
         table: dict[Term, Array] = defaultdict(lambda: np.zeros(1 + len(refits)))
         for row, chaos in enumerate([self, *refits]):
             for term, coefficient in zip(chaos.terms, chaos.coefficients):
@@ -85,20 +96,24 @@ class Chaos:
         labels = rng.permutation(len(self.seen.y)) % count
         for label in np.unique(labels):
             rest = self.seen.part(labels != label)
-            found = select(Regression(rest, self.uniform))
+            found = select(Regression(rest, self.uniform), self.most_terms)
             yield Chaos(found.terms, found.coefficients, self.uniform, rest), labels == label
 
 
 def fit_chaos(
-    u: Array, y: Array, gradients: Array | None = None, bounded: Mask | None = None
+    u: Array,
+    y: Array,
+    gradients: Array | None = None,
+    bounded: Mask | None = None,
+    most_terms: int = MOST_TERMS,
 ) -> Chaos:
     """Fit finite values y, and any gradients dy/du, at three or more points of standard space.
 
     `bounded` marks the variables with two bounds, for which Legendre's polynomials may do better.
     """
     seen = Observed(u, y, np.full(u.shape, np.nan) if gradients is None else gradients)
-    regression, found = best_family(seen, bounded)
-    return Chaos(found.terms, found.coefficients, regression.uniform, seen)
+    regression, found = best_family(seen, bounded, most_terms)
+    return Chaos(found.terms, found.coefficients, regression.uniform, seen, most_terms)
 
 
 def best_family(

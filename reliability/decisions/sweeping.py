@@ -1,7 +1,7 @@
 """The failure probability against one constant or mean, by any method."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
@@ -76,7 +76,7 @@ def sweep(
     )
     for end in (min(numbers), max(numbers)):  # refuse a bad range before spending anything
         variation.at(end)
-    results = tuple(run(variation.at(value), **options) for value in numbers)
+    results = tuple(replace(run(variation.at(value), **options), hits=None) for value in numbers)
     warnings, notes = sort_messages(
         [*variation.warnings, *located_messages(name, zip(numbers, results))]
     )

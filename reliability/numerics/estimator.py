@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from reliability.arrays import Array
 from reliability.branches import Forest
 from reliability.evaluator import BudgetExhausted, Evaluator, mildest_failure
+from reliability.hits import Hits, pooled, rows_kept
 from reliability.messages import note, warning
 from reliability.numerics.statistics import (
     Tally,
@@ -65,6 +66,7 @@ class Plain:
 class Block(NamedTuple):
     number: int
     size: int
+    is_kept: bool = False  # whether it returns its hits as well as their sums
 
 
 class BlockSums(NamedTuple):
@@ -77,6 +79,7 @@ class BlockSums(NamedTuple):
     first_failed: Array | None
     mildest_failure: Array | None
     components: Array | None = None  # their `component_sums`
+    kept: Hits | None = None
 
 
 @dataclass(frozen=True)
@@ -102,7 +105,14 @@ class BlockTask:
             first_failed=x[undefined.argmax()].copy() if sums.failed else None,
             mildest_failure=mildest_failure(x, g),
             components=component_sums(self.forest, found, log_weights) if self.forest else None,
+            kept=_hits_among(x, g, log_weights, self.complement) if block.is_kept else None,
         )
+
+
+def _hits_among(x: Array, g: Array, log_weights: Array | None, complement: bool) -> Hits:
+    rows = np.flatnonzero((g > 0) == complement)
+    weights = np.ones(len(rows)) if log_weights is None else np.exp(log_weights[rows])
+    return Hits.independent(x[rows], weights, complement)
 
 
 def _block_sums(g: Array, log_weights: Array | None, complement: bool) -> BlockSums:
@@ -189,6 +199,7 @@ class Estimate:
     effective_size: float  # of the hits: (sum of weights)^2 / sum of squared weights
     largest_weight_share: float
     history: tuple[dict[str, Any], ...]  # calls, pf and interval after each round
+    kept: Hits | None  # the first of the hits
 
     @property
     def details(self) -> dict[str, Any]:
@@ -241,16 +252,18 @@ def _components_to_count(problem: Problem) -> Forest | None:
 
 def estimate_from(
     evaluator: Evaluator,
-    rounds: Sequence[tuple[Array, Array]],
+    rounds: Sequence[tuple[Array, Array, Array]],
     target_cov: float | None,
     complement: bool,
 ) -> Estimate:
-    """From samples that were evaluated already: g and the log weights, round by round."""
+    """From samples that were evaluated already: x, g and the log weights, round by round."""
     task = BlockTask(evaluator.problem, Plain(), 0, 0, complement)
     estimator = _Estimator(evaluator, task, 0, target_cov, False)
-    calls = evaluator.requested - sum(len(g) for g, _ in rounds)
-    for g, log_weights in rounds:
-        estimator.add_round([_block_sums(g, log_weights, complement)], calls := calls + len(g))
+    calls = evaluator.requested - sum(len(g) for _, g, _ in rounds)
+    for x, g, log_weights in rounds:
+        kept = _hits_among(x, g, log_weights, complement)
+        sums = _block_sums(g, log_weights, complement)._replace(kept=kept)
+        estimator.add_round([sums], calls := calls + len(g))
     return estimator.finish()
 
 
@@ -277,6 +290,7 @@ class _Estimator:
         self.failed = 0
         self.weighted = False
         self.history: list[dict[str, Any]] = []
+        self.kept: list[Hits] = []
         self.components = np.zeros((3, len(task.forest.roots) + 1 if task.forest else 0))
 
     def finish(self) -> Estimate:
@@ -286,7 +300,7 @@ class _Estimator:
             record.estimates = ComponentEstimates.of_sums(
                 self.components, self.main.count, is_plain=not self.weighted
             )
-        tally, status = self.main.tally, self._status()
+        tally, status, kept = self.main.tally, self._status(), pooled(self.kept)
         return Estimate(
             pf=self._pf(),
             interval=None if self.weighted and not self.possible.tally.hits else self._interval(),
@@ -298,6 +312,7 @@ class _Estimator:
             effective_size=tally.effective_size,
             largest_weight_share=tally.largest_share,
             history=tuple(self.history),
+            kept=kept and kept.worth(self.main.probability),
         )
 
     def _pf(self) -> float:
@@ -327,7 +342,12 @@ class _Estimator:
         total = min(count * size, self.budget - done)
         count = max(math.ceil(total / size), min(_BLOCKS_PER_ROUND, total // _SMALLEST_BLOCK))
         sizes = [total // count + (index < total % count) for index in range(count)]
-        return [Block(self.blocks_drawn + index, size) for index, size in enumerate(sizes)]
+        room = rows_kept(self.task.problem.dimension) - sum(len(each.x) for each in self.kept)
+        hits_in_each = sizes[0] * self.main.tally.hits / max(done, 1)
+        return [
+            Block(self.blocks_drawn + index, size, (index + 1) * hits_in_each < room)
+            for index, size in enumerate(sizes)
+        ]
 
     def _run_round(self, blocks: list[Block]) -> None:
         sums: list[BlockSums] = []
@@ -346,6 +366,7 @@ class _Estimator:
 
     def add_round(self, sums: list[BlockSums], calls: int) -> None:
         self.failed += sum(block.failed for block in sums)
+        self.kept += [block.kept for block in sums if block.kept and len(block.kept.x)]
         self.weighted |= sums[0].weighted
         self.certain.add_round(sums, [block.certain for block in sums])
         self.possible.add_round(sums, [block.possible for block in sums])

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from reliability.arrays import Array
+from reliability.hits import Hits
 from reliability.numerics.mcmc import ConditionalSampler, Function, Level, Population, scores_of
 from reliability.numerics.ray_search import Indices, Mask
 from reliability.numerics.statistics import binomial_interval
@@ -92,6 +93,7 @@ class SubsetPass:
     last: Population  # of the last level
     levels: tuple[dict[str, float], ...]
     ending: Ending
+    kept: Hits | None = None  # some of the event's points, once `last` has been let go
 
     @property
     def hits(self) -> Population:

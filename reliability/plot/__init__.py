@@ -6,13 +6,16 @@ from reliability.plot.estimates import comparison, fragility
 from reliability.plot.histories import convergence
 from reliability.plot.lives import lifetime
 from reliability.plot.paper import probability
+from reliability.plot.scatter import histogram, indices
 from reliability.plot.shares import importance
 
 __all__ = [
     "comparison",
     "convergence",
     "fragility",
+    "histogram",
     "importance",
+    "indices",
     "lifetime",
     "lines",
     "probability",

@@ -75,6 +75,7 @@ def adaptive_sampling(
         interval=found.interval,
         warnings=[*found.warnings, *_warnings(pilots)],
         details={"target_cov": target, **pilots.details, **found.details},
+        hits=found.kept,
     )
 
 

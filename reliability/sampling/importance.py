@@ -53,6 +53,7 @@ def importance_sampling(
         design_point_u=_design_point(plan),
         importance=None if plan.centres or plan.misled else plan.design.importance(problem),
         details={"target_cov": target, **_plan_details(problem, plan), **found.details},
+        hits=found.kept,
     )
 
 

@@ -4,15 +4,14 @@ import math
 from typing import Literal
 
 import numpy as np
-from scipy.special import ndtri
 
-from reliability.arrays import Array
 from reliability.checks import check_choice, check_fraction
 from reliability.errors import ProblemError
 from reliability.evaluator import Evaluator
 from reliability.messages import note
 from reliability.method import method, takes_discrete, takes_period
 from reliability.numerics.estimator import Draw, Plain, Proposal, default_budget, estimate
+from reliability.numerics.sobol_points import MOST_DIMENSIONS, SobolPoints, normal_scores
 from reliability.periods.histories import Timeline
 from reliability.periods.rounds import Rounds, details_of, judged, shortfall_of_pf
 from reliability.periods.samplers import Forwards
@@ -21,8 +20,6 @@ from reliability.result import Result
 from reliability.systems import System
 
 _DEFAULT_TARGET_COV = 0.02
-_SOBOL_BITS = 30
-_SOBOL_DIMENSIONS = 21201
 
 
 @method
@@ -52,8 +49,8 @@ def monte_carlo(
         A `sampled` result, or a `bound` if no sample fails.
     """
     check_choice("sampler", sampler, _SAMPLERS)
-    if sampler == "sobol" and problem.dimension > _SOBOL_DIMENSIONS:
-        raise ProblemError(f'Sobol points have at most {_SOBOL_DIMENSIONS} variables. Use "lhs".')
+    if sampler == "sobol" and problem.dimension > MOST_DIMENSIONS:
+        raise ProblemError(f'Sobol points have at most {MOST_DIMENSIONS} variables. Use "lhs".')
     if target_cov == "auto":
         target_cov = _DEFAULT_TARGET_COV if max_calls is None else None
     target = None if target_cov is None else check_fraction("target_cov", target_cov)
@@ -73,6 +70,7 @@ def monte_carlo(
         interval=found.interval,
         warnings=found.warnings,
         details={"sampler": sampler, "target_cov": target, **found.details},
+        hits=found.kept,
     )
 
 
@@ -104,21 +102,12 @@ class _LatinHypercube:
         points = rng.random((problem.dimension, size))
         points += np.arange(size)
         points /= size
-        return _from_unit_cube(problem, rng.permuted(points, axis=1, out=points).T)
+        return Draw(problem.to_physical(normal_scores(rng.permuted(points, axis=1, out=points).T)))
 
 
 class _Sobol:
     def draw(self, problem: Problem, rng: np.random.Generator, size: int) -> Draw:
-        from scipy.stats import qmc
-
-        engine = qmc.Sobol(problem.dimension, bits=_SOBOL_BITS, rng=rng)
-        points = engine.random_base2(math.ceil(math.log2(size)))[:size]
-        # Random digits below the engine's last, or the tails would end at |u| = 6.
-        return _from_unit_cube(problem, points + rng.random(points.shape) * 2.0**-_SOBOL_BITS)
-
-
-def _from_unit_cube(problem: Problem, points: Array) -> Draw:
-    return Draw(problem.to_physical(ndtri(np.clip(points, 2.0**-53, 1 - 2.0**-53))))
+        return Draw(problem.to_physical(SobolPoints(problem.dimension, rng).take(size)))
 
 
 _SAMPLERS: dict[str, Proposal] = {"plain": Plain(), "lhs": _LatinHypercube(), "sobol": _Sobol()}

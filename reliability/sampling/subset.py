@@ -12,6 +12,7 @@ from reliability.arrays import Array
 from reliability.checks import check_count, check_fraction, check_positive
 from reliability.errors import ProblemError
 from reliability.evaluator import Evaluator
+from reliability.hits import Hits, pooled
 from reliability.messages import note, warning
 from reliability.method import method, searches_discrete
 from reliability.numerics.estimator import default_budget
@@ -51,6 +52,7 @@ class PooledPasses:
     warnings: tuple[str, ...]
     status: Status
     families: float
+    kept: Hits | None
 
 
 @method
@@ -107,6 +109,7 @@ def subset_simulation(
             "passes": [one.event.samples for one in passes],
             "levels": list(largest.levels),
         },
+        hits=found.kept,
     )
 
 
@@ -160,7 +163,8 @@ def _run_passes(
         shape, calls = (size, evaluator.problem.dimension), evaluator.remaining
         one = run_levels(evaluator.values, shape, rng, level, calls=calls, complement=complement)
         one = one if part is None else one.restricted(part.contains)
-        return replace(one, last=one.last.select(np.arange(0)))  # its points would fill memory
+        kept = _kept(evaluator.problem, one, part)
+        return replace(one, kept=kept, last=one.last.select(np.arange(0)))  # it would fill memory
 
     first = (
         first if part is None else max(first, min(4 * part.samples, int(budget / depth), largest))
@@ -180,6 +184,14 @@ def _run_passes(
         passes.append(run(size, passes[0].complement))
         event = Genealogy.pooled([event, passes[-1].event])
     return passes
+
+
+def _kept(problem: Problem, one: SubsetPass, part: Part | None) -> Hits:
+    """The weights of passes add up in proportion to their sizes."""
+    hits = one.hits
+    hits = hits.select(part.contains(hits.u)) if part and len(hits.g) else hits
+    every = Hits(hits.u, np.ones(len(hits.g)), hits.ancestors, one.complement)
+    return every.worth(float(one.event.carried.sum())).mapped(problem.to_physical)
 
 
 def _samples_missing(event: Genealogy, target: float | None, beside: float) -> float:
@@ -215,6 +227,7 @@ def _summary(passes: Sequence[SubsetPass], failed: bool) -> PooledPasses:
                 "both readings.",
             )
         )
+    kept = pooled(one.kept for one in passes)
     return PooledPasses(
         pf=1 - event.probability if first.complement else event.probability,
         cov=event.cov,
@@ -222,6 +235,7 @@ def _summary(passes: Sequence[SubsetPass], failed: bool) -> PooledPasses:
         warnings=tuple(warnings),
         status=status,
         families=event.families,
+        kept=kept and kept.worth(event.probability),
     )
 
 
