@@ -65,7 +65,12 @@ class LineSearch:
                 close = agrees & (
                     abs(step * (step if exact else abs(step) + abs(moved))) < _LAST_STEP**2
                 )
-            roots = np.where(close, here + step, np.nan)
+            # A rounded g is zero well beyond where it fails.
+            roots = np.where(
+                close & (exact | (margin != 0) | (abs(moved) < 2 * _SHORTEST_STEP)),
+                here + step,
+                np.nan,
+            )
             roots[(here <= lines.low[rows]) & (margin < 0)] = -np.inf
             roots[(here >= lines.high[rows]) & (margin > 0)] = np.inf
             self._settle(rows[known := ~np.isnan(roots)], roots[known])

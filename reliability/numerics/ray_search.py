@@ -160,7 +160,8 @@ class RootSearch:
         damping = np.where(far_stays, damping * np.where(progress > 0, progress, 0.5), 1.0)
         far, g_far = np.where(far_stays, far, last), np.where(far_stays, g_far, g_last)
         self._state, self._stalled = np.array([far, g_far, new, g_new, damping]), ~(progress > 0.5)
-        self.keep(~(gap < TOLERANCE) & (np.abs(new - far) > TOLERANCE))
+        on_stair = (g_new == 0) & (g_far > 0)  # a rounded g is zero well beyond where it fails
+        self.keep((on_stair | ~(gap < TOLERANCE)) & (np.abs(new - far) > TOLERANCE))
 
     def keep(self, going: Mask) -> None:
         self.lines, self._stalled = self.lines[going], self._stalled[going]

@@ -119,6 +119,13 @@ def test_bounded_regions(g, pf):
     assert_right(line_sampling(numbered(standard(2), g)), pf)
 
 
+@pytest.mark.parametrize("stair", [0.03, 0.3])
+def test_a_rounded_g_fails_where_it_first_is_zero(stair):
+    problem = numbered(standard(2), lambda a, b: stair * np.floor((5 - a - 0.1 * b) / stair))
+    pf = ndtr((stair - 5) / np.sqrt(1.01))
+    assert line_sampling(problem).pf == pytest.approx(pf, rel=0.04)
+
+
 def test_a_failing_origin():
     result = line_sampling(MEAN_FAILS)
     assert 1 - result.pf == pytest.approx(ndtr(-1), rel=0.05)
