@@ -21,7 +21,7 @@ from reliability.standards import check_target
 DesignStatus = Literal["confirmed", "approximate", "out_of_range", "not_converged"]
 _LARGEST_TARGET = 30  # Pf underflows not far beyond
 _WIDE_INTERVAL = 0.2  # of beta, from end to end
-_ONE_CASE = (
+ONE_CASE = (
     " That is for one load case, whose beta is too high, so whether the structure meets the "
     "target is undecided. Design the problem with its renewed loads."
 )
@@ -101,7 +101,7 @@ def design(
     """
     check_problem("design", problem)
     check_target(target_beta, problem.period)
-    variation, (low, high) = Variation(problem, name, hold), _range(low, high)
+    variation, (low, high) = Variation(problem, name, hold), read_range(low, high)
     if abs(target := check_number("target_beta", target_beta)) > _LARGEST_TARGET:
         raise ProblemError(f"target_beta is a reliability index, such as 3.8, not {target:g}.")
     for end in (low, high):  # refuse a bad range before spending anything
@@ -112,7 +112,7 @@ def design(
     status, message = _no_answer(search, name) if last is None else _answer(search, name, last)
     if problem._case_notes:
         status = "approximate" if status == "confirmed" else status
-        message += _ONE_CASE
+        message += ONE_CASE
     value = last if status in ("confirmed", "approximate") else None
     values, results = zip(*sorted(search.runs.items()))
     relevant = zip(values, results) if last is None else [(last, search.runs[last])]
@@ -136,13 +136,13 @@ def design(
     )
 
 
-def _beta_interval(result: Result) -> tuple[float, float] | None:
+def beta_interval(result: Result) -> tuple[float, float] | None:
     if result.interval is None:
         return None
     return 0.0 - float(ndtri(result.interval[1])), 0.0 - float(ndtri(result.interval[0]))
 
 
-def _range(low: float, high: float) -> tuple[float, float]:
+def read_range(low: float, high: float) -> tuple[float, float]:
     low, high = check_number("low", low), check_number("high", high)
     if not 0 < high - low < math.inf:
         raise ProblemError(f"The range must run from low to high, not from {low:g} to {high:g}.")
@@ -151,7 +151,7 @@ def _range(low: float, high: float) -> tuple[float, float]:
 
 def _answer(search: TargetSearch, name: str, value: float) -> tuple[DesignStatus, str]:
     result, target = search.runs[value], search.target
-    place, interval = f"{name} = {value:.6g}", _beta_interval(result)
+    place, interval = f"{name} = {value:.6g}", beta_interval(result)
     if not math.isfinite(search.beta(value)):
         return "not_converged", (
             f"No answer: at {place}, {result.method} gave no usable beta ({result.status}). "
@@ -203,7 +203,7 @@ def _search_messages(search: TargetSearch, value: float | None) -> Iterator[str]
         where = f" It passes the target {places}." if len(cells) > 1 else ""
         text = f"Beta is not monotonic in this range.{where} Sweep it to see which values are safe."
         yield warning("not-monotonic", text)
-    interval = None if value is None else _beta_interval(search.runs[value])
+    interval = None if value is None else beta_interval(search.runs[value])
     if interval is not None and interval[1] - interval[0] > _WIDE_INTERVAL:
         text = "The confirming interval is wide, so the value is rough. Raise max_calls."
         yield note("wide-interval", text)

@@ -32,10 +32,10 @@ class Variation:
     def __init__(self, problem: Problem, name: str, hold: Hold | None) -> None:
         check_choice("hold", hold, (None, "cov", "std"))
         self._problem, self.name = problem, name
-        self._entries = entries_of(problem, name)
+        self.entries = entries_of(problem, name)
         laws = dict(zip(problem.names, problem.distributions))
         laws |= problem._schedule.renewed if problem._schedule else {}
-        self._laws = {entry: laws[entry] for entry in self._entries if entry in laws}
+        self._laws = {entry: laws[entry] for entry in self.entries if entry in laws}
         if hold is not None and not self._laws:
             raise ProblemError(f"{name!r} is a constant, so it has no {_HELD[hold]} to hold.")
         self._holds = {entry: _held(entry, law, hold) for entry, law in self._laws.items()}
@@ -43,7 +43,7 @@ class Variation:
     @property
     def description(self) -> str:
         """What moves and what stays, as a phrase."""
-        single = self._entries == [self.name]
+        single = self.entries == [self.name]
         subject = self.name if single else f"every entry of {self.name}"
         if not self._laws:
             return f"the constant {subject}" if single else subject
@@ -58,18 +58,21 @@ class Variation:
     @property
     def warnings(self) -> list[str]:
         means = {stated(law).mean for law in self._laws.values()}
-        means |= {self._problem.constants[e] for e in self._entries if e not in self._laws}
+        means |= {self._problem.constants[e] for e in self.entries if e not in self._laws}
         if len(means) == 1:
             return []
         text = f"The entries of {self.name} differ in the model, but here all take one value."
         return [warning("entries-differ", text)]
 
-    def at(self, value: float) -> Problem:
+    def changes(self, value: float) -> dict[str, object]:
+        """The new constant or distribution of each entry."""
         moved = functools.cache(functools.partial(_moved, mean=value))
+        changes: dict[str, object] = dict.fromkeys(self.entries, value)
+        return changes | {name: moved(law, self._holds[name]) for name, law in self._laws.items()}
+
+    def at(self, value: float) -> Problem:
         try:
-            changes: dict[str, object] = dict.fromkeys(self._entries, value)
-            changes |= {entry: moved(law, self._holds[entry]) for entry, law in self._laws.items()}
-            return self._problem.replace(variables=changes)
+            return self._problem.replace(variables=self.changes(value))
         except ProblemError as error:
             raise ProblemError(f"With {self.name} at {value:g}: {error}") from None
 
