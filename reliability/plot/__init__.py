@@ -8,6 +8,7 @@ from reliability.plot.lives import lifetime
 from reliability.plot.paper import probability
 from reliability.plot.scatter import histogram, indices
 from reliability.plot.shares import importance
+from reliability.plot.targets import optimum
 
 __all__ = [
     "comparison",
@@ -18,6 +19,7 @@ __all__ = [
     "indices",
     "lifetime",
     "lines",
+    "optimum",
     "probability",
     "surface",
 ]
