@@ -39,9 +39,9 @@ def truss23():
 def truss_bridge():
     m, means = load("truss_bridge")
     figure, (ax,) = panels(2.8, columns=1)
-    solution = fe.Static(m.truss).solve(
-        **{name: means[name] for name in "EGQ"}, **m.members["diagonal 2"].governing(means)
-    )
+    areas = m.problem.constants
+    place = m.members["diagonal 2"].governing(means | areas)
+    solution = fe.Static(m.truss).solve(**{name: means[name] for name in "EGQ"}, **areas, **place)
     fe.plot.diagram(solution, "axial", ax=ax)
     return figure
 
