@@ -55,6 +55,7 @@ nav:
       - how-to/bridge.md
       - how-to/lifetime.md
       - how-to/design.md
+      - how-to/optimise.md
       - how-to/scatter.md
       - how-to/data.md
       - how-to/existing-structure.md

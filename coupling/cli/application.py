@@ -33,6 +33,7 @@ COMMANDS = {
     "fragility": ("coupling.cli.fragility", "Fit Pf against an intensity; find the annual rate"),
     "lifetime": ("coupling.cli.lifetime", "Follow the cumulative and annual Pf through the years"),
     "design": ("coupling.cli.design", "Find the constant or mean that meets a target beta"),
+    "optimise": ("coupling.cli.optimise", "Find the cheapest design that meets target betas"),
     "fit": ("coupling.cli.fit", "Fit a distribution to the results of tests in a CSV file"),
     "cache": ("coupling.cli.cache", "Summarise a cache file, or export its evaluations"),
 }

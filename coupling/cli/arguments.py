@@ -79,11 +79,11 @@ def add_method_choice(parser: argparse.ArgumentParser) -> None:
 
 def add_method_flags(parser: argparse.ArgumentParser, *, options: bool = True) -> None:
     parser.add_argument(
-        "--seed", type=_whole_number(0), default=0, metavar="N", help="random seed (default: 0)"
+        "--seed", type=whole_number(0), default=0, metavar="N", help="random seed (default: 0)"
     )
     parser.add_argument(
         "--max-calls",
-        type=_whole_number(1),
+        type=whole_number(1),
         metavar="N",
         help="the most evaluations of the limit state to spend, such as 5000 or 1e6",
     )
@@ -98,7 +98,7 @@ def add_method_flags(parser: argparse.ArgumentParser, *, options: bool = True) -
         )
     parser.add_argument(
         "--workers",
-        type=_whole_number(1),
+        type=whole_number(1),
         metavar="N",
         help="threads or processes that share the solves (default: all cores for a finite element "
         "model, one for a Python function)",
@@ -131,7 +131,7 @@ def method_settings(arguments: argparse.Namespace) -> dict[str, object]:
     return settings
 
 
-def _whole_number(minimum: int) -> Callable[[str], int]:
+def whole_number(minimum: int) -> Callable[[str], int]:
     def parse(text: str) -> int:
         try:
             number = Decimal(text)

@@ -18,6 +18,7 @@ from reliability import (
     FailureIndices,
     Fragility,
     Lifetime,
+    Optimum,
     Problem,
     ProblemError,
     Propagation,
@@ -41,6 +42,11 @@ REPEATED_FLAGS = (
     "option",
     "time_limit",
     "target_beta",
+    "targets",
+    "each",
+    "cost",
+    "subject_to",
+    "starts",
     "report",
 )
 STYLES = {"met": "bold green", "missed": "bold red", "undecided": "bold yellow"}
@@ -112,6 +118,7 @@ class Reporter:
         fragility: Fragility | None = None,
         lifetime: Lifetime | None = None,
         scatter: Propagation | FailureIndices | None = None,
+        optimum: Optimum | None = None,
     ) -> None:
         """Write the page, if one was asked for. Whatever goes wrong, the result is printed."""
         if self._path is None:
@@ -127,6 +134,7 @@ class Reporter:
             fragility=fragility,
             lifetime=lifetime,
             scatter=scatter,
+            optimum=optimum,
             target_beta=self._target,
             source=self._source,
             command=shlex.join(self._words()),
@@ -155,6 +163,8 @@ class Reporter:
                     words += [f"--{name}"] * value
                 elif isinstance(value, standards.Target):
                     words += ["--target-beta", value.name]
+                elif name == "targets" and value is not None:
+                    words += ["--target-beta", value]
                 elif value is not None:
                     text = f"{value[0]}={value[1]!r}" if name == "option" else str(value)
                     flag = f"--{name.replace('_', '-')}"

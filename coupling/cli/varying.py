@@ -1,4 +1,4 @@
-"""What `sweep`, `fragility` and `design` share: the flags that say what varies, and a table."""
+"""What the commands that vary a name share: the flags that say what varies, and a table."""
 
 import argparse
 import math
@@ -57,9 +57,9 @@ def read_vary(given: Sequence[str], form: str) -> tuple[str, list[float]]:
     return name.strip(), values
 
 
-def run_settings(arguments: argparse.Namespace) -> dict[str, Any]:
+def run_settings(arguments: argparse.Namespace, own: Sequence[str] = ()) -> dict[str, Any]:
     settings = method_settings(arguments)
-    if taken := [key for key in settings if key in _NOT_OPTIONS]:
+    if taken := [key for key in settings if key in (*_NOT_OPTIONS, *own)]:
         raise UsageError(f"{taken[0]} is not an option of a method. See --help for its flag.")
     return settings
 

@@ -16,6 +16,7 @@ from coupling.report.evidence import evidence
 from coupling.report.fragility import fragility
 from coupling.report.lifetime import year_by_year
 from coupling.report.markup import Blocks, facts, note, section, table, tag
+from coupling.report.optimum import optimum
 from coupling.report.pictures import NO_MATPLOTLIB, can_draw, optional, picture
 from coupling.report.scatter import scatter, sobol_indices
 from coupling.report.shares import governing, ranking, where_it_fails
@@ -28,6 +29,7 @@ from reliability import (
     FailureIndices,
     Fragility,
     Lifetime,
+    Optimum,
     Problem,
     ProblemError,
     Propagation,
@@ -46,7 +48,7 @@ LIBRARIES = ("numpy", "scipy", "numba")
 def write_report(
     path: StrPath,
     problem: Problem,
-    result: Result | Fragility | Lifetime | Propagation | FailureIndices | None = None,
+    result: Result | Fragility | Lifetime | Optimum | Propagation | FailureIndices | None = None,
     *,
     target_beta: float | None = None,
     title: str | None = None,
@@ -58,7 +60,8 @@ def write_report(
     Args:
         path: The page, ending in `.html`. One that exists is replaced.
         problem: The problem that was analysed.
-        result: What a method, `fragility`, `lifetime`, `propagate` or `failure_indices` gave.
+        result: What a method, `fragility`, `lifetime`, `optimise`, `propagate` or
+            `failure_indices` gave.
         target_beta: The page says whether this index is met, missed or undecided.
         title: By default, the first line of the docstring of `model_file`.
         model_file: The file that defines the problem, for its name, docstring and hash.
@@ -67,6 +70,11 @@ def write_report(
     Example:
         `write_report("truss.html", problem, auto(problem), target_beta=3.8)`
     """
+    best = result if isinstance(result, Optimum) else None
+    if best is not None:
+        if target_beta is not None:
+            raise ProblemError("An optimum has its own targets. Leave out target_beta.")
+        problem, result = best.applied_to(problem), best.result
     life = result if isinstance(result, Lifetime) else None
     if life is not None and target_beta is not None:
         raise ProblemError("Give the target to lifetime itself, which judges it year by year.")
@@ -85,6 +93,7 @@ def write_report(
         fragility=result if isinstance(result, Fragility) else None,
         lifetime=life,
         scatter=shares,
+        optimum=best,
         target_beta=None if target_beta is None else check_target(target_beta),
         title=None if title is None else str(title),
         source=None
@@ -138,6 +147,8 @@ def _sections(subject: Subject, details: str) -> Blocks:
         lead = fragility(subject, subject.fragility)
     elif isinstance(subject.scatter, Propagation):
         lead = scatter(subject, subject.scatter)
+    elif subject.optimum:
+        lead = optimum(subject, subject.optimum, governing(subject, analyses, ranked))
     else:
         lead = answer(subject, governing(subject, analyses, ranked))
     heading = "How it fails" if analyses and len(analyses[0].points) > 1 else "Response"
@@ -210,7 +221,7 @@ def _provenance(subject: Subject) -> Iterator[tuple[str, Element | str]]:
         results = subject.compared or [subject.result]
         yield "Method", ", ".join(map(method_name, results))
         reference = f" ({subject.result.seed} for the reference)" if subject.compared else ""
-        yield "Seed", f"{results[0].seed}{reference}"
+        yield "Seed", f"{(subject.optimum or results[0]).seed}{reference}"
         options = ", ".join(f"{key} = {value!r}" for key, value in subject.options.items())
         yield "Options", options or ("the defaults" if subject.command else "not recorded")
     if subject.fragility:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from coupling.model_file import read_source
-from reliability import FailureIndices, Fragility, Lifetime, Problem, Propagation, Result
+from reliability import FailureIndices, Fragility, Lifetime, Optimum, Problem, Propagation, Result
 from reliability.errors import listing
 from reliability.extension import Pulse, System
 from reliability.vectors import group_names
@@ -40,6 +40,7 @@ class Subject:
     fragility: Fragility | None = None
     lifetime: Lifetime | None = None  # whose `result` is the one above
     scatter: Propagation | FailureIndices | None = None  # the latter is of the result above
+    optimum: Optimum | None = None  # likewise; the problem has its design
     target_beta: float | None = None
     title: str | None = None
     source: ModelSource | None = None
