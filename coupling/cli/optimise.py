@@ -115,10 +115,10 @@ def _targets(given: list[str], *, each: bool) -> dict[str, float]:
 def _goal(targets: dict[str, float], problem: Problem, *, each: bool) -> dict[str, Any]:
     if list(targets) == [""]:
         return {"target_beta": targets[""], "each": each}
-    system = problem.limit_state
-    others = system.components if each and isinstance(system, System) else ()
     named = {name: beta for name, beta in targets.items() if name}
-    return {"target_beta": dict.fromkeys(others, targets[""]) | named}
+    if each and isinstance(system := problem.limit_state, System):
+        named = dict.fromkeys(system.components, targets[""]) | named
+    return {"target_beta": named}
 
 
 def _cost(text: str | None, problem: Problem) -> Callable[..., Any]:

@@ -36,8 +36,14 @@ def test_targets_by_component_with_a_picture_and_a_report(ferel, tmp_path):
 
 def test_formulas_for_the_cost_and_a_side_condition(ferel):
     flags = "--cost", "a * sqrt(b)", "--subject-to", "1 <= b - a <= 4"
-    found = ferel(*BASE, "--each", "--target-beta", 3, *flags, "--json").data
+    targets = "--target-beta", "p<i>=3", "--target-beta", "q=3"
+    found = ferel(*BASE, *targets, *flags, "--json").data
     assert found["cost"] == pytest.approx(6, rel=1e-3)
+
+
+def test_one_target_for_each_component(ferel):
+    found = ferel(*BASE, "--each", "--target-beta", 3, "--starts", 1, "--json").data
+    assert found["values"] == pytest.approx({"a": 3, "b": 3}, abs=0.002)
 
 
 def test_an_infeasible_range_ends_with_status_1(ferel):
