@@ -148,7 +148,7 @@ class FELimitState:
 
         Args:
             variables: Those of the `Problem`, which calls this.
-            pairs: The names that it correlates.
+            pairs: The names that it correlates, or joins by a copula.
         """
         return field_doubts(fields_in(self.analysis, self.expression), variables, pairs)
 

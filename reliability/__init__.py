@@ -20,6 +20,7 @@ from reliability.decisions import (
     turkstra,
 )
 from reliability.decisions.posterior_variables import Posterior, posterior
+from reliability.dependence.copula import Copula
 from reliability.distributions.base import Distribution
 from reliability.distributions.beta import Beta
 from reliability.distributions.conditional import Conditional
@@ -61,6 +62,7 @@ __all__ = [
     "METHODS",
     "Beta",
     "Conditional",
+    "Copula",
     "Design",
     "Discrete",
     "Distribution",

@@ -11,6 +11,7 @@ from reliability.decisions.hazard import annual_rates
 from reliability.decisions.sensitivity import characteristic_values, over_a_period
 from reliability.decisions.sweeping import MOST_VALUES
 from reliability.decisions.variation import stated
+from reliability.dependence.copula import tied_extremes
 from reliability.dependence.transformation import Transformation
 from reliability.distributions.base import standing_for
 from reliability.distributions.discrete import Steps
@@ -69,6 +70,7 @@ __all__ = [
     "standing_for",
     "stated",
     "takes_discrete",
+    "tied_extremes",
     "warning",
     "years",
 ]

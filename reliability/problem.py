@@ -1,4 +1,4 @@
-"""A reliability problem: random variables, their correlation and a limit state."""
+"""A reliability problem: random variables, their dependence and a limit state."""
 
 import copy
 from collections.abc import Callable, Mapping
@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from reliability.arrays import Array
 from reliability.checks import check_choice, check_number, checked_keywords
+from reliability.dependence.copula import Copula
+from reliability.dependence.copula_sets import among, pairs_in, read_copulas
 from reliability.dependence.correlation import (
     CORRELATION_SPACES,
     Correlation,
@@ -19,6 +21,7 @@ from reliability.dependence.correlation import (
 )
 from reliability.dependence.hierarchy import Hierarchy
 from reliability.dependence.nataf import Nataf
+from reliability.dependence.rosenblatt import Rosenblatt
 from reliability.dependence.transformation import Transformation
 from reliability.distributions.base import Distribution
 from reliability.distributions.conditional import Conditional
@@ -62,6 +65,7 @@ class Problem:
         limit_state: A function of the variables by name, a `LimitState`, a system or an FE model.
         correlation: `{("a", "b"): rho}`, or a matrix over the random variables in order.
         correlation_space: What the values are: "pearson", "normal", "spearman" or "kendall".
+        copulas: `{("a", "b"): Copula(...)}`, for variables that have no `correlation`.
         period: The years to which Pf refers. Failure at any time in them counts.
         time: The name of an input of g that takes the time at the end of each step.
         failure: What counts as failure, in words, for the report.
@@ -77,6 +81,7 @@ class Problem:
         discrete: The names of those that are discrete.
         constants: The constants, by name.
         correlations: The correlations that are not zero, by pair.
+        copulas: The copulas, by the names that they join.
 
     Examples:
         >>> from reliability import Normal, form
@@ -102,6 +107,7 @@ class Problem:
         correlation: Correlation | None = None,
         *,
         correlation_space: CorrelationSpace = "pearson",
+        copulas: Mapping[Any, Copula] | None = None,
         period: float | None = None,
         time: str | None = None,
         failure: str = "",
@@ -123,8 +129,11 @@ class Problem:
         random |= {name: each.law for name, each in renewed.items()}
         self.discrete = tuple(name for name, each in random.items() if each.is_discrete)
         self.correlations = read_pairs(correlation, tuple(random), self.constants)
+        self.copulas = read_copulas(copulas, random, self.constants, self.correlations)
+        self._dependent_pairs = [*self.correlations, *pairs_in(self.copulas)]
         if schedule:
             check_correlations(schedule, self.correlations)
+            check_correlations(schedule, pairs_in(self.copulas), "joined by a copula")
             random |= {time: schedule.instants()} if time else {}
         random |= (drawn := _conditional(self, random))
         # Those that are drawn given others, and those others.
@@ -137,6 +146,8 @@ class Problem:
         coupled = normal_correlation(self.correlations, random, correlation_space)
         reduced = {**random, **{name: each.unit for name, each in drawn.items()}}
         self.transformation: Transformation = Nataf(tuple(reduced.values()), *coupled)
+        if self.copulas:
+            self.transformation = Rosenblatt(self.transformation, reduced, self.copulas)
         if drawn:
             self.transformation = Hierarchy(self.transformation, self.names, drawn, self.constants)
         self._variable_warnings = _judge_variables(self, {**random, **self.constants})
@@ -187,8 +198,8 @@ class Problem:
 
     @property
     def correlated(self) -> bool:
-        """Whether any pair is correlated, or one is a parameter of the other."""
-        return bool(self.correlations or self._tied)
+        """Whether any pair is correlated or in a copula, or one is a parameter of the other."""
+        return bool(self._dependent_pairs or self._tied)
 
     def evaluate(self, x: ArrayLike) -> Array:
         """g, (N,), at the physical points `x`, (N, n). It is NaN where an evaluation failed."""
@@ -217,9 +228,13 @@ class Problem:
         pulled = self.transformation.pull_back(points, np.atleast_2d(gradients))
         return pulled.reshape(gradients.shape)
 
-    def importance(self, alpha: ArrayLike) -> dict[str, float]:
-        """Each variable's share of the direction `alpha` in standard space, whatever the order."""
-        influence = self.transformation.influence(self._points(alpha))
+    def importance(self, alpha: ArrayLike, u: ArrayLike | None = None) -> dict[str, float]:
+        """Each variable's share of the direction `alpha` in standard space, whatever the order.
+
+        With a copula the shares depend on the point `u`, which by default is `alpha` itself.
+        """
+        point = self._points(alpha if u is None else u)
+        influence = self.transformation.influence(self._points(alpha), point)
         squares = (influence / np.abs(influence).max()) ** 2
         return self.named(squares / squares.sum())
 
@@ -242,13 +257,20 @@ class Problem:
         """
         merged = replaced(self.variables, {} if variables is None else unlabelled(variables))
         # A variable that has become a constant, or has left its vector, is correlated with nothing.
-        random = sort_variables(merged)[0] if self.correlations else {}
+        random = sort_variables(merged)[0] if self._dependent_pairs else {}
         pairs = {
             (a, b): rho for (a, b), rho in self.correlations.items() if a in random and b in random
         }
         chosen = self.limit_state if limit_state is None else limit_state
-        timing: dict[str, Any] = {"period": self.period, "time": self.time}
-        problem = Problem(merged, chosen, pairs, correlation_space=self.correlation_space, **timing)
+        problem = Problem(
+            merged,
+            chosen,
+            pairs,
+            correlation_space=self.correlation_space,
+            copulas=among(self.copulas, random),
+            period=self.period,
+            time=self.time,
+        )
         problem.descriptions, problem.units = self.descriptions, self.units
         problem._case_notes = self._case_notes
         problem.failure = self.failure if limit_state is None else ""
@@ -315,7 +337,8 @@ class Problem:
         names = listing(group_names(self.names))
         period = "" if self.period is None else f"; over {years(self.period)}"
         given = "; given evidence" * bool(self.evidence)
-        return f"<Problem in {names}{'; correlated' if self.correlations else ''}{period}{given}>"
+        tied = "; correlated" * bool(self.correlations) + "; with copulas" * bool(self.copulas)
+        return f"<Problem in {names}{tied}{period}{given}>"
 
     def _points(self, values: ArrayLike, constants: Mapping[str, float] | None = None) -> Array:
         values = by_label(values, self.names, "The points", constants)
@@ -429,5 +452,6 @@ def _judge_variables(problem: Problem, variables: Mapping[str, object]) -> list[
     whole = problem.limit_state
     whole = whole.part if isinstance(whole, Standalone) else whole
     parts = [part for _, part, _ in whole.descendants()] if isinstance(whole, System) else [whole]
+    pairs = problem._dependent_pairs
     judges = (getattr(part, "doubts_about", None) for part in parts)
-    return [text for judge in judges if judge for text in judge(variables, problem.correlations)]
+    return [text for judge in judges if judge for text in judge(variables, pairs)]

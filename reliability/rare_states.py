@@ -64,7 +64,7 @@ def study_rare_states(
         _SCALAR_BUDGET if problem.bound.is_scalar else min(default_budget(problem), _MOST_BUDGET)
     )
     budget, states = limit or usual, rare_states(problem)
-    tied = {name for pair in problem.correlations for name in pair}
+    tied = {name for pair in problem._dependent_pairs for name in pair}
     most = min(_MOST_TRIED, int(_TRIAL_SHARE * budget / _TRIALS[0]))
     tried = [each for each in states if each.name not in tied][:most]
     spent = [Evaluator(problem)]

@@ -88,19 +88,21 @@ def read_schedule(
     return Schedule(check_positive("period", period), renewed, time)
 
 
-def check_correlations(schedule: Schedule, pairs: Iterable[tuple[str, str]]) -> None:
+def check_correlations(
+    schedule: Schedule, pairs: Iterable[tuple[str, str]], how: str = "correlated"
+) -> None:
     """Only variables that are drawn together can be correlated."""
     for pair in pairs:
         first, second = (schedule.renewed.get(name) for name in pair)
         names = " and ".join(map(repr, pair))
         if (first and first.interval) != (second and second.interval):
             raise ProblemError(
-                f"{names} cannot be correlated, as they are not drawn at the same times. Give "
+                f"{names} cannot be {how}, as they are not drawn at the same times. Give "
                 "them one interval, or write what they share as a variable of its own."
             )
         if first and second and min(first.present, second.present) < 1:
             raise ProblemError(
-                f"{names} cannot be correlated, as present= makes each come and go by itself. "
+                f"{names} cannot be {how}, as present= makes each come and go by itself. "
                 "Multiply both by one renewed Discrete([0, 1], ...) instead."
             )
 

@@ -122,7 +122,7 @@ def _check(
 ) -> tuple[dict[str, object] | None, list[str]]:
     """The models' own Pf, which is free, corrected by the true g along some lines."""
     evaluator, pf = search.evaluator, max(float(ndtr(-beta)), 1e-300)
-    base, cov = ModelSamples(search, random, _MODEL_SAMPLES).probability()
+    base, cov = ModelSamples(search.problem, search.relevant, random, _MODEL_SAMPLES).probability()
     over_models = cov < 0.15
     base = base if over_models else float(ndtr(-first.beta))
     lines, before, rough = Lines(search, random, first.shares), evaluator.requested, math.nan

@@ -75,7 +75,7 @@ def _with_control_variate(run: AutoRun, search: ModeSearch, first: FirstOrder) -
             lines.extend(pairs, steps=1)
     if not pairs or not lines.misfit <= settings.WORST_MISFIT:
         return None
-    samples = ModelSamples(search, run.random, settings.MODEL_SAMPLES)
+    samples = ModelSamples(search.problem, search.relevant, run.random, settings.MODEL_SAMPLES)
     estimator = _ControlVariate(run, search, samples, max(lines.misfit, settings.LEAST_MISFIT))
     if not estimator.base_cov <= settings.WORST_MODEL_COV:
         return None

@@ -16,6 +16,7 @@ PATIENT_CALLS = 100_000  # enough for a global search and a CoV of 2 %
 FEWEST_CALLS = 100  # enough for a surrogate
 SAMPLE_SECONDS = 1e-7  # to draw and transform a sample
 VARIABLE_SECONDS = 2e-8  # and for each of its variables
+COPULA_SECONDS = 2.5e-7  # and for each that is in a copula
 
 # The choice of route
 LEAST_SAMPLING_BUDGET = 250  # below it, calls do more for a surrogate than as samples
@@ -177,4 +178,5 @@ def effort(problem: Problem, budget: int) -> int:
 
 
 def _seconds_per_sample(problem: Problem) -> float:
-    return problem.bound.cost + SAMPLE_SECONDS + VARIABLE_SECONDS * problem.dimension
+    drawing = VARIABLE_SECONDS * problem.dimension + COPULA_SECONDS * sum(map(len, problem.copulas))
+    return problem.bound.cost + SAMPLE_SECONDS + drawing

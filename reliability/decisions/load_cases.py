@@ -2,6 +2,7 @@
 
 import copy
 import math
+from itertools import chain
 
 from reliability.distributions.base import Distribution, standing_for
 from reliability.errors import ProblemError, listing
@@ -54,11 +55,12 @@ def _check_rule_applies(problem: Problem, schedule: Schedule) -> None:
                 f"Turkstra's rule needs intervals that nest, but {longer:g} is no multiple of "
                 f"{shorter:g}. Use auto, which takes any."
             )
-    tied = [name for pair in problem.correlations for name in pair if name in schedule.renewed]
+    tied = [name for pair in problem._dependent_pairs for name in pair if name in schedule.renewed]
     if tied:
+        how = "correlated" if tied[0] in chain(*problem.correlations) else "joined by a copula"
         raise ProblemError(
             f"Turkstra's rule needs independent loads, but {listing(group_names(tied))} are "
-            "correlated. Use auto."
+            f"{how}. Use auto."
         )
     if len(schedule.renewed) > _MOST_CASES:
         raise ProblemError(f"turkstra makes at most {_MOST_CASES:,} cases. Use auto.")

@@ -83,7 +83,7 @@ def sensitivities(
     """The derivatives of beta by each mean, standard deviation and constant, to first order.
 
     Args:
-        problem: The variables and the limit state. Correlations are held as they were given.
+        problem: The variables and the limit state. Correlations and copulas are held as given.
         result: One of `form` is used as it is. Otherwise FORM is run, and compared with this.
             Over a period, histories are sampled instead, with this result's seed and budget.
         characteristic: For partial factors: a value, or a fractile such as "5%", by name.
@@ -158,7 +158,7 @@ def _from_faces(
         return {k: v for k, v in problem.named(values).items() if k != problem.time}
 
     point = dict(first.design_point or {})
-    influence = problem.named(problem.transformation.influence(faces.weights @ faces.alpha))
+    influence = problem.named(faces.influences(problem) @ faces.weights)
     roles = {name: role(influence[name], value) for name, value in reference.items()}
     factors = {name: partial_factor(roles[name], point[name], reference[name]) for name in roles}
     by_constant = constant_slopes(problem, faces, first.details.get("difference_step"))
@@ -172,7 +172,7 @@ def _from_faces(
         mean=by_variable(moment_slopes(problem, faces, "mean")),
         std=by_variable(moment_slopes(problem, faces, "std")),
         constants=constants,
-        importance=dict(first.importance or problem.importance(faces.alpha[0])),
+        importance=dict(first.importance or problem.importance(faces.alpha[0], faces.u[0])),
         design_values=point,
         characteristic=reference,
         partial_factors=factors,

@@ -2,6 +2,7 @@
 
 To first order the design point stays where it is in physical space. With z its normal scores, R
 their correlation and gamma = R^-1 z / beta, d(beta) = gamma' dz - beta gamma' dR gamma / 2.
+With a copula, gamma is the normal in the scores z, and R has no part.
 With several failure regions, each plane adds to this by the density on its exposed face.
 """
 
@@ -48,6 +49,12 @@ class Faces(NamedTuple):
     alpha: Array
     weights: Array  # d(beta)/d(its distance)
     branches: list[int] | None = None  # of g, if it has any
+    touching: Array | None = None  # where `alpha` is the normal of g = 0, if that is not at `u`
+
+    def influences(self, problem: Problem) -> Array:
+        """The normals in the variables' own scores, with a column for each face."""
+        points = self.u if self.touching is None else self.touching
+        return np.array(list(map(problem.transformation.influence, self.alpha, points))).T
 
     def values(self, problem: Problem, x: Array) -> Array:
         """Each face's own part of g, for physical points (..., faces, n)."""
@@ -72,14 +79,18 @@ def faces_of(problem: Problem, result: Result) -> Faces:
         distances = np.array([regions.polyhedra[face.polyhedron].distances for face in found])
         return Faces(alpha * distances, alpha, weights)
     branches = [regions.branches[k][plane] for k, plane, _, _ in found]
-    return Faces(np.array([face.centroid for face in found]), alpha, weights, branches)
+    nearest = [each.nearest() for each in regions.polyhedra]
+    touching = [f.centroid if (at := nearest[f.polyhedron]) is None else at for f in found]
+    return Faces(
+        np.array([f.centroid for f in found]), alpha, weights, branches, np.array(touching)
+    )
 
 
 def moment_slopes(problem: Problem, faces: Faces, moment: Moment) -> Array:
     """NaN where the moment does not exist, or is not free."""
     perturb = functools.cache(functools.partial(_perturbation, moment=moment))
     scores = problem.transformation.scores(faces.u)
-    gammas = np.array([problem.transformation.influence(each) for each in faces.alpha]).T
+    gammas = faces.influences(problem)
     places: dict[Distribution, list[int]] = {}
     for place, distribution in enumerate(problem.distributions):
         places.setdefault(distribution, []).append(place)

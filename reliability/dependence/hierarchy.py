@@ -55,8 +55,11 @@ class Hierarchy(Transformation):
     def scores(self, u: Array) -> Array:
         return self._inner.scores(u)
 
-    def influence(self, alpha: Array) -> Array:
-        return self._inner.influence(alpha)
+    def influence(self, alpha: Array, u: Array | None = None) -> Array:
+        return self._inner.influence(alpha, u)
+
+    def mean_influence(self, u: Array, weights: Array | None = None) -> Array:
+        return self._inner.mean_influence(u, weights)
 
     def blocks(self) -> list[tuple[int, ...]]:
         families = [

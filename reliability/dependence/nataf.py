@@ -52,7 +52,7 @@ class Nataf(Transformation):
                 gradient[:, self._coupled] = gradient[:, self._coupled] @ self._factor
         return gradient
 
-    def influence(self, alpha: Array) -> Array:
+    def influence(self, alpha: Array, u: Array | None = None) -> Array:
         gradient = alpha.copy()
         if self._coupled:
             gradient[self._coupled] = np.linalg.solve(self._factor.T, alpha[self._coupled])

@@ -26,8 +26,18 @@ class Transformation(ABC):
         """Each variable's own normal score, Phi^-1(F(x)), as rows (n, N)."""
 
     @abstractmethod
-    def influence(self, alpha: Array) -> Array:
-        """A gradient in u as a gradient in the scores, where each axis belongs to one variable."""
+    def influence(self, alpha: Array, u: Array | None = None) -> Array:
+        """A gradient in u as a gradient in the scores, where each axis belongs to one variable.
+
+        With a copula it depends on the point `u`. Leave that out only if `alpha` is the point.
+        """
+
+    def mean_influence(self, u: Array, weights: Array | None = None) -> Array:
+        """How fast a shift of each score adds to the probability of a set that `u` samples.
+
+        It is the mean of -d ln(density) / d(scores), which without a copula is linear in u.
+        """
+        return self.influence(np.average(u, axis=0, weights=weights))
 
     @abstractmethod
     def sample(self, size: int, rng: np.random.Generator) -> Array:

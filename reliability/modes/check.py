@@ -16,6 +16,7 @@ from reliability.numerics.gaussian_mixture import GaussianMixture
 from reliability.numerics.like_variables import sum_centres
 from reliability.numerics.ray_search import Indices, bisect
 from reliability.numerics.sphere import probe_points
+from reliability.problem import Problem
 
 PROBES = 20
 _BISECTIONS = 4
@@ -35,6 +36,8 @@ def look_for_further_modes(
 
     Raises Unsuitable if they keep leading to new modes, or to a region where g is undefined.
     """
+    if search.add_rivals():
+        search.refine(accuracy)
     problem, reach = search.problem, max(search.governing.beta, 1.0)
     u = probe_points(random, PROBES // 2, problem.dimension, reach)
     g, values, _, _ = search.evaluator.branches(problem.to_physical(u))
@@ -217,9 +220,11 @@ class ModelSamples:
     Each block can be drawn again, so that the points need not be kept.
     """
 
-    def __init__(self, search: ModeSearch, random: np.random.Generator, size: int) -> None:
-        self.modes = search.relevant
-        self._models = Linearised(search.problem, self.modes)
+    def __init__(
+        self, problem: Problem, modes: list[Mode], random: np.random.Generator, size: int
+    ) -> None:
+        self.modes = modes
+        self._models = Linearised(problem, modes)
         shares = softmax(log_ndtr([-mode.beta for mode in self.modes]))
         centres = [mode.u * (mode.beta > 0) for mode in self.modes]
         self._mixture = GaussianMixture.around(centres, shares).defended()

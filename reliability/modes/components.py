@@ -8,13 +8,18 @@ from scipy.special import ndtr, ndtri
 
 from reliability.branches import Tree, combined
 from reliability.messages import note, warning
+from reliability.modes.check import ModelSamples
 from reliability.modes.finding import FirstOrder
+from reliability.modes.mode import Mode
+from reliability.modes.rivals import copula_columns
 from reliability.modes.search import ROUGH, ModeSearch, Unsuitable, relevant
 from reliability.numerics.statistics import student_factor
+from reliability.problem import Problem
 from reliability.result import Result
 from reliability.system_record import SystemRecord
 
 _UNION_SAMPLES = 2048
+_MODEL_SAMPLES, _ALLOWED_FACTOR = 4000, 1.3  # as in the check of a whole system
 _REMOTE_BETA = 8.0
 _UNREACHABLE = 1e3  # a beta that only the tangent at the end of a bounded variable gives
 _LARGEST_COV = 0.15  # beyond it, a first-order figure is usually the better
@@ -49,6 +54,8 @@ def _first_order(search: ModeSearch, tree: Tree, seed: int) -> Result | None:
         if not (is_remote or search.is_settled):
             return None
         told = [note("remote-component", text) if is_remote else warning("rough-component", text)]
+    elif 0 < first.beta < _REMOTE_BETA:
+        told = _bent_by_a_copula(problem, modes, float(ndtr(-first.beta)), seed)
     return Result(
         method="form",
         seed=seed,
@@ -60,6 +67,22 @@ def _first_order(search: ModeSearch, tree: Tree, seed: int) -> Result | None:
         importance=first.importance(problem),
         details={"design_point_u": lead.u, "alpha": lead.alpha},
     )
+
+
+def _bent_by_a_copula(problem: Problem, modes: list[Mode], pf: float, seed: int) -> list[str]:
+    """No calls are spent on checking a component, but its models show what a copula does."""
+    columns = [k for each in copula_columns(problem) for k in each]
+    if not any(mode.support[columns].any() for mode in modes):
+        return []
+    samples = ModelSamples(problem, modes, np.random.default_rng([seed, 6]), _MODEL_SAMPLES)
+    rough = samples.probability()[0]
+    if not rough or abs(math.log(rough / pf)) < math.log(_ALLOWED_FACTOR):
+        return []
+    text = (
+        f"With the copula, this component's Pf is roughly {rough:.1e}, not the first-order "
+        f"{pf:.1e}. Analyse it alone, with auto."
+    )
+    return [warning("rough-component", text)]
 
 
 def ranked_components(

@@ -82,7 +82,8 @@ class FirstOrder:
             self.beta = -float(ndtri_exp(total))
 
     def importance(self, problem: Problem) -> dict[str, float] | None:
-        return shared_importance(problem, [mode.alpha for mode in self.modes], self.shares)
+        influences = [problem.transformation.influence(mode.alpha, mode.u) for mode in self.modes]
+        return pooled_importance(problem, influences, self.shares)
 
     def listed(self, names: Sequence[str]) -> list[dict[str, object]]:
         """For `details`: the likeliest first."""
@@ -100,12 +101,18 @@ class FirstOrder:
 
 
 def shared_importance(
-    problem: Problem, directions: Sequence[Array], shares: Array
+    problem: Problem, points: Sequence[Array], shares: Array
 ) -> dict[str, float] | None:
     """The importance factors of several design points, weighted by their shares of Pf."""
+    return pooled_importance(problem, [problem.transformation.influence(u) for u in points], shares)
+
+
+def pooled_importance(
+    problem: Problem, influences: Sequence[Array], shares: Array
+) -> dict[str, float] | None:
+    """Likewise, from each region's influence, as the problem's transformation gives it."""
     total = np.zeros(problem.dimension)
-    for direction, share in zip(directions, shares):
-        if direction.any():
-            squares = problem.transformation.influence(direction) ** 2
-            total += share * squares / squares.sum()
+    for influence, share in zip(influences, shares):
+        if influence.any():
+            total += share * influence**2 / (influence @ influence)
     return problem.named(total / total.sum()) if total.any() else None

@@ -17,6 +17,7 @@ from reliability.branches import Branches, Forest, Tree, combined, leaves
 from reliability.errors import LimitStateError
 from reliability.evaluator import Evaluator
 from reliability.modes.mode import FARTHEST, Cut, Mode, locate, within
+from reliability.modes.rivals import rivals
 from reliability.numerics.finite_differences import STEPS, row_blocks
 from reliability.problem import Problem
 
@@ -74,8 +75,9 @@ class ModeSearch:
         self._at_origin = offsets, slopes = found
         singles = [Mode((k,), origin, offsets[[k]], slopes[[k]]) for k in range(len(offsets))]
         locate(self.problem, singles)
-        self._first_betas = np.array([mode.beta for mode in singles])
         self.by_cut = {mode.cut: [mode] for mode in singles}
+        self._with_rivals(singles)
+        self._first_betas = np.array([min(m.beta for m in own) for own in self.by_cut.values()])
         self.values_at_origin = offsets + slopes @ self.problem.to_physical(origin)
         self.modes = self.modes_of(self.branches.tree)
         if not combined(self.branches.tree, self.values_at_origin) > 0:
@@ -89,6 +91,7 @@ class ModeSearch:
         made = [Mode(cut, origin, offsets[list(cut)], slopes[list(cut)]) for cut in new]
         locate(self.problem, made)
         self.by_cut |= {mode.cut: [mode] for mode in made}
+        self._with_rivals(made)
         return [mode for cut in cuts for mode in self.by_cut[cut]]
 
     def refine(self, accuracy: float) -> None:
@@ -131,6 +134,16 @@ class ModeSearch:
         self.by_cut[cut].append(mode)
         self.modes.append(mode)
         return mode
+
+    def add_rivals(self) -> bool:
+        """Whether the models, as they now stand, have design points that were not known."""
+        self.modes += (found := self._with_rivals(self.modes))
+        return bool(found)
+
+    def _with_rivals(self, modes: Sequence[Mode]) -> list[Mode]:
+        for mode in (found := rivals(self.problem, modes)):
+            self.by_cut[mode.cut].append(mode)
+        return found
 
     def remove(self, mode: Mode) -> None:
         self.by_cut[mode.cut].remove(mode)

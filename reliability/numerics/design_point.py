@@ -78,7 +78,7 @@ class DesignPoint:
     def importance(self, problem: Problem) -> dict[str, float] | None:
         """Shares from the normal, which unlike the point itself has a direction at beta = 0."""
         if self.converged and self.plane is not None:
-            return problem.importance(-self.plane.normal)
+            return problem.importance(-self.plane.normal, self.plane.point.u)
         return None
 
     def details(self) -> dict[str, object]:

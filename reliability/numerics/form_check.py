@@ -230,6 +230,7 @@ class Check:
             cause = f"more than one {kind} region"
         else:
             cause = "that g = 0 bends away from the shape assumed for it"
+            cause += ", as a copula can make it" * bool(self.evaluator.problem.copulas)
         more = " or more" if kind == "failure" and survey.tail > 1.2 * known else ""
         failed = self.failed_calls
         failures = f", counting {failed} failed evaluations as failures" if failed else ""

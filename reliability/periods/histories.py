@@ -113,8 +113,11 @@ class _WithMarginals(Transformation):
     def scores(self, u: Array) -> Array:
         return self.inner.scores(u)
 
-    def influence(self, alpha: Array) -> Array:
-        return self.inner.influence(alpha)
+    def influence(self, alpha: Array, u: Array | None = None) -> Array:
+        return self.inner.influence(alpha, u)
+
+    def mean_influence(self, u: Array, weights: Array | None = None) -> Array:
+        return self.inner.mean_influence(u, weights)
 
     def blocks(self) -> list[tuple[int, ...]]:
         return self.inner.blocks()

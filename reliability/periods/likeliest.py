@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from reliability.arrays import Array
-from reliability.modes.finding import shared_importance
+from reliability.modes.finding import pooled_importance
 from reliability.periods.failures import Failures
 from reliability.periods.histories import Histories
 from reliability.periods.regions import Survey
@@ -59,6 +59,7 @@ def typical(group: Histories) -> tuple[Array, int]:
 
 def importance_of(groups: list[Histories]) -> dict[str, float] | None:
     timeline = groups[0].timeline
-    means = timeline.padded(np.array([each.u.mean(axis=0) for each in groups]))
+    space = timeline.problem.transformation
+    influences = [space.mean_influence(timeline.padded(each.u)) for each in groups]
     sizes = np.array([len(each) for each in groups], dtype=np.float64)
-    return shared_importance(timeline.problem, list(means), sizes)
+    return pooled_importance(timeline.problem, influences, sizes)

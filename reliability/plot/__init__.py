@@ -5,6 +5,7 @@ from reliability.plot.crossings import lines
 from reliability.plot.estimates import comparison, fragility
 from reliability.plot.histories import convergence
 from reliability.plot.lives import lifetime
+from reliability.plot.pairs import dependence
 from reliability.plot.paper import probability
 from reliability.plot.scatter import histogram, indices
 from reliability.plot.shares import importance
@@ -13,6 +14,7 @@ from reliability.plot.targets import optimum
 __all__ = [
     "comparison",
     "convergence",
+    "dependence",
     "fragility",
     "histogram",
     "importance",

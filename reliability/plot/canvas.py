@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from reliability.errors import ProblemError
+from reliability.errors import ProblemError, suggestion
 from reliability.result import Result
 
 if TYPE_CHECKING:
@@ -40,6 +40,18 @@ def check_result(result: object) -> Result:
             f"Expected the result of a method, such as form(problem), not {result!r:.60}."
         )
     return result
+
+
+def pair_columns(names: tuple[str, ...], variables: Sequence[str]) -> list[int]:
+    pair = list(variables) if isinstance(variables, list | tuple) else []
+    if len(pair) != 2 or pair[0] == pair[1]:
+        raise ProblemError(
+            f"variables must be two different names, such as {names[:2]}, not {variables!r}."
+        )
+    for name in pair:
+        if name not in names:
+            raise ProblemError(f"There is no random variable {name!r}.{suggestion(name, names)}")
+    return [names.index(name) for name in pair]
 
 
 def method_text(result: Result) -> str:

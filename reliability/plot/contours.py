@@ -9,7 +9,7 @@ import numpy as np
 
 from reliability.arrays import Array
 from reliability.checks import check_count, checked_keywords
-from reliability.errors import ProblemError, listing, suggestion
+from reliability.errors import ProblemError, listing
 from reliability.plot.canvas import (
     BLUE,
     GREY,
@@ -20,6 +20,7 @@ from reliability.plot.canvas import (
     axes_or_new,
     check_result,
     method_text,
+    pair_columns,
     shortened,
 )
 from reliability.problem import Problem
@@ -133,15 +134,7 @@ def _columns(
     if variables is None:
         shares = result.importance or problem.named(np.abs(problem.to_standard(anchor)))
         return sorted(sorted(range(len(names)), key=lambda i: -shares[names[i]])[:2])
-    pair = list(variables) if isinstance(variables, list | tuple) else []
-    if len(pair) != 2 or pair[0] == pair[1]:
-        raise ProblemError(
-            f"variables must be two different names, such as {names[:2]}, not {variables!r}."
-        )
-    for name in pair:
-        if name not in names:
-            raise ProblemError(f"There is no random variable {name!r}.{suggestion(name, names)}")
-    return [names.index(name) for name in pair]
+    return pair_columns(names, variables)
 
 
 def _checked_problem(result: Result, problem: Problem | None) -> Problem:

@@ -15,7 +15,7 @@ from reliability.checks import check_fraction
 from reliability.evaluator import Evaluator
 from reliability.messages import note, warning
 from reliability.method import method
-from reliability.modes.finding import shared_importance
+from reliability.modes.finding import pooled_importance
 from reliability.numerics.design_point import nearer_failure
 from reliability.numerics.estimator import LEAST_EFFECTIVE_HITS, default_budget
 from reliability.numerics.line_search import Lines, LineSearch
@@ -322,7 +322,10 @@ def line_sampling(
     (pf, interval), found = _answer(run), Estimate.of(run.rounds)
     owners = np.concatenate([each.owners for each in run.rounds])
     shares = np.bincount(owners, found.parts, len(directions.regions)).astype(np.float64)
-    point = _design_point(evaluator, directions)
+    point, influence = _design_point(evaluator, directions), problem.transformation.influence
+    influences = [
+        influence(normal, distance * normal) for normal, distance, *_ in directions.regions
+    ]
     return evaluator.result(
         "line_sampling",
         seed=seed,
@@ -331,9 +334,7 @@ def line_sampling(
         status="not_converged" if interval is None else "sampled",
         warnings=[*directions.doubts, *_warnings(run, found, target)],
         design_point_u=point,
-        importance=None
-        if point is None
-        else shared_importance(problem, list(directions.normals), shares),
+        importance=None if point is None else pooled_importance(problem, influences, shares),
         details={"target_cov": target, **_details(run, found, owners, shares), "history": history},
     )
 

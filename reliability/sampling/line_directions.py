@@ -123,7 +123,7 @@ def _bend(problem: Problem, normal: Array, distance: float, u: Array) -> Array:
     points = np.vstack([distance * normal, u])
     z, x = problem.transformation.scores(points), problem.to_physical(points)
     slopes = np.ravel([each.slope(row[:1]) for each, row in zip(problem.distributions, z)])
-    moves, cosines = z.T[1:] - z.T[0], problem.transformation.influence(normal)
+    moves, cosines = z.T[1:] - z.T[0], problem.transformation.influence(normal, points[0])
     with np.errstate(all="ignore"):
         bends = np.nan_to_num(cosines * ((x[1:] - x[0]) / slopes - moves))
     bends = np.clip(_CROSS_TERMS * bends, 0, _MILD * moves**2 / (2 * max(distance, 1)))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from reliability.dependence.copula_sets import among
 from reliability.distributions.conditional import Conditional
 from reliability.evaluator import Evaluator
 from reliability.evidence import Measured, Survived
@@ -71,7 +72,8 @@ def _test(problem: Problem, test: Observation) -> Problem:
     pairs = {pair: rho for pair, rho in problem.correlations.items() if shared.issuperset(pair)}
     variables = {**{name: laws[name] for name in names}, **test.constants}
     alone = Standalone(test.evidence.responses[0])
-    found = Problem(variables, alone, pairs, correlation_space=problem.correlation_space)
+    space, copulas = problem.correlation_space, among(problem.copulas, shared)
+    found = Problem(variables, alone, pairs, correlation_space=space, copulas=copulas)
     return found.wrapped(*problem._wrappers)
 
 

@@ -29,10 +29,9 @@ class Shares(NamedTuple):
 
     def results(self, system: Result) -> dict[str, Result]:
         order = np.argsort(-self.failed.sum(axis=1), kind="stable").tolist()
-        centre = self.update.weights @ self.update.integral.hits.u
-        return {self.names[k]: self._result(k, system, centre) for k in order}
+        return {self.names[k]: self._result(k, system) for k in order}
 
-    def _result(self, row: int, system: Result, centre: Array) -> Result:
+    def _result(self, row: int, system: Result) -> Result:
         share, is_fatal = float(self.failed[row].mean()), self.names[row] in self.fatal
         pf, interval = share * system.pf if is_fatal else math.nan, None
         if is_fatal and system.interval:
@@ -50,7 +49,7 @@ class Shares(NamedTuple):
             status="approximate" if interval is None else "sampled" if share else "bound",
             notes=() if is_fatal else (note("share-only", text),),
             design_point=None if mean is None else problem.named(problem.to_physical(mean)),
-            importance=None if mean is None else problem.importance(mean - centre[:shared]),
+            importance=None if mean is None else self.update.importance(self.u[self.failed[row]]),
             details={"share": share},
         )
 

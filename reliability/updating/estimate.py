@@ -209,13 +209,10 @@ def _likeliest(
     problem, shared = update.problem, update.space.shared
     if not len(found.u):
         return None, None
-    mean = (found.weights @ found.u)[:shared]
-    way = mean - (update.weights @ update.integral.hits.u)[:shared]
     update.evaluator.remember_failure(problem.to_physical(found.u[found.weights.argmax(), :shared]))
     peaks = [] if problem.discrete or found.pf > 0.5 else search.peaks
-    return peaks[0].u[:shared] if peaks else None, problem.importance(
-        way
-    ) if found.pf < 0.99 else None
+    importance = update.importance(found.u, found.weights) if found.pf < 0.99 else None
+    return peaks[0].u[:shared] if peaks else None, importance
 
 
 def _details(

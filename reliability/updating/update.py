@@ -9,6 +9,7 @@ from scipy.special import softmax
 from reliability.arrays import Array
 from reliability.evaluator import Evaluator
 from reliability.evidence import Evidence
+from reliability.modes.finding import pooled_importance
 from reliability.periods.histories import Histories, Timeline, new_keys
 from reliability.updating.integral import Integral
 from reliability.updating.likelihood import JointLikelihood
@@ -62,6 +63,13 @@ class Update:
     def samples(self) -> Array:
         """The problem's own variables, less any time."""
         return self.space.physical(self.integral.hits.u)[:, : self.space.shared]
+
+    def importance(self, u: Array, weights: Array | None = None) -> dict[str, float] | None:
+        """Each variable's share of the way from the posterior to these failures."""
+        influence, shared = self.problem.transformation.mean_influence, self.space.shared
+        start = influence(self.integral.hits.u[:, :shared], self.weights)
+        way = influence(u[:, :shared], weights) - start
+        return pooled_importance(self.problem, [way], np.ones(1))
 
     def summary(self) -> dict[str, dict[str, Any]]:
         """Each variable's mean, deviation and quantiles, by name."""

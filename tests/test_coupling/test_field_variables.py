@@ -6,7 +6,7 @@ from scipy import stats
 
 import femcore as fe
 from coupling import FELimitState, RandomField
-from reliability import Lognormal, Normal, Parallel, Problem, ProblemError, Series, form
+from reliability import Copula, Lognormal, Normal, Parallel, Problem, ProblemError, Series, form
 
 POINTS = np.arange(4) + 0.5
 UNIT = Normal(mean=0, std=1)
@@ -73,6 +73,7 @@ def test_other_variables_reach_the_result_as_a_warning(wrap):
         right.replace(variables={"E": field_of("F").variables["F"]}),
         right.replace(variables=field_of(length=3.0).variables),
         problem_of(limit_state, field.variables, {("E[0]", "E[2]"): 0.4}),
+        Problem(right.variables, limit_state, copulas={("E[0]", "E[2]"): Copula("student", tau=0)}),
     ]
     assert [codes(each) for each in wrong] == [["field-variables"]] * len(wrong)
     assert "field-variables" in [each.code for each in form(wrong[0]).warnings]

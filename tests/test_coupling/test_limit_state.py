@@ -148,3 +148,19 @@ def test_an_invalid_sample_is_flagged_and_explained():
     assert np.isnan(problem.evaluate(x)).tolist() == [False, True]
     assert problem.bound.explain(x[0]) is None
     assert "positive" in problem.bound.explain(x[1])
+
+
+def test_exact_gradients_pass_through_a_copula():
+    truss = truss23.problem
+
+    copulas = {
+        ("P3", "P4"): reliability.Copula("gumbel", tau=0.6),
+        ("E1", "A1", "E2"): reliability.Copula("student", tau=0.3),
+    }
+    problem = Problem(truss.variables, truss.limit_state, copulas=copulas)
+    exact, rough = (
+        reliability.form(problem, gradient=way, check=False) for way in ("exact", "differences")
+    )
+    assert exact.details["alpha"] == pytest.approx(rough.details["alpha"], abs=2e-3)
+    assert exact.beta == pytest.approx(rough.beta, abs=1e-3)
+    assert exact.calls < rough.calls / 5 and exact.beta < reliability.form(truss).beta - 0.2
