@@ -9,6 +9,7 @@ from itertools import combinations
 from typing import Any
 
 from coupling.advice import with_flags
+from coupling.report.copulas import copulas
 from coupling.report.markup import Blocks, Cell, note, number, share, span, table, tag
 from coupling.report.pictures import optional, picture
 from coupling.report.subject import Subject, about_the_mean, method_name
@@ -94,7 +95,7 @@ def variables(problem: Problem) -> Blocks:
         blocks.append(note(RENEWED))
     if problem.time is not None:
         blocks.append(note(f"{problem.time} is the time in years, at the end of each step."))
-    blocks += _correlations(problem) + _sources(known)
+    blocks += _correlations(problem) + copulas(problem) + _sources(known)
     if constants := problem.constants:
         values: list[tuple[list[str], list[Cell]]] = [
             (names, [label, span((constants[name] for name in names), DIGITS)])
@@ -168,17 +169,19 @@ def _with_moments(parent: Distribution) -> str:
 
 def _correlations(problem: Problem) -> Blocks:
     if not problem.correlations:
-        return [note("The variables are independent.")] if problem.dimension > 1 else []
+        is_free = problem.dimension > 1 and not problem.copulas
+        return [note("The variables are independent.")] if is_free else []
     kind = KINDS[problem.correlation_space]
     between: dict[tuple[str, str], list[float]] = defaultdict(list)
     many = len(problem.correlations) > MOST_INPUTS
     for (a, b), rho in problem.correlations.items():
         between[(split_entry(a)[0], split_entry(b)[0]) if many else (a, b)].append(rho)
     rows = list(_by_coefficient(between))
+    but = ", but for those in a copula" * bool(problem.copulas)
     return [
         tag("h3", "Correlations"),
         *table(["Coefficient", "Pairs"], rows, labels=2, noun="coefficients"),
-        note(f"The coefficients are {kind}. All other pairs are independent."),
+        note(f"The coefficients are {kind}. All other pairs are independent{but}."),
     ]
 
 

@@ -209,6 +209,16 @@ def test_vectors_correlations_and_components(tmp_path, no_matplotlib):
     assert "<T>" in page.pieces
 
 
+def test_copulas_are_tabled_and_drawn(tmp_path):
+    variables = dict.fromkeys(["<b>c", "phi"], rel.Normal(mean=0, std=1))
+    copula = rel.Copula("clayton", tau=-0.5, rotation=90)
+    problem = rel.Problem(variables, lambda **x: 3 - x["phi"], copulas={("<b>c", "phi"): copula})
+    coupling.write_report(tmp_path / "r.html", problem)
+    text = Page(tmp_path / "r.html").text
+    assert "high values of <b>c with low values of phi|-0.5|0.71" in text
+    assert "Samples of <b>c and phi" in text and "variables are independent" not in text
+
+
 def test_a_result_of_another_problem_is_refused(tmp_path):
     one = rel.Problem({"x": rel.Normal(mean=3, std=1)}, lambda x: x)
     other = rel.Problem({"y": rel.Normal(mean=3, std=1)}, lambda y: y)
