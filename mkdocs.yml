@@ -80,6 +80,7 @@ nav:
           - reference/suitability.md
       - Uncertainty:
           - reference/distributions.md
+          - reference/copulas.md
           - reference/random-fields.md
           - reference/periods.md
           - reference/standards.md

@@ -12,6 +12,7 @@ from PIL import Image
 import femcore as fe
 import reliability
 from coupling import FELimitState
+from tests.copula_problems import standard_problem
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "images"
 FORMULAS = ("cantilever", "cubic", "parabola", "cosine", "exponential", "quartic", "oscillator")
@@ -153,6 +154,13 @@ def scatter():
     return figure
 
 
+def copulas():
+    figure, axes = panels(3.8)
+    for family, ax in zip(("gumbel", "clayton"), axes):
+        reliability.plot.dependence(standard_problem("C1", family), ax=ax)
+    return figure
+
+
 PICTURES = {
     draw.__name__: draw
     for draw in (
@@ -169,6 +177,7 @@ PICTURES = {
         formulas,
         results,
         scatter,
+        copulas,
     )
 }
 

@@ -1,4 +1,4 @@
-"""The default FORM of OpenTURNS and of Pystra on a ferel problem with independent variables."""
+"""The default FORM of OpenTURNS and of Pystra on a ferel problem without correlations."""
 
 import contextlib
 import io
@@ -34,7 +34,21 @@ def openturns_marginal(each: Distribution) -> Any:
 
 
 def openturns_joint(problem: Problem) -> Any:
-    return ot.JointDistribution([openturns_marginal(each) for each in problem.distributions])
+    """The variables are independent, or are the pair of one copula without a rotation."""
+    marginals = [openturns_marginal(each) for each in problem.distributions]
+    if not problem.copulas:
+        return ot.JointDistribution(marginals)
+    copula = problem.copulas[problem.names]
+    makers = {
+        "gaussian": lambda rho: ot.NormalCopula(ot.CorrelationMatrix(2, [1, rho, rho, 1])),
+        "student": lambda rho: ot.StudentCopula(
+            copula.degrees, ot.CorrelationMatrix(2, [1, rho, rho, 1])
+        ),
+        "gumbel": ot.GumbelCopula,
+        "clayton": ot.ClaytonCopula,
+        "frank": ot.FrankCopula,
+    }
+    return ot.JointDistribution(marginals, makers[copula.family](copula.parameter))
 
 
 def openturns_form(problem: Problem) -> Answer:
