@@ -292,6 +292,21 @@ def test_studies_that_rebuild_the_problem_keep_the_copula():
     assert not problem.replace(variables={"S1": 100}).correlated
 
 
+def test_a_joined_pair_is_one_group_of_the_scatter():
+    """Hoeffding's formula gives the covariance."""
+    uniform, t = rel.Uniform(lower=0, upper=1), (np.arange(400) + 0.5) / 400
+    covariance = np.mean((t**-2 + t[:, None] ** -2 - 1) ** -0.5 - np.outer(t, t))
+    copulas = {("b", "a"): Copula("clayton", parameter=2)}
+    problem = Problem(dict.fromkeys("acb", uniform), lambda a, b, c: a + b + c, copulas=copulas)
+    found, variance = rel.propagate(problem, indices=True), 3 / 12 + 2 * covariance
+    assert found.std**2 == pytest.approx(variance, rel=0.01)
+    share = 1 / 12 / variance
+    assert found.first_order == pytest.approx({"a, b": 1 - share, "c": share}, abs=0.01)
+    assert rel.propagate(problem, response=lambda a: a).std ** 2 == pytest.approx(1 / 12, rel=0.01)
+    with pytest.raises(ProblemError, match="must be in one group"):
+        rel.propagate(problem, indices=True, groups={"some": ["a", "c"]})
+
+
 def test_joined_variables_are_not_shuffled_as_if_independent():
     def groups(copulas):
         problem = Problem({"v": LOAD.vector(6)}, lambda v: 400 - v.max(axis=0), copulas=copulas)
