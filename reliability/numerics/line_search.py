@@ -45,6 +45,7 @@ class LineSearch:
         count = len(lines.feet)
         self.entries = np.full(count, np.nan)  # where each first is on the far side, once known
         self.masses = np.zeros((2, 2, count))  # NaN read as failure or as safe; near or far side
+        self.overlooked = np.zeros(count)  # what like lines lose, where the grid steps over a band
         self._scanned: list[tuple[Indices, Segments]] = []
 
     def follow(self, guesses: Array, slopes: Array) -> None:
@@ -101,6 +102,10 @@ class LineSearch:
             self.masses[reading][:, rows] = [
                 np.bincount(found.ray, masses * k) for k in (~far, far)
             ]
+        widths = found.outer - found.inner
+        alone = far & (found.inner > 0) & (np.roll(widths, -1) > step)
+        odds = np.maximum(step / np.maximum(widths, _SHORTEST_STEP) - 1, 0)
+        self.overlooked[rows] = np.bincount(found.ray, alone * odds * masses)
         self.entries[rows] = np.inf
         np.minimum.at(self.entries, line[far], inner[far])
         self._scanned.append((rows, found))

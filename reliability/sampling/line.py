@@ -40,6 +40,7 @@ _PROBED = 6  # one line in so many
 _BEYOND_REACH = 1e-3  # of the probability sought, past each end of a line
 _FIRST_STEP, _FINEST_STEP = 1.0, 0.125  # of a scan
 _MISREAD = 0.004  # of the probability on the lines probed; a probe finds one fault in several
+_OVERLOOKED = 0.03  # of the probability, in bands thinner than the scan's step
 _SURPRISE = 8.0  # times the mean line's probability
 _MOST_DESCENTS = 12
 _ROOT_ERROR = 0.003  # of Pf, from the roots' tolerance
@@ -222,7 +223,9 @@ class LineRounds:
         rows, heights = search.probe(probed, self.random)
         search.scan(rows, step, heights, self.random)
         changes = abs(search.masses[:, int(self.far)] * draw.weights - first)
-        return search, bool(changes.sum() > _MISREAD * len(probed) * max(first.mean(), self.scale))
+        size = max(first.mean(), self.scale)
+        is_thin = search.overlooked @ draw.weights > _OVERLOOKED * count * size
+        return search, bool(is_thin or changes.sum() > _MISREAD * len(probed) * size)
 
     def _count(self, draw: Draw, search: LineSearch) -> None:
         terms = search.masses[:, int(self.far)] * draw.weights

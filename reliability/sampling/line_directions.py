@@ -19,6 +19,7 @@ from reliability.numerics.like_variables import sum_centres
 from reliability.numerics.multiple_design_points import FailureRegions
 from reliability.numerics.ray_search import Indices
 from reliability.numerics.region_survey import RegionSurvey
+from reliability.numerics.sobol_points import SobolPoints
 from reliability.problem import Problem
 
 _SEARCH_SHARE = 0.65  # of the budget, at most
@@ -30,6 +31,7 @@ _RAYS_A_REGION = 12
 _RAY_START, _SHORT_OF_PLANE = 0.7, 0.25  # as a share of a plane's distance, and in itself
 _MOST_HITS, _HALVINGS = 200, 4
 _MOST_FRUITLESS = 3
+_SCATTERED, _SCATTERED_SHARE = 512, 0.25  # points; and of the calls left for the search, at most
 _SAME_DIRECTION = 1 - 1e-6
 _FLANK = 0.8  # a cosine
 _CROSS_TERMS = 1.3  # a factor on the bend, for the products that it leaves out
@@ -79,6 +81,8 @@ class Directions:
             return bool(gaps.min() * max(distance, 2) < _OWN_DIRECTION)
 
         region = self.side.descend(hit, abandon=is_known, reach=np.zeros(hit.size))
+        if region is not None and region.distance < 0:  # the back of a band or an island
+            region = Region(-region.normal, -region.distance)
         return (
             region is not None
             and not (is_known(*region[:2]) or self.is_flank(region))
@@ -176,7 +180,7 @@ def _search_from(found: Directions, first: DesignPoint, random: np.random.Genera
     for design, normal, distance in zip(known.designs, *known.half_spaces(), strict=True):
         found.add(Region(normal, distance, design.plane.slope if design.plane else np.nan))
     if not found.regions:
-        found.doubts = list(first.warnings)
+        found.doubts = [_NO_REGION if each.code == "no-root" else each for each in first.warnings]
         return
     found.design_point = first.u if first.converged else None
     try:
@@ -203,10 +207,30 @@ def _survey(found: Directions, random: np.random.Generator) -> list[str]:
     if found.side.sign > 0 and (reach := -float(ndtri(_MINOR * survey.tail))) < np.inf:
         for centre in sum_centres(found.side.evaluator, random, reach, found.regions[0].normal):
             found.add(Region(centre / length(centre), length(centre)))
+    _look_within(found, random)
     while _look_between(found, random):
         if len(found.regions) >= _MOST_REGIONS:
             return [_too_many(len(found.regions))]
     return []
+
+
+def _look_within(found: Directions, random: np.random.Generator) -> None:
+    """Scatter points short of the known planes, for an island or a band that far probes overshoot.
+
+    It is left out where calls are few, and where exact gradients show g to be a model's response.
+    """
+    evaluator, size = found.side.evaluator, found.normals.shape[1]
+    if evaluator.exact_gradients or evaluator.remaining < _SCATTERED / _SCATTERED_SHARE:
+        return
+    widening = max(0.6 * found.distances.min() - 1, 0) * min(2 / np.sqrt(size), 1)
+    u = found.clear((1 + widening) * SobolPoints(size, random).take(_SCATTERED))
+    u = u[(u @ found.normals.T < found.distances - _SHORT_OF_PLANE).all(axis=1)]
+    u = u[abs(u).max(axis=1) < found.distances.min() + 2]  # models break at absurd inputs
+    fruitless = 0
+    for hit in sorted(u[found.side.margins(u) < 0] if len(u) else (), key=length):
+        is_beyond = (found.normals @ hit > found.distances - 0.1).any()
+        if fruitless < _MOST_FRUITLESS and not is_beyond:
+            fruitless += not found.add_from(hit)
 
 
 def _look_between(found: Directions, random: np.random.Generator) -> bool:
@@ -256,4 +280,9 @@ _HURRIED = warning(
     "unchecked",
     "The budget left too few calls to finish the search for failure regions, so pf holds only if "
     "there are no others. Raise max_calls.",
+)
+_NO_REGION = warning(
+    "no-root",
+    "g had the same sign at every point of the search, so there is no direction for lines. Check "
+    "the sign of g, or use monte_carlo.",
 )

@@ -119,6 +119,20 @@ def test_bounded_regions(g, pf):
     assert_right(line_sampling(numbered(standard(2), g)), pf)
 
 
+def test_an_island_nearer_than_the_design_point_is_found():
+    island = ncx2.cdf(0.5**2, 2, 2.5**2)
+    problem = numbered(
+        standard(2), lambda a, b: np.minimum(3.3 - a, (a + 1.5) ** 2 + (b - 2) ** 2 - 0.5**2)
+    )
+    assert_right(line_sampling(problem, target_cov=0.05), island + ndtr(-3.3))
+
+
+def test_a_band_thinner_than_the_finest_scan_gives_a_warning():
+    problem = numbered(standard(2), lambda a, b: abs(b - 2.5) - 0.04 + 0 * a)
+    result = line_sampling(problem, max_calls=20_000)
+    assert result.warnings or result.pf == pytest.approx(ndtr(2.54) - ndtr(2.46), rel=0.1)
+
+
 @pytest.mark.parametrize("stair", [0.03, 0.3])
 def test_a_rounded_g_fails_where_it_first_is_zero(stair):
     problem = numbered(standard(2), lambda a, b: stair * np.floor((5 - a - 0.1 * b) / stair))
