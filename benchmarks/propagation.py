@@ -128,10 +128,10 @@ def main() -> None:
         beside(name, "ferel, sampling", ferel, calls, seeds)
         beside(name, "OpenTURNS, sampling", openturns_sampling, calls, seeds)
     columns = "Calls", "By chaos", "Worst index", "Indices covered", "Others covered", "Warned"
-    print_header(f"The stated errors, over {seeds} seeds", "Problem", *columns)
+    print_header(f"The stated errors, over {seeds // 2} seeds", "Problem", *columns)
     for name in CASES:
         for budget in (200, None):
-            errors_cover(name, budget, seeds)
+            errors_cover(name, budget, seeds // 2)
     columns = "Problem", "From", "Two largest within 20 %", "Worst", "Covered"
     print_header("Indices of failure", *columns)
     for name in FAILURES:

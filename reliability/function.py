@@ -310,7 +310,7 @@ def _real_array(who: str, returned: Any) -> Array:
     if values.dtype.kind == "b":
         raise ProblemError(
             f"{who} returned booleans. Return a margin, such as R - S and not R > S: "
-            "failure is g <= 0."
+            "failure is g <= 0. To propagate an event as 0 or 1, multiply it by 1.0."
         )
     if values.dtype.kind == "c":
         raise ProblemError(

@@ -174,9 +174,20 @@ class Standalone:
         columns = [k for k, name in enumerate(names) if name in used]
         fixed = {name: value for name, value in constants.items() if name in used}
         if not columns:
-            raise ProblemError("Each component of a system must depend on a random variable.")
+            raise ProblemError(_no_variable(part, names, constants))
         bound = part.bind(tuple(names[k] for k in columns), fixed)
         return bound if len(columns) == len(names) else BoundSystem([bound], [columns], True)
+
+
+def _no_variable(
+    part: SystemComponent, names: tuple[str, ...], constants: Mapping[str, float]
+) -> str:
+    text = "A response, or each component of a system, must depend on a random variable."
+    try:
+        part.bind(names, constants)
+    except ProblemError as error:  # it names a misspelt argument
+        return f"{text} {error}"
+    return text
 
 
 def _once_each(part: BoundLimitState, x: Array, gradient: bool) -> BranchEvaluations:

@@ -19,6 +19,7 @@ SOLVES_BEYOND = 2  # past a quantile, or the polynomial is extrapolated there
 _FIRST_SOLVES = 64
 _CLOSE, _POOR = 5e-4, 0.05  # shares of the variance that the polynomial misses
 _TRIAL_SHARE = 0.3  # of the budget, before a poor polynomial gives way to sampling
+_ROWS_AMONG_FAILURES = 32  # rough, but a polynomial is arbitrary where the solves fail
 _FEWEST_TERMS, _MOST_TERMS = 80, 160  # allowed, as the solves grow: more cost time, and add little
 _SETS, _FREE_SIZE, _FREE_NUMBERS = 8, 2**12, 2**19  # of samples of the polynomial; in each set
 
@@ -41,7 +42,8 @@ def by_chaos(
         chaos, error = solves.checked_fit(trial)
         rows = int(evaluator.remaining) // calls_per_row(len(groups))
         is_worse = not solves.is_whole or (len(solves.y) >= trial and error > _POOR)
-        if may_sample and groups and rows >= SOUND_ROWS and is_worse:
+        least = SOUND_ROWS if solves.is_whole else _ROWS_AMONG_FAILURES
+        if may_sample and groups and rows >= least and is_worse:
             found = by_sampling(response, groups, int(evaluator.remaining), rng)
             text = (
                 f"A polynomial did not suit the first {len(solves.y):,} solves, so it was dropped."
@@ -116,7 +118,8 @@ def _shares(
         """What the polynomial misses could belong to any group."""
         places = np.searchsorted(solves.response.columns, columns).tolist()
         scatter = _half_width([share(each, places) for each in replicates])
-        value, low, high = Figure.about(share(chaos, places), scatter + error)
+        unknown = error if solves.is_whole else 1.0
+        value, low, high = Figure.about(share(chaos, places), scatter + unknown)
         return Figure(value, max(low, 0.0), min(high, 1.0))
 
     first, total = ([index(f, each) for each in groups] for f in (Chaos.first_order, Chaos.total))
@@ -126,9 +129,15 @@ def _shares(
         f"allow for a jump that is rarer than about 1 in {len(solves.y) // 3:,}."
     )
     told = [note("unseen-events", unseen)] if is_sound else on_few(len(solves.y))
-    if error > _POOR:
+    if groups and not solves.is_whole:
         text = (
-            f"The polynomial misses {min(100 * error, 100):.2g} % of the variance: the "
+            "The polynomial is arbitrary where the response gave no number, so its indices may be "
+            "far off. Raise max_calls, and let the route be sampling."
+        )
+        told = [warning("poor-fit", text)]
+    elif error > _POOR:
+        text = (
+            f"The polynomial misses {min(100 * error, 100):.0f} % of the variance: the "
             "response has a kink or a jump, or the solves are too few. The moments and quantiles "
             "are those of the solves alone, and any indices are a guide only. Raise max_calls."
         )
@@ -157,11 +166,16 @@ class _FittedSpread(Spread):
         self._others = own.centre + own.scale * np.array([each(u) for each in replicates])
         self._means = own.centre + own.scale * np.array([c.mean for c in (chaos, *replicates)])
         self._stds = own.scale * np.sqrt([each.variance for each in (chaos, *replicates)])
+        self._solved = own
         self._error, self._misfit = error, float(self._stds[0]) * math.sqrt(error)
 
     @property
     def least_tail(self) -> float:
         return SOLVES_BEYOND / self._solves
+
+    @property
+    def solved(self) -> Spread:
+        return self._solved
 
     def moments(self) -> tuple[Figure, Figure]:
         unseen = 2 * self._misfit / math.sqrt(self._solves)

@@ -15,6 +15,7 @@ _FEWEST_FOR_SETS = 50  # in a tail; with fewer, the scatter between sets is itse
 _COUNT_VARIANCE = 2.0  # sets can agree exactly by chance, as counts are whole numbers
 _DRAWN_TAIL = 5e-4  # what a histogram may leave out on each side
 _DRAWN_WIDTH = 6.0  # interquartile ranges beyond the quartiles, at most
+_HEAVIEST = 0.45  # a tail index: at 0.5 there is no variance
 _ROUNDING = 4 * np.finfo(float).eps
 
 
@@ -71,6 +72,16 @@ def without_each(sums: Array) -> Array:
     return np.vstack([total := sums.sum(axis=0), total - sums])
 
 
+def _unseen_tail(falling: Array) -> tuple[float, float]:
+    """What the last 1 / N of a tail adds to the mean and to the variance, by Hill's (1975) index."""
+    size, count = len(falling), math.isqrt(len(falling))
+    if not (threshold := falling[count]) > 0:
+        return 0.0, 0.0
+    index = min(float(np.log(falling[:count] / threshold).mean()), _HEAVIEST)
+    last = threshold * count**index
+    return last / size / (1 - index), last**2 / size / (1 - 2 * index)
+
+
 class Spread:
     """`sets` has a row for each. NaN stands for an evaluation that failed."""
 
@@ -88,6 +99,11 @@ class Spread:
     def least_tail(self) -> float:
         """The smallest probability beyond a quantile that the samples support."""
         return _FEWEST_BEYOND / max(len(self.ordered), 1)
+
+    @property
+    def solved(self) -> "Spread":
+        """That of the true values behind it."""
+        return self
 
     def supports(self, p: float) -> bool:
         return min(p, 1 - p) >= (1 - 1e-9) * self.least_tail
@@ -109,6 +125,12 @@ class Spread:
             stds = self.scale * np.sqrt(np.maximum(second / count - means**2, 0.0))
         mean = Figure.about(self.centre + self.scale * means[0], self.scale * jackknife(means[1:]))
         std = Figure.about(stds[0], jackknife(stds[1:]))
+        # Sobol sets agree closely, yet all of them miss what lies beyond the farthest sample.
+        z = self.scaled(self.finite) - means[0]
+        (up, up_square), (down, down_square) = _unseen_tail(z[::-1]), _unseen_tail(-z)
+        mean = mean.widened(self.scale * abs(up - down))
+        unseen = self.scale * math.sqrt(z.var() + up_square + down_square) - std.value
+        std = std._replace(high=std.high + max(unseen, 0.0))
         return mean, std._replace(low=max(std.low, 0.0))
 
     def quantile(self, p: float) -> Figure:

@@ -289,7 +289,7 @@ def _messages(
     spread = found.spread
     yield from doubts.on_lost_values(response)
     yield from found.told
-    yield from doubts.on_heavy_tails(response, spread)
+    yield from doubts.on_heavy_tails(response, spread.solved)
     if beyond := [p for p in chances if not spread.supports(p)]:
         yield doubts.beyond_samples(spread, beyond)
     if groups:

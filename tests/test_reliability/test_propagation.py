@@ -137,7 +137,8 @@ def test_a_response_need_not_take_every_variable(calls):
 def test_values_that_are_lost_are_told_of(lost, calls):
     problem = SUM.replace(limit_state=lambda a, b: np.where(a > -1.5, a + 0.01 * b, lost))
     found = propagate(problem, True, max_calls=calls)
-    assert {each.code for each in found.warnings} == {"failed-evaluations"}
+    rough = {"few-samples"} if calls == 300 else set()
+    assert {each.code for each in found.warnings} == {"failed-evaluations"} | rough
     assert found.mean == pytest.approx(0.1388, abs=0.06)
     assert_near(found.quantile(0.5), found.quantile_interval(0.5), 0.0)
     assert found.quantile_interval(0.05)[0] == -np.inf
@@ -273,3 +274,25 @@ def test_indices_of_failure_need_samples_of_this_problem():
     ]:
         with pytest.raises(ProblemError, match=text):
             failure_indices(problem, result)
+
+
+def test_the_interval_of_a_skewed_deviation_allows_for_the_unseen_tail():
+    problem = Problem({"u": UNIT}, lambda u: np.exp(u))
+    known = np.sqrt(np.e * (np.e - 1))
+    runs = [propagate(problem, seed=seed, max_calls=2048) for seed in range(40)]
+    assert sum(run.std_interval[0] < known < run.std_interval[1] for run in runs) >= fewest(
+        40, 0.95
+    )
+
+
+@pytest.mark.parametrize("route", ["auto", "chaos"])
+def test_failed_solves_leave_no_narrow_interval_on_a_wrong_index(route):
+    problem = Problem({"a": UNIT, "b": UNIT}, lambda a, b: np.where(a < -1.5, np.nan, abs(a)) + b)
+    found = propagate(problem, True, max_calls=500, route=route)
+    assert found.route == "sampling" or "poor-fit" in found.codes
+    assert_near(found.total["a"], found.total_intervals["a"], 0.2180)  # by quadrature
+
+
+def test_a_misspelt_argument_of_a_response_is_named():
+    with pytest.raises(ProblemError, match="'c'"):
+        propagate(SUM, response=lambda c: c)
