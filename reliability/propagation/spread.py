@@ -73,7 +73,7 @@ def without_each(sums: Array) -> Array:
 
 
 def _unseen_tail(falling: Array) -> tuple[float, float]:
-    """What the last 1 / N of a tail adds to the mean and to the variance, by Hill's (1975) index."""
+    """What the last 1 / N of a tail adds to the mean and the variance, by Hill's (1975) index."""
     size, count = len(falling), math.isqrt(len(falling))
     if not (threshold := falling[count]) > 0:
         return 0.0, 0.0

@@ -8,7 +8,7 @@ from scipy.special import log_ndtr, ndtr, ndtri, softmax
 from reliability.arrays import Array
 from reliability.errors import LimitStateError
 from reliability.evaluator import Evaluator
-from reliability.messages import warning
+from reliability.messages import as_message, warning
 from reliability.modes.finding import find_modes, refine_components
 from reliability.modes.mode import Mode
 from reliability.modes.multinormal import Polyhedron
@@ -180,7 +180,9 @@ def _search_from(found: Directions, first: DesignPoint, random: np.random.Genera
     for design, normal, distance in zip(known.designs, *known.half_spaces(), strict=True):
         found.add(Region(normal, distance, design.plane.slope if design.plane else np.nan))
     if not found.regions:
-        found.doubts = [_NO_REGION if each.code == "no-root" else each for each in first.warnings]
+        found.doubts = [
+            _NO_REGION if as_message(each).code == "no-root" else each for each in first.warnings
+        ]
         return
     found.design_point = first.u if first.converged else None
     try:
