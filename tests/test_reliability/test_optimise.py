@@ -189,6 +189,14 @@ def test_nothing_feasible_is_said_plainly():
     assert found.tried["a"] - found.tried["b"] == pytest.approx(2, abs=0.02)
 
 
+@pytest.mark.parametrize("high", [1, 0.4])
+def test_a_range_that_is_far_short_casts_no_doubt_on_the_search(high):
+    g = LimitState(lambda a, x: a - math.exp(x / 4), vectorized=False)
+    method = exactly(lambda a: 4 * math.log(a))
+    found = optimise(Problem({"a": 1.0, "x": UNIT}, g), lambda a: a, {"a": (0.2, high)}, 4, method)
+    assert (found.status, found.warnings) == ("infeasible", ())
+
+
 def test_ranges_that_are_safe_throughout():
     found = optimise(PRODUCT, price, {"a": (5, 9), "b": (4, 9)}, 3, "form")
     assert found.values == {"a": 5, "b": 4} and "targets-slack" in found.codes

@@ -7,6 +7,7 @@ from reliability.decisions.optimisation.trials import NEAR, Trial, Trials, half_
 
 MISJUDGED = 0.3  # an error in FORM's beta at which its slopes are in doubt too
 _USELESS = 0.75
+_FAR_SHORT = 1.5  # of a target
 _MOST_ROUNDS = 8
 _LONGEST_SHIFT = 1.5
 _LEAST_SECANT = 0.05
@@ -32,7 +33,7 @@ class Correction:
             trial.is_safest = is_infeasible and was_infeasible
             if not (is_done := trial.is_least or trial.is_safest):
                 self._add_regions(trial, betas)
-            self.error = max((abs(self._first_order(k) - b) for k, b in betas.items()), default=0)
+            self.error = max((self._error(k, beta) for k, beta in betas.items()), default=0)
             if is_done or (self.error > _USELESS and not is_patient):
                 return
             self._move_aims(trial, betas)
@@ -58,6 +59,13 @@ class Correction:
 
     def _first_order(self, k: int) -> float:
         return float(self._search.constraints[k].aim + self._search.slacks[k])
+
+    def _error(self, k: int, beta: float) -> float:
+        """Far short of a target the planes are extrapolated: only undue gloom counts there."""
+        target = self._trials.targets[k].beta
+        planned, sampled = target - self._first_order(k), target - beta
+        is_plain = min(planned, sampled) > _FAR_SHORT and planned < 2 * sampled
+        return 0.0 if is_plain else abs(planned - sampled)
 
     def _add_regions(self, trial: Trial, betas: dict[int, float]) -> None:
         """Those that the method found and the search may not know."""
