@@ -46,7 +46,10 @@ def read_formula(flag: str, text: str, problem: Problem) -> Callable[..., Any]:
 
 def _margins(flag: str, chain: ast.Compare) -> ast.expr:
     if flag == "--cost" or not all(isinstance(each, ast.LtE | ast.GtE) for each in chain.ops):
-        raise UsageError("Only --subject-to takes a comparison, and only with <= or >=.")
+        raise UsageError(
+            f"{flag} is {ast.unparse(chain)!r}. Only --subject-to takes a comparison, and only "
+            "with <= or >=."
+        )
     terms = [chain.left, *chain.comparators]
     margins: list[ast.expr] = [
         ast.BinOp(b, ast.Sub(), a) if isinstance(sign, ast.LtE) else ast.BinOp(a, ast.Sub(), b)

@@ -440,7 +440,11 @@ class _Estimator:
                 "few-samples", f"{rough}, and the interval may not hold. Raise max_calls."
             )
         if self.target_cov is not None and cov > self.target_cov:
-            more = f"About {needed:.2g} would reach it: raise" if needed < math.inf else "Raise"
+            more = (
+                f"About {needed:.2g} samples would reach it: raise"
+                if needed < math.inf
+                else "Raise"
+            )
             return note(
                 "short-of-target",
                 f"The budget ran out after {count:,} samples, at a CoV of {cov:.3g}, short of "

@@ -311,3 +311,37 @@ def test_two_planes_against_the_bivariate_normal(cosine):
 def test_bad_input_is_refused_by_name(changes, phrase):
     with pytest.raises(ProblemError, match=phrase):
         optimise(PRODUCT, **{"cost": price, "vary": RANGES, "target_beta": 3} | changes)
+
+
+def sized(g, cost, **options):
+    problem = Problem({"a": 10.0, "b": 3.0, "x": Normal(mean=0, std=1)}, g)
+    return optimise(problem, cost, {"a": (1, 20), "b": (1, 20)}, **{"target_beta": 3.8} | options)
+
+
+def test_a_handful_of_failures_confirms_nothing():
+    options = {"method": "monte_carlo", "max_calls": 5000, "target_beta": 3}
+    found = sized(lambda a, b, x: np.sqrt(a * b) - x, lambda a, b: a + b, **options)
+    assert found.status != "confirmed" and found.warnings
+
+
+@pytest.mark.parametrize(
+    ("g", "cost"),
+    [
+        (lambda a, b, x: a - x + 0 * b, lambda a, b: np.ceil(a)),
+        (lambda a, b, x: np.floor(a) - x + 0 * b, lambda a, b: a),
+    ],
+    ids=["cost", "g"],
+)
+def test_a_search_that_stalls_on_a_step_says_so(g, cost):
+    found = sized(g, cost, method="form")
+    assert found.warnings or found.cost < 4.01
+
+
+def test_a_fixed_cost_changes_nothing():
+    found = sized(lambda a, b, x: np.sqrt(a * b) - x, lambda a, b: 1e7 + a + 4 * b, method="form")
+    assert found.cost - 1e7 == pytest.approx(15.2, rel=0.003)
+
+
+def test_a_probability_is_no_target():
+    with pytest.raises(ProblemError, match=r"beta 3\.72"):
+        sized(lambda a, b, x: a * b - x, lambda a, b: a + b, target_beta=1e-4)

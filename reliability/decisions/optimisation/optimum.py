@@ -30,6 +30,7 @@ OptimumStatus = Literal["confirmed", "approximate", "infeasible", "not_converged
 _SCATTER = 0.004  # of a sampled beta, which moves a typical cost by 0.06 %
 _CHEAP = 2e-6  # seconds for a call, below which that scatter is halved
 _WIDE_INTERVAL = 0.02  # of beta, to either side
+_TOO_WIDE = 0.05  # likewise, to confirm anything: Pf is then in doubt by a fifth
 _ROWS_SHOWN = 12
 
 
@@ -174,7 +175,8 @@ def _optimum(trials: Trials, search: Search, hold: Hold | None, seed: int) -> Op
     status, message = _answer(trial, whole, targets)
     found = status in ("confirmed", "approximate")
     told = [text for each in space.variations for text in each.warnings]
-    told += [*_design_messages(trial, status), *search.messages(found=found)]
+    told += [*_design_messages(trial, status, is_stalled=search.is_stalled(trial))]
+    told += search.messages(found=found)
     told += [*untargeted(space.problem, targets), *_run_messages(trial, whole)]
     warnings, notes = sort_messages(told)
     sampling_calls = sum(each.calls for each in trials.spent)
@@ -231,29 +233,44 @@ def _answer(trial: Trial, whole: Result, targets: list[Requirement]) -> tuple[Op
         text += f"meets each component's target. The system has {beta}."
     if trial.problem._case_notes:
         return "approximate", text + ONE_CASE
+    if trial.is_sampled and _error(trial) > _TOO_WIDE:
+        return "approximate", f"{text} The samples are too few to confirm it."
     if trial.is_sampled:
         return "confirmed", f"{text} Sampling confirms it."
     return "approximate", f"{text} This is not confirmed by sampling."
 
 
-def _design_messages(trial: Trial, status: OptimumStatus) -> Iterator[str]:
+def _error(trial: Trial) -> float:
+    """The widest error of a beta that binds, or whose interval reaches below its target."""
+    doubtful = (name for name in trial.results if name in trial.binding or not trial.excesses[name])
+    return max((half_width(trial.results[name]) for name in doubtful), default=0.0)
+
+
+def _design_messages(trial: Trial, status: OptimumStatus, *, is_stalled: bool) -> Iterator[str]:
     if status == "not_converged":
         yield warning("no-safe-design", "No design was confirmed. Do not use the last one tried.")
     if status not in ("confirmed", "approximate"):
         return
-    if not trial.is_least:
+    if is_stalled:
         yield warning(
             "not-least-cost",
-            "This design meets its targets, but the search did not settle, so a cheaper one may "
+            "The search stalled, so a cheaper design may exist. It needs a cost and a g that are "
+            "smooth in the varied names: leave out any rounding, and round the answer instead.",
+        )
+    elif not trial.is_least:
+        yield warning(
+            "not-least-cost",
+            "The search did not settle, so a cheaper design may "
             "exist. Write each way to fail as a component of a Series, or narrow the ranges.",
         )
     elif not trial.binding:
         yield note(
             "targets-slack", "No target binds: the ranges and the cost alone set the design."
         )
-    error = max((half_width(trial.results[name]) for name in trial.binding), default=0.0)
-    if error > _WIDE_INTERVAL:
-        text = f"A beta that binds is known only to within {error:.2f}, so the design is rough."
+    text = f"A beta that binds is known only to within {(error := _error(trial)):.2f}."
+    if error > _TOO_WIDE:
+        yield warning("few-samples", f"{text} The design may be unsafe. Raise max_calls.")
+    elif error > _WIDE_INTERVAL:
         yield note("wide-interval", f"{text} Raise max_calls.")
 
 

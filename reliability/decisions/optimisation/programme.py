@@ -79,7 +79,9 @@ class Programme:
 
     def _cheapest(self, start: Array, known: Array | None) -> Array:
         cost, iterate, stalls = self._cost, None, 0
-        scale = max(np.linalg.norm(cost.slopes(start)), 1e-3 * abs(cost(start)[0])) or 1.0
+        first = cost(start)[0]
+        reach = max(abs(cost(corner)[0] - first) for corner in np.transpose(self._bounds))
+        scale = max(np.linalg.norm(cost.slopes(start)), 1e-3 * min(abs(first), reach)) or 1.0
 
         def values(z: Array) -> Array:
             nonlocal stalls
@@ -98,7 +100,7 @@ class Programme:
             return np.vstack([self._slacks(z, True)[1], self._side_slopes(z)])
 
         def objective(z: Array) -> tuple[float, Array]:
-            return cost(z)[0] / scale, cost.slopes(z)[0] / scale
+            return (cost(z)[0] - first) / scale, cost.slopes(z)[0] / scale
 
         return _slsqp(objective, start, self._bounds, values, slopes, 1e-5)
 

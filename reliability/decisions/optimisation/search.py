@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from reliability.decisions.optimisation.constraint import Constraint, TooManyCuts
 from reliability.decisions.optimisation.correction import MISJUDGED, Correction
 from reliability.decisions.optimisation.programme import NOTHING_ALLOWED
@@ -9,7 +11,7 @@ from reliability.decisions.optimisation.sampled_search import MOST_NAMES, Sample
 from reliability.decisions.optimisation.solves import Solves
 from reliability.decisions.optimisation.sora import Sora, Undefined, best_of_starts
 from reliability.decisions.optimisation.space import DesignFunction
-from reliability.decisions.optimisation.trials import Trials
+from reliability.decisions.optimisation.trials import Trial, Trials
 from reliability.errors import ProblemError, listing
 from reliability.messages import note, warning
 from reliability.problem import Problem
@@ -17,6 +19,7 @@ from reliability.systems import System
 from reliability.vectors import group_names
 
 _STARTS = 3
+_NEARBY, _SAVING = (0.05, 0.3), 1e-3  # steps in z, and a share of the cost
 _SLOW = 5e-3  # seconds, for a call with the gradient of every branch: then one start must do
 
 
@@ -54,6 +57,18 @@ class Search:
         self._why_sampled = why
         start = self._trials.made[-1].z if self._trials.made else next(space.starts())
         SampledSearch(self._trials, self._conditions).run(start)
+
+    def is_stalled(self, trial: Trial) -> bool:
+        """Whether the cost falls nearby, though no target binds or the cost shows no slope."""
+        cost, moves = self._trials.cost, np.eye(len(trial.z))
+        if trial.binding and cost.slopes(trial.z).any():
+            return False
+        steps = np.vstack([size * moves for size in (*_NEARBY, *np.negative(_NEARBY))])
+        return any(
+            cost(z)[0] < trial.cost - _SAVING * abs(trial.cost)
+            and all((condition(z) >= 0).all() for condition in self._conditions)
+            for z in np.clip(trial.z + steps, 0, self._space.spans)
+        )
 
     def messages(self, *, found: bool) -> Iterator[str]:
         if self._solves and (count := self._solves.undefined):

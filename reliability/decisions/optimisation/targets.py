@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from scipy.special import ndtri
+
 from reliability.checks import check_choice, check_number
 from reliability.errors import ProblemError, listing, suggestion
 from reliability.labels import as_mapping
@@ -11,6 +13,7 @@ from reliability.problem import Problem
 from reliability.standards import check_target
 from reliability.systems import System, SystemComponent
 
+_LEAST = 0.1
 _LARGEST = 10.0  # sampling confirms nothing beyond
 
 
@@ -67,5 +70,10 @@ def _beta(label: str, given: Any, problem: Problem) -> float:
         raise ProblemError(
             f"{label} is a reliability index above 0 and up to {_LARGEST:g}, such as 3.8, "
             f"not {beta:g}."
+        )
+    if beta < _LEAST:
+        raise ProblemError(
+            f"{label} is {beta:g}, which looks like a probability. Give the reliability index: "
+            f"that Pf has beta {-ndtri(beta):.2f}."
         )
     return beta
