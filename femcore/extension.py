@@ -20,7 +20,15 @@ from femcore.elements.peaks import place_of
 from femcore.elements.plane import Stress
 from femcore.errors import nearest
 from femcore.expressions.branches import Extreme, Split, Splitter, branches_of, split_outermost
-from femcore.expressions.expression import Scalar, linear, make, parameter_names, response, walk
+from femcore.expressions.expression import (
+    Scalar,
+    linear,
+    make,
+    parameter_names,
+    response,
+    walk,
+    weighted_sums,
+)
 from femcore.expressions.matrices import Terms, terms_of
 from femcore.expressions.operations import Op
 from femcore.expressions.requirements import Inputs
@@ -101,6 +109,7 @@ __all__ = [
     "statics_of",
     "terms_of",
     "walk",
+    "weighted_sums",
     "where",
     "whole",
     "written_out",

@@ -57,6 +57,11 @@ _PARTIALS: dict[Op, Callable[..., Sequence[Scalar]]] = {
 }
 
 
+def partials(node: Expression) -> Sequence[Scalar]:
+    """By each of its arguments."""
+    return _PARTIALS[node.op](node, *node.args)
+
+
 def _chain(a: Scalar, b: Scalar) -> Scalar:
     both_vary = isinstance(a, Expression) and isinstance(b, Expression)
     return apply(Op.CHAIN, a, b) if both_vary else multiply(a, b)
@@ -82,7 +87,7 @@ def pull_back(
         if node.args and node in active:
             if is_zero(adjoint := total(shares.pop(node, []))):
                 continue
-            for arg, partial in zip(node.args, _PARTIALS[node.op](node, *node.args), strict=True):
+            for arg, partial in zip(node.args, partials(node), strict=True):
                 if isinstance(arg, Expression) and arg in active:
                     shares[arg].append(_chain(adjoint, partial))
     return [total(shares[leaf]) for leaf in leaves]

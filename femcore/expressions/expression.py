@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import threading
 import weakref
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from numbers import Real
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
+from femcore.arrays import Array
 from femcore.errors import ModelError
 from femcore.expressions.operations import ON_NUMBERS, Op
 
@@ -23,11 +24,15 @@ _NO_VALUE = (
     "float() and the math module cannot use it. Use fe.minimum, fe.maximum, abs, fe.sqrt and "
     "the like, or read its value with analysis.solve(...)[expression]."
 )
+_LINEAR, _MULTIPLY, _PARAMETER = Op.LINEAR, Op.MULTIPLY, Op.PARAMETER  # quicker to look up
 _DEEPEST = 6
 _MOST_TERMS = 8
 
-_interned: weakref.WeakValueDictionary[Hashable, Expression] = weakref.WeakValueDictionary()
-_interning = threading.Lock()
+LONG = 16  # arguments: so many may be one tuple that many sums share, and is looked at once
+
+# A plain dict of references is several times quicker to fill than a WeakValueDictionary.
+_interned: dict[Hashable, _Reference] = {}
+_interning = threading.RLock()  # a collection inside `make` calls `_forget`
 
 
 class Expression:
@@ -103,10 +108,19 @@ class Expression:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Flat, because pickle would overflow the stack on a long chain.
-        place = {node: index for index, node in enumerate(walk([self]))}
+        if _is_shallow(self):
+            return make, (self.op, self.args, self.data)
+        order = walk([self], stop=_is_shallow)
+        place = {node: index for index, node in enumerate(order)}
         rows = [
-            (node.op, [place[a] if isinstance(a, Expression) else a for a in node.args], node.data)
-            for node in place
+            node
+            if _is_shallow(node)
+            else (
+                node.op,
+                [place[a] if isinstance(a, Expression) else a for a in node.args],
+                node.data,
+            )
+            for node in order
         ]
         return _unflatten, (rows,)
 
@@ -129,33 +143,87 @@ def _is_scalar(value: object) -> bool:
     return isinstance(value, float | Expression | Real)
 
 
-def _unflatten(rows: list[tuple[Op, list[int | float], Any]]) -> Expression:
+class Weights:
+    """A long row of weights, which stays an array. It reads like a tuple of floats."""
+
+    __slots__ = ("array",)
+
+    def __init__(self, array: Array) -> None:
+        self.array = array
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def __iter__(self) -> Iterator[float]:
+        yield from self.array.tolist()
+
+    def __getitem__(self, key: int | slice) -> Any:
+        return self.array[key].tolist()
+
+    def __hash__(self) -> int:
+        return hash(self.array.tobytes())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Weights) and self.array.tobytes() == other.array.tobytes()
+
+
+def is_row(node: Expression) -> bool:
+    """Whether it is one of `weighted_sums`."""
+    return node.op is _LINEAR and isinstance(node.data[1], Weights)
+
+
+def _is_shallow(node: Expression) -> bool:
+    """Then pickle keeps one copy of it, however many expressions hold it."""
+    return not node.args or is_row(node)
+
+
+def _unflatten(rows: list[Expression | tuple[Op, list[int | float], Any]]) -> Expression:
     nodes: list[Expression] = []
-    for op, args, data in rows:
-        nodes.append(make(op, tuple(nodes[a] if isinstance(a, int) else a for a in args), data))
+    for row in rows:
+        if not isinstance(row, Expression):
+            op, args, data = row
+            row = make(op, tuple(nodes[a] if isinstance(a, int) else a for a in args), data)
+        nodes.append(row)
     return nodes[-1]
+
+
+class _Reference(weakref.ref[Expression]):
+    __slots__ = ("key",)
+    key: Hashable
+
+
+def _forget(
+    reference: _Reference,
+    table: dict[Hashable, _Reference] = _interned,  # bound here, to outlast the module
+    lock: Any = _interning,
+) -> None:
+    with lock:
+        if table.get(reference.key) is reference:
+            del table[reference.key]
 
 
 def make(op: Op, args: tuple[Scalar, ...] = (), data: Hashable = None) -> Expression:
     """The one expression with these parts, exactly as given."""
     key = (op, args, data)
     with _interning:
-        node = _interned.get(key)
+        reference = _interned.get(key)
+        node = None if reference is None else reference()
         if node is None:
-            node = Parameter() if op is Op.PARAMETER else Expression()
+            node = Parameter() if op is _PARAMETER else Expression()
             node.op, node.args, node.data = key
-            _interned[key] = node
+            _interned[key] = reference = _Reference(node, _forget)
+            reference.key = key
     return node
 
 
 def named(names: Iterable[str]) -> list[Expression]:
     """The parameters of these names, which are not checked."""
-    return [make(Op.PARAMETER, (), name) for name in names]
+    return [make(_PARAMETER, (), name) for name in names]
 
 
 def is_declared(name: str) -> bool:
     """Whether a parameter of this name exists anywhere."""
-    return (Op.PARAMETER, (), name) in _interned
+    return (_PARAMETER, (), name) in _interned
 
 
 def slot(kind: str, index: int = 0) -> Expression:
@@ -200,7 +268,7 @@ def linear(terms: Iterable[tuple[float, Scalar]], constant: float = 0.0) -> Scal
     for weight, term in terms:
         if not isinstance(term, Expression):
             constant += weight * float(term)
-        elif term.op is Op.LINEAR:
+        elif term.op is _LINEAR:
             constant += weight * term.data[0]
             for inner, part in zip(term.data[1], term.args, strict=True):
                 weights[part] = weights.get(part, 0.0) + weight * inner
@@ -211,7 +279,15 @@ def linear(terms: Iterable[tuple[float, Scalar]], constant: float = 0.0) -> Scal
         return float(constant)
     if constant == 0 and list(kept.values()) == [1.0]:
         return next(iter(kept))
-    return make(Op.LINEAR, tuple(kept), (float(constant), tuple(kept.values())))
+    return make(_LINEAR, tuple(kept), (float(constant), tuple(kept.values())))
+
+
+def weighted_sums(terms: Iterable[Expression], offsets: Array, weights: Array) -> list[Expression]:
+    """`offsets[i] + weights[i] @ terms` for each row. A long one is a single instruction."""
+    shared, table = tuple(terms), np.array(weights, dtype=float, order="C")
+    table.flags.writeable = False
+    rows = map(Weights, table) if len(shared) > LONG else map(tuple, table.tolist())
+    return [make(_LINEAR, shared, data) for data in zip(offsets.tolist(), rows, strict=True)]
 
 
 def total(terms: Iterable[Scalar]) -> Scalar:
@@ -227,7 +303,7 @@ def split(value: Scalar) -> tuple[float, Scalar]:
     """`value` as a numeric scale times a core, which is 1.0 for a plain number."""
     if not isinstance(value, Expression):
         return float(value), 1.0
-    if value.op is Op.LINEAR and value.data[0] == 0 and len(value.args) == 1:
+    if value.op is _LINEAR and value.data[0] == 0 and len(value.args) == 1:
         return value.data[1][0], value.args[0]
     return 1.0, value
 
@@ -241,8 +317,10 @@ def multiply(a: Scalar, b: Scalar) -> Scalar:
         return linear([(float(a), b)]) if isinstance(b, Expression) else float(a) * float(b)
     if not isinstance(b, Expression):
         return linear([(float(b), a)])
+    if a.op is not _LINEAR and b.op is not _LINEAR:
+        return make(_MULTIPLY, (a, b))
     (scale_a, core_a), (scale_b, core_b) = split(a), split(b)
-    return linear([(scale_a * scale_b, make(Op.MULTIPLY, (core_a, core_b)))])
+    return linear([(scale_a * scale_b, make(_MULTIPLY, (core_a, core_b)))])
 
 
 def divide(a: Scalar, b: Scalar) -> Scalar:
@@ -279,16 +357,25 @@ def apply(op: Op, *args: Scalar) -> Scalar:
         return float(ON_NUMBERS[op](*args))
 
 
-def walk(roots: Iterable[Scalar]) -> list[Expression]:
-    """Every expression in `roots`, once, after its arguments."""
+def walk(
+    roots: Iterable[Scalar], stop: Callable[[Expression], bool] | None = None
+) -> list[Expression]:
+    """Every expression in `roots`, once, after its arguments; but not those of one to `stop` at."""
     done: dict[Expression, None] = {}
+    shared: set[int] = set()
     path: list[Expression] = []
     pending = [iter(roots)]  # the roots, and then the arguments of each expression on the path
     while pending:
         for node in pending[-1]:
             if isinstance(node, Expression) and node not in done:
+                args = node.args
+                if not args or id(args) in shared or (stop and stop(node)):
+                    done[node] = None
+                    continue
+                if len(args) > LONG:
+                    shared.add(id(args))
                 path.append(node)
-                pending.append(iter(node.args))
+                pending.append(iter(args))
                 break
         else:
             pending.pop()
@@ -298,7 +385,7 @@ def walk(roots: Iterable[Scalar]) -> list[Expression]:
 
 
 def parameter_names(roots: Iterable[Scalar]) -> tuple[str, ...]:
-    return tuple(node.name for node in walk(roots) if isinstance(node, Parameter))
+    return tuple([node.data for node in walk(roots) if node.op is _PARAMETER])
 
 
 _SYMBOLS = {Op.MULTIPLY: "*", Op.DIVIDE: "/", Op.POWER: "**"}

@@ -19,6 +19,11 @@ from femcore.compiled.lanes import (
 )
 from femcore.expressions.operations import Op
 
+# Instructions on consecutive registers from b. Their weight is the place in `weights` of a count,
+# which their own weights follow.
+DOT = len(Op)  # a + the weighted sum of those registers
+SPREAD = DOT + 1  # adds the weights times a to them
+
 
 class Stage(NamedTuple):
     """Instructions, and the registers in which they leave their results."""
@@ -107,6 +112,15 @@ def run(stage: Stage, registers: Array) -> None:
             tiny = splat(5e-324)
             product = where_greater(tiny, magnitude(b), zero, a * b)
             store(registers, target, where_greater(tiny, magnitude(a), zero, product))
+        elif op >= DOT:
+            first, place = code[i, 3], np.uint64(stage.weights[i])
+            for k in range(np.uint64(stage.weights[place])):
+                weight = splat(stage.weights[place + k + np.uint64(1)])
+                if op == DOT:
+                    a = weight * load(registers, first + k) + a
+                else:
+                    store(registers, first + k, weight * a + load(registers, first + k))
+            store(registers, target, a)
         else:
             for lane in range(WIDTH):
                 x, y = registers[code[i, 2], lane], registers[code[i, 3], lane]

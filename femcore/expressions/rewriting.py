@@ -7,6 +7,7 @@ from femcore.expressions.expression import (
     Parameter,
     Scalar,
     apply,
+    is_row,
     is_zero,
     linear,
     make,
@@ -25,12 +26,18 @@ def rewrite(roots: Iterable[Scalar], replace: Replace, *, keep_zeros: bool = Tru
     """
     roots = list(roots)
     new: dict[Expression, Scalar] = {}
+    untouched: set[int] = set()  # long arguments that sums share
     for node in walk(roots):
+        if id(node.args) in untouched:
+            new[node] = node
+            continue
         args = tuple(new[arg] if isinstance(arg, Expression) else arg for arg in node.args)
         if node.op >= Op.PARAMETER:
             new[node] = replace(make(node.op, args, node.data) if args else node)
         elif all(a is b for a, b in zip(args, node.args, strict=True)):
             new[node] = node
+            if is_row(node):
+                untouched.add(id(node.args))
         elif not keep_zeros and node.op in (Op.MULTIPLY, Op.CHAIN):
             new[node] = multiply(*args)
         else:

@@ -1,15 +1,17 @@
 """Compiling expressions to flat instructions over a file of registers."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from femcore.arrays import Array, Positions, positions
 from femcore.compiled.lanes import lane_rows
-from femcore.expressions.expression import Expression, Scalar, named, parameter_names, walk
-from femcore.expressions.machine import InputRows, Stage, run_all
+from femcore.expressions.expression import Expression, Scalar, is_row, named, parameter_names, walk
+from femcore.expressions.machine import DOT, InputRows, Stage, run_all
 from femcore.expressions.operations import Op
+
+_LINEAR, _PARAMETER = Op.LINEAR, Op.PARAMETER  # quicker to look up
 
 
 class Registers(NamedTuple):
@@ -42,33 +44,89 @@ class Tape:
     """Builds stages that share registers: a later one reuses what an earlier one computed."""
 
     def __init__(self, inputs: Sequence[Expression]) -> None:
-        self._column_of = {leaf: column for column, leaf in enumerate(inputs)}
+        self._column_of = dict(zip(inputs, range(len(inputs))))
+        self._columns = len(inputs)
         self._register_of: dict[Expression, int] = {}
         self._constants: dict[float, int] = {}
         self._inputs: dict[int, int] = {}
+        self._runs: dict[int, tuple[int, object]] = {}  # copies in a row of long arguments
         self._size = 0
+        self._code: list[int] = []
+        self._weights: list[float] = []
+        self._long: list[tuple[int, Array]] = []  # instructions with a row of weights
+
+    def blank(self, count: int) -> int:
+        """Consecutive new registers. Returns the first."""
+        self._size += count
+        return self._size - count
 
     def reserve(self, slots: Sequence[Expression]) -> int:
         """Give consecutive registers to values that a solver writes. Returns the first."""
-        first = self._size
-        for leaf in slots:
-            self._register_of[leaf] = self._new_register()
+        first = self.blank(len(slots))
+        self.place(slots, range(first, self._size))
         return first
 
     def place(self, slots: Sequence[Expression], registers: Iterable[int]) -> None:
         """Let values be read from registers that are already reserved."""
         self._register_of.update(zip(slots, map(int, registers), strict=True))
 
+    def further_inputs(self, count: int) -> range:
+        """The registers of so many more columns, which no expression names."""
+        registers = range(self.blank(count), self._size)
+        self._inputs.update(enumerate(registers, self._columns))
+        self._columns += count
+        return registers
+
     def stage(self, outputs: Iterable[Scalar]) -> Stage:
-        outputs = list(outputs)
-        rows: list[tuple[int, int, int, int, float]] = []
-        for node in walk(outputs):
-            if node not in self._register_of:
-                self._register_of[node] = target = self._new_register()
-                rows += self._instructions(node, target)
-        code = positions([row[:4] for row in rows]).reshape(-1, 4)
-        weights = np.array([row[4] for row in rows], dtype=float)
-        return Stage(code, weights, positions([self._register(output) for output in outputs]))
+        return self.finish(self.compute(outputs))
+
+    def compute(self, values: Iterable[Scalar]) -> list[int]:
+        """Add what is needed to the stage in hand, and give the registers of the values."""
+        values, known = list(values), self._register_of
+        for node in walk(values, known.__contains__ if known else None):
+            if node not in known:
+                known[node] = self._operation(node) if node.args else self._input(node)
+        return [known[v] if isinstance(v, Expression) else self.register(v) for v in values]
+
+    def register(self, value: Scalar) -> int:
+        if isinstance(value, Expression):
+            found = self._register_of.get(value)
+            return self.compute([value])[0] if found is None else found
+        if value not in self._constants:
+            self._constants[value] = self.blank(1)
+        return self._constants[value]
+
+    def emit(self, op: int, a: int, b: int, weight: float = 0.0, target: int | None = None) -> int:
+        """One instruction, into a new register unless there is a `target`."""
+        target = self.blank(1) if target is None else target
+        self._code += op, target, a, b
+        self._weights.append(weight)
+        return target
+
+    def emit_long(self, op: int, a: int, first: int, weights: Array) -> int:
+        self._long.append((len(self._weights), weights))
+        return self.emit(op, a, first)
+
+    def emit_sum(self, terms: Iterable[tuple[float, int]], constant: float = 0.0) -> int:
+        """Of weights times registers."""
+        running, target = self.register(constant), self.blank(1)
+        for weight, register in terms:
+            running = self.emit(_LINEAR, register, running, weight, target)
+        return running
+
+    def finish(self, outputs: Sequence[int]) -> Stage:
+        """The stage of all instructions since the last."""
+        parts: list[Any] = [self._weights]
+        places: dict[int, int] = {}
+        end = len(self._weights)
+        for instruction, row in self._long:
+            if id(row) not in places:
+                places[id(row)], end = end, end + 1 + len(row)
+                parts += [len(row)], row
+            self._weights[instruction] = places[id(row)]
+        code, weights = positions(self._code).reshape(-1, 4), np.concatenate(parts, dtype=float)
+        self._code, self._weights, self._long = [], [], []
+        return Stage(code, weights, positions(outputs))
 
     def registers(self) -> Registers:
         return Registers(
@@ -79,29 +137,27 @@ class Tape:
             positions(list(self._inputs.values())),
         )
 
-    def _new_register(self) -> int:
-        self._size += 1
-        return self._size - 1
+    def _input(self, leaf: Expression) -> int:
+        self._inputs[self._column_of[leaf]] = register = self.blank(1)
+        return register
 
-    def _register(self, value: Scalar) -> int:
-        if isinstance(value, Expression):
-            return self._register_of[value]
-        if value not in self._constants:
-            self._constants[value] = self._new_register()
-        return self._constants[value]
-
-    def _instructions(
-        self, node: Expression, target: int
-    ) -> list[tuple[int, int, int, int, float]]:
-        if node.op >= Op.PARAMETER:
-            self._inputs[self._column_of[node]] = target
-            return []
-        args = [self._register(arg) for arg in node.args]
-        if node.op is not Op.LINEAR:
-            return [(node.op, target, args[0], args[-1], 0.0)]
+    def _operation(self, node: Expression) -> int:
+        op, args = node.op, node.args
+        if op is not _LINEAR:
+            if op >= _PARAMETER:
+                return self._input(node)
+            return self.emit(op, self.register(args[0]), self.register(args[-1]))
         constant, weights = node.data
-        sums = [self._register(constant)] + [target] * (len(args) - 1)
-        return [(node.op, target, *row) for row in zip(args, sums, weights, strict=True)]
+        if is_row(node):
+            return self.emit_long(DOT, self.register(constant), self._run(args), weights.array)
+        return self.emit_sum(zip(weights, map(self.register, args), strict=True), constant)
+
+    def _run(self, args: Sequence[Scalar]) -> int:
+        if id(args) not in self._runs:
+            sources, zero = self.compute(args), self.register(0.0)
+            copies = [self.emit(_LINEAR, source, zero, 1.0) for source in sources]
+            self._runs[id(args)] = copies[0], args  # held, so that its id stays its own
+        return self._runs[id(args)][0]
 
 
 class Program:

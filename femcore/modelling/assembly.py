@@ -11,7 +11,16 @@ from scipy import sparse
 from femcore.arrays import Array, Integers
 from femcore.elements.element import Element
 from femcore.errors import ModelError
-from femcore.expressions.expression import Expression, Scalar, is_zero, linear, slot, split, total
+from femcore.expressions.expression import (
+    Expression,
+    Scalar,
+    is_zero,
+    linear,
+    slot,
+    split,
+    total,
+    walk,
+)
 from femcore.expressions.matrices import Terms
 from femcore.expressions.operations import Op
 from femcore.linalg.affine import AffineMatrix, Sparse
@@ -19,6 +28,8 @@ from femcore.linalg.ordering import Ordering, best_ordering
 from femcore.linalg.supernodal_cholesky import SupernodalCholesky
 from femcore.modelling.supports import Hold
 from femcore.node import DIRECTIONS, RZ, UY, Node, dof
+
+_UNKNOWN = "unknown"
 
 
 class Numbering:
@@ -45,7 +56,10 @@ class Numbering:
         self.leaders = np.flatnonzero(leads)
         self.index = np.where(leads, np.cumsum(leads) - 1, -1)
         self.index[followers] = self.index[[d - 1 for d in followers]]
-        self.unknowns: list[Expression] = [slot("unknown", i) for i in range(len(self.leaders))]
+
+    @cached_property
+    def unknowns(self) -> list[Expression]:
+        return [slot(_UNKNOWN, i) for i in range(self.size)]
 
     @property
     def size(self) -> int:
@@ -56,7 +70,7 @@ class Numbering:
 
     def displacement(self, number: int) -> Scalar:
         index, offset = self.index[number], self.offsets.get(number, 0.0)
-        return offset if index < 0 else self.factor(number) * self.unknowns[index] + offset
+        return offset if index < 0 else self.factor(number) * slot(_UNKNOWN, int(index)) + offset
 
     def directions(self, node: Node) -> tuple[str, ...]:
         return tuple(name for i, name in enumerate(DIRECTIONS) if self.exists[dof(node, i)])
@@ -73,6 +87,13 @@ class Numbering:
         number = int(self.leaders[unknown])
         way = "along its roller" if number in self.slides else f"in {DIRECTIONS[number % 3]}"
         return f"{self.nodes[number // 3].label} {way}"
+
+
+def unknowns_in(expressions: Iterable[Scalar]) -> tuple[Integers, list[Expression]]:
+    """The numbers of the unknowns that they hold, rising, and those unknowns."""
+    slots = (node.data for node in walk(expressions) if node.op is Op.SLOT)
+    numbers = sorted(index for kind, index in slots if kind == _UNKNOWN)
+    return np.array(numbers, dtype=np.int64), [slot(_UNKNOWN, index) for index in numbers]
 
 
 class Coefficients:

@@ -19,7 +19,8 @@ from femcore.arrays import Array
 from femcore.elements.member import Bar
 from femcore.elements.nonlinear.assembler import LOAD
 from femcore.errors import SolveError
-from femcore.expressions.derivatives import partials_program, pull_back
+from femcore.expressions.adjoint import AdjointProgram
+from femcore.expressions.derivatives import partials_program
 from femcore.expressions.expression import Expression, Scalar, slot, walk
 from femcore.expressions.operations import Op
 from femcore.expressions.requirements import Requirement
@@ -123,10 +124,7 @@ class EngineFunction(ResponseFunction):
     @cached_property
     def _by_inputs(self) -> Program:
         """Seeds on the inputs, carried to the parameters."""
-        seeds = [slot("seed", i) for i in range(len(self._symbols))]
-        return Program(
-            [*self._parameters, *seeds], pull_back(self._symbols, seeds, self._parameters)
-        )
+        return AdjointProgram(self._parameters, self._symbols)
 
     def failure(self, x: ArrayLike) -> Exception | None:
         error = super().failure(x)

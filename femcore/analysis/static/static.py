@@ -16,13 +16,14 @@ from femcore.analysis.static import kernels
 from femcore.analysis.suitability.checks import Suitability
 from femcore.arrays import Array, Integers, Positions, positions
 from femcore.compiled.lanes import WIDTH, lane_rows
-from femcore.expressions.derivatives import pull_back
-from femcore.expressions.expression import Expression, Scalar, is_zero, parameter_names, slot, walk
+from femcore.expressions.adjoint import AdjointProgram, sweep_back
+from femcore.expressions.expression import Expression, Scalar, parameter_names
 from femcore.expressions.requirements import Checks
 from femcore.expressions.rewriting import with_constants
 from femcore.expressions.tape import Program, Registers, Tape
 from femcore.linalg.batched_ldl import Sums, factor_pattern, matrix_sums, reach, vector_sums
 from femcore.linalg.supernodal_cholesky import Factors
+from femcore.modelling.assembly import unknowns_in
 from femcore.modelling.structure import Structure
 
 # Past this many products lanes gain under 2x on a batch, and lose over 8x on a lone sample.
@@ -72,7 +73,7 @@ class StaticFunction(ResponseFunction):
     def _content(self) -> object:
         plan = self._plan
         program = Program([*plan.parameters, *plan.unknowns], [*plan.coefficients, *plan.outputs])
-        return plan.system.matrix, plan.system.forces, program
+        return plan.system.matrix, plan.system.forces, plan.places, program
 
     def _caveats(self, x: Array) -> list[str]:
         if not self._checks.met(x[None])[0]:
@@ -96,25 +97,9 @@ class StaticProblem:
     ) -> None:
         self.system = structure.system
         self.parameters = parameters
-        self.unknowns = structure.numbering.unknowns
         self.coefficients = with_constants(self.system.coefficients, constants)
         self.outputs = with_constants(structure.resolve(expressions), constants)
-
-    @cached_property
-    def selectors(self) -> list[Expression]:
-        """One for the output being differentiated, zero for the rest."""
-        return [slot("selector", i) for i in range(len(self.outputs))]
-
-    @cached_property
-    def seeds(self) -> list[Expression]:
-        return [slot("seed", i) for i in range(len(self.coefficients))]
-
-    def adjoint_forces(self) -> list[Scalar]:
-        return pull_back(self.outputs, self.selectors, self.unknowns)
-
-    def derivatives(self) -> list[Scalar]:
-        outputs, seeds = [*self.outputs, *self.coefficients], [*self.selectors, *self.seeds]
-        return pull_back(outputs, seeds, self.parameters)
+        self.places, self.unknowns = unknowns_in(self.outputs)
 
 
 def _reading(sums: Sums, registers: Positions) -> Sums:
@@ -127,12 +112,11 @@ class _Instructions:
     def __init__(self, plan: StaticProblem, checks: Checks, *, every_unknown: bool) -> None:
         self._plan, self._ordering = plan, plan.system.ordering
         self.tape = Tape(plan.parameters)
-        solution = self._vector("displacement")
-        self.tape.place(plan.unknowns, solution + self._ordering.rows)
+        solution = self._vector()
+        self.tape.place(plan.unknowns, solution + self._ordering.rows[plan.places])
         stage = self.tape.stage([*plan.coefficients, *checks.values])
         coefficients, checked = np.split(stage.outputs, [len(plan.coefficients)])
-        asked = set(walk(plan.outputs))
-        wanted = np.flatnonzero([every_unknown or unknown in asked for unknown in plan.unknowns])
+        wanted = np.arange(plan.system.matrix.size) if every_unknown else plan.places
         pattern = factor_pattern(self._ordering)
         self._matrix = matrix_sums(plan.system.matrix, self._ordering, pattern)
         self._forces = vector_sums(plan.system.forces, self._ordering)
@@ -143,40 +127,37 @@ class _Instructions:
             coefficients[: plan.system.matrix.terms],
             pattern,
             _reading(self._matrix, coefficients),
-            self._substitution("load", _reading(self._forces, coefficients), solution, wanted),
+            self._substitution(_reading(self._forces, coefficients), solution, wanted),
             self.tape.stage(plan.outputs),
         )
 
     def adjoint(self) -> kernels.Adjoint:
         plan, tape = self._plan, self.tape
-        selectors, first_seed = tape.reserve(plan.selectors), tape.reserve(plan.seeds)
-        forces = plan.adjoint_forces()
-        stage = tape.stage(forces)
-        loaded = np.flatnonzero([not is_zero(force) for force in forces])
-        picks = sparse.coo_array((np.ones(len(loaded)), (loaded, loaded)), (len(forces),) * 2)
+        outputs, size = [*plan.outputs, *plan.coefficients], plan.system.matrix.size
+        selectors, first_seed = tape.blank(len(plan.outputs)), tape.blank(len(plan.coefficients))
+        stage = sweep_back(tape, plan.outputs, range(selectors, first_seed), plan.unknowns)
+        count = len(plan.places)
+        picks = sparse.coo_array((np.ones(count), (plan.places, np.arange(count))), (size, count))
         right_side = _reading(vector_sums(picks, self._ordering), stage.outputs)
-        solution, everything = self._vector("adjoint"), np.arange(len(forces))
         return kernels.Adjoint(
             selectors,
             stage,
-            self._substitution("adjoint load", right_side, solution, everything),
+            self._substitution(right_side, self._vector(), np.arange(size)),
             first_seed,
-            len(plan.seeds),
+            len(plan.coefficients),
             positions(first_seed + self._matrix.source),
             positions(first_seed + self._forces.source),
-            tape.stage(plan.derivatives()),
+            sweep_back(tape, outputs, range(selectors, selectors + len(outputs)), plan.parameters),
         )
 
-    def _vector(self, kind: str) -> int:
-        return self.tape.reserve([slot(kind, i) for i in range(self._ordering.size)])
+    def _vector(self) -> int:
+        return self.tape.blank(self._ordering.size)
 
-    def _substitution(
-        self, kind: str, forces: Sums, solution: int, wanted: Integers
-    ) -> kernels.Substitution:
+    def _substitution(self, forces: Sums, solution: int, wanted: Integers) -> kernels.Substitution:
         nodes, block = self._ordering.nodes, self._ordering.block
         forward = reach(nodes, np.flatnonzero(np.diff(forces.start)) // block)
         backward = positions(reach(nodes, self._ordering.rows[wanted] // block)[::-1])
-        return kernels.Substitution(forces, forward, backward, self._vector(kind), solution)
+        return kernels.Substitution(forces, forward, backward, self._vector(), solution)
 
 
 class BatchedSolver:
@@ -232,9 +213,8 @@ class DirectSolver:
     @cached_property
     def _adjoint_programs(self) -> tuple[Program, Program]:
         plan = self._plan
-        known = [*plan.parameters, *plan.unknowns, *plan.selectors]
-        forces = Program(known, plan.adjoint_forces())
-        return forces, Program([*known, *plan.seeds], plan.derivatives())
+        responses = AdjointProgram([*plan.parameters, *plan.unknowns], plan.outputs)
+        return responses, AdjointProgram(plan.parameters, plan.coefficients)
 
     @property
     def cost(self) -> float:
@@ -244,21 +224,23 @@ class DirectSolver:
     def values(self, x: Array) -> Array:
         values = np.full((len(x), len(self._plan.outputs)), np.nan)
         for row, _, u in self._solutions(x):
-            values[row] = self._responses(x[row, None], u[None])[0]
+            values[row] = self._responses(x[row, None], u[None, self._plan.places])[0]
         return values
 
     def gradients(self, x: Array) -> tuple[Array, Array]:
         system, count = self._plan.system, len(self._plan.outputs)
-        adjoint_forces, derivatives = self._adjoint_programs
+        of_responses, of_coefficients = self._adjoint_programs
         values, slopes = np.full((len(x), count), np.nan), np.empty((len(x), count, x.shape[1]))
         for row, factors, u in self._solutions(x):
-            values[row] = self._responses(x[row, None], u[None])[0]
-            known = np.hstack([np.tile(np.concatenate([x[row], u]), (count, 1)), np.eye(count)])
-            adjoints = factors.solve(adjoint_forces(known).T).T
+            values[row] = self._responses(x[row, None], u[None, self._plan.places])[0]
+            known = np.tile(np.concatenate([x[row], u[self._plan.places]]), (count, 1))
+            direct, forces = of_responses(known, np.eye(count)), np.zeros((len(u), count))
+            forces[self._plan.places] = direct[:, x.shape[1] :].T
+            adjoints = factors.solve(forces).T
             seeds = adjoints @ system.forces
             for seed, adjoint in zip(seeds, adjoints, strict=True):
                 seed[: system.matrix.terms] -= system.matrix.pull_back(adjoint, u)
-            slopes[row] = derivatives(known, seeds)
+            slopes[row] = direct[:, : x.shape[1]] + of_coefficients(known[:, : x.shape[1]], seeds)
         return values, slopes
 
     def _solutions(self, x: Array) -> Iterator[tuple[int, Factors, Array]]:
