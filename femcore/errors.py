@@ -55,7 +55,7 @@ def check_choice(what: str, value: object, valid: Collection[str]) -> None:
 
 def checked_keywords(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Make a misspelt keyword an error that names the nearest valid one."""
-    valid = [name for name in inspect.signature(function).parameters if name != "self"]
+    valid = dict.fromkeys(name for name in inspect.signature(function).parameters if name != "self")
     title = function.__qualname__.removesuffix(".__init__")
 
     @functools.wraps(function)

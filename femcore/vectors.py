@@ -4,9 +4,10 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 from numbers import Integral
+from typing import cast
 
 from femcore.errors import ModelError
-from femcore.expressions.expression import Parameter
+from femcore.expressions.expression import Parameter, named
 from femcore.expressions.functions import parameter
 
 MOST_ENTRIES = 1_000_000
@@ -21,7 +22,7 @@ def vector(name: str, size: int) -> tuple[Parameter, ...]:
             f"The size of the vector {name!r} must be a whole number from 1 to "
             f"{MOST_ENTRIES:,}, such as len(mesh), not {size!r:.80}."
         )
-    return tuple(map(parameter, entry_names(name, int(size))))
+    return cast(tuple[Parameter, ...], tuple(named(entry_names(name, int(size)))))
 
 
 @lru_cache(maxsize=16)

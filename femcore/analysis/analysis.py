@@ -14,6 +14,7 @@ from femcore.analysis.function import UNDEFINED, Constants, Expressions, Names, 
 from femcore.analysis.inputs import as_rows, expand_constants, expand_inputs, require_values
 from femcore.analysis.mechanism import refuse_loose_nodes
 from femcore.arrays import Array
+from femcore.collector import collector_paused
 from femcore.elements.peaks import expanded
 from femcore.errors import ModelError, SolveError
 from femcore.expressions.expression import (
@@ -162,12 +163,14 @@ class Analysis(ABC, Generic[S]):
         if solver is None or solver.stale or solver.inputs != names:
             # The leading zero turns NaN when a sample fails, even if nothing is unknown.
             outputs: list[Scalar] = [0.0, *self._state(structure)]
-            self._solver = solver = self._compile(structure, outputs, names, {})
+            with collector_paused():
+                self._solver = solver = self._compile(structure, outputs, names, {})
         state = solver.values(x)
         if not shape and np.isnan(state).any():
             raise solver.failure(x[0]) or SolveError("The analysis gave no number.")
         return self._solution_type(self, structure, solver, x, state, shape)
 
+    @collector_paused()
     def compile(
         self,
         *expressions: Scalar,

@@ -1,7 +1,7 @@
 """Finding a mechanism by inverse iteration, and telling it from a sample that is singular."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -48,10 +48,14 @@ class MechanismCheck:
     ) -> None:
         self._numbering, self._checks = structure.numbering, checks
         self._system, self._matrix = structure.system, structure.system.matrix
-        coefficients = structure.system.coefficients[: self._matrix.terms]
-        self._coefficients = Program(parameters, with_constants(coefficients, constants))
+        self._parameters, self._constants = parameters, constants
         self._structure = structure
         self._known_stable = False
+
+    @cached_property
+    def coefficients(self) -> Program:
+        """Those of the linear system."""
+        return Program(self._parameters, with_constants(self._system.coefficients, self._constants))
 
     def refuse_mechanism(self, x: Array, at: Callable[[Array], Evaluate]) -> None:
         """Raise if the first valid sample is a mechanism, and so are others around it."""
@@ -70,7 +74,7 @@ class MechanismCheck:
 
     def free_motion(self, sample: Array) -> str | None:
         """A sentence that names what moves freely in a valid sample, if anything does."""
-        entries = self._matrix.entries(self._coefficients(sample[None])[0])
+        entries = self._matrix.entries(self.coefficients(sample[None])[0])
         large = self._matrix.size > _MANY_UNKNOWNS
         if large and _is_stiff(self._matrix, self._system.cholesky, entries):
             return None

@@ -94,4 +94,5 @@ class Element(ABC):
 
 def node_numbers(elements: Sequence[Element]) -> Integers:
     """A row for each of some elements that have equally many nodes."""
-    return np.array([[node.index for node in e.nodes] for e in elements], dtype=np.int64)
+    numbers = [node.index for element in elements for node in element.nodes]
+    return np.array(numbers, dtype=np.int64).reshape(len(elements), -1 if elements else 0)

@@ -38,7 +38,7 @@ from femcore.node import UX, UY, Node, dof
 from femcore.sections.section import Section
 
 # A direction cosine below this is the rounding error of sin(pi) and the like.
-_NEGLIGIBLE_COSINE = 1e-14
+NEGLIGIBLE_COSINE = 1e-14
 
 
 def distance(a: Node, b: Node) -> Scalar:
@@ -47,7 +47,7 @@ def distance(a: Node, b: Node) -> Scalar:
 
 
 def cleaned(cosine: Scalar) -> Scalar:
-    negligible = not isinstance(cosine, Expression) and abs(cosine) < _NEGLIGIBLE_COSINE
+    negligible = not isinstance(cosine, Expression) and abs(cosine) < NEGLIGIBLE_COSINE
     return 0.0 if negligible else cosine
 
 

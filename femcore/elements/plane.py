@@ -181,9 +181,7 @@ class PlaneElement(Element):
     @property
     def lame_ratios(self) -> tuple[Scalar, Scalar]:
         """The in-plane Lame constants lambda and mu, as multiples of E."""
-        nu = self.nu
-        lateral = 1.0 - nu if self.plane == "stress" else 1.0 - 2.0 * nu
-        return nu / ((1.0 + nu) * lateral), 0.5 / (1.0 + nu)
+        return lame_ratios(self.nu, self.plane)
 
     def stiffness(self) -> Terms:
         return self._stiffness
@@ -195,14 +193,14 @@ class PlaneElement(Element):
         adjugate, weights = adjugates(jacobian), self.shape.weights / determinants(jacobian)
         scale, (lame, shear) = self.E * self.thickness, self.lame_ratios
         if is_numeric(jacobian):
-            swelling, shearing = _isotropic_forms(adjugate @ gradients, weights)
+            swelling, shearing = isotropic_forms(adjugate @ gradients, weights)
             if isinstance(self.nu, Expression):
                 return [(scale * lame, swelling), (scale * shear, shearing)]
             return [(scale, lame * swelling + shear * shearing)]
         # The natural derivatives of the displacements are numeric: the geometry joins the moduli.
         terms: Terms = []
         for p, gradient in enumerate(gradients):
-            swelling, shearing = _isotropic_forms(adjugate[p : p + 1], np.ones(1))
+            swelling, shearing = isotropic_forms(adjugate[p : p + 1], np.ones(1))
             moduli = (swelling * lame + shearing * shear) * (scale * weights[p])
             terms += _spread(gradient, moduli)
         return terms
@@ -214,7 +212,7 @@ class PlaneElement(Element):
             xx, yy, xy = (self._stress(name, gradient, u) for name in STRESSES[:3])
             adjugate, scale = adjugates(jacobian), weight / determinants(jacobian).item()
             pulled = adjugate.T @ scalars([[xx, xy], [xy, yy]]) @ adjugate
-            terms += _spread(gradient, _both_ways(pulled * (self.thickness * scale)))
+            terms += _spread(gradient, both_ways(pulled * (self.thickness * scale)))
         return terms
 
     @property
@@ -233,7 +231,7 @@ class PlaneElement(Element):
         else:
             matrix = weighted(values.T[:, None] * values.T, areas[:, None])[..., 0]
         parts: Terms = [(1.0, matrix)] if is_numeric(matrix) else terms_of(matrix.tolist())
-        return [(scale * coefficient, _both_ways(part)) for coefficient, part in parts]
+        return [(scale * coefficient, both_ways(part)) for coefficient, part in parts]
 
     def weight(self, gravity: Scalar) -> list[Any]:
         if is_zero(self.density):
@@ -300,20 +298,26 @@ def _gradients_at(shape: Shape, xi: float, eta: float) -> Array:
     return shape.gradients((xi, eta))
 
 
-def _isotropic_forms(slopes: Scalars, weights: Scalars) -> tuple[Scalars, Scalars]:
-    """The matrices that lambda and mu multiply, from slopes of shape (points, x and y, n)."""
-    n = slopes.shape[2]
-    rows = slopes.swapaxes(1, 2).reshape(-1, 2 * n)
-    swelling = (rows.T * weights) @ rows
-    shearing = swelling.reshape(n, 2, n, 2).swapaxes(1, 3).copy().reshape(2 * n, 2 * n)
-    trace = swelling[::2, ::2] + swelling[1::2, 1::2]
-    return swelling, shearing + _both_ways(trace)
+def lame_ratios(nu: Any, plane: str) -> tuple[Any, Any]:
+    lateral = 1.0 - nu if plane == "stress" else 1.0 - 2.0 * nu
+    return nu / ((1.0 + nu) * lateral), 0.5 / (1.0 + nu)
 
 
-def _both_ways(matrix: Scalars) -> Scalars:
-    """A matrix over nodes, applied alike to their x and y."""
-    both = np.zeros((2 * len(matrix), 2 * len(matrix)), dtype=matrix.dtype)
-    both[::2, ::2] = both[1::2, 1::2] = matrix
+def isotropic_forms(slopes: Scalars, weights: Scalars) -> tuple[Scalars, Scalars]:
+    """The matrices that lambda and mu multiply, from slopes of shape (..., points, x and y, n)."""
+    *each, points, _, n = slopes.shape
+    rows = slopes.swapaxes(-1, -2).reshape(*each, points, 2 * n)
+    swelling = (rows.swapaxes(-1, -2) * weights[..., None, :]) @ rows
+    shearing = swelling.reshape(*each, n, 2, n, 2).swapaxes(-1, -3).reshape(swelling.shape)
+    trace = swelling[..., ::2, ::2] + swelling[..., 1::2, 1::2]
+    return swelling, shearing + both_ways(trace)
+
+
+def both_ways(matrix: Scalars) -> Scalars:
+    """Matrices over nodes, applied alike to their x and y."""
+    size = 2 * matrix.shape[-1]
+    both = np.zeros((*matrix.shape[:-2], size, size), dtype=matrix.dtype)
+    both[..., ::2, ::2] = both[..., 1::2, 1::2] = matrix
     return both
 
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
+from femcore.collector import collector_paused
 from femcore.expressions.derivatives import partials
 from femcore.expressions.expression import Expression, Scalar, is_row, walk
 from femcore.expressions.machine import SPREAD, Stage
@@ -12,6 +13,7 @@ from femcore.expressions.tape import Program, Tape
 Share = tuple[float, int]  # of an adjoint: a weight times a register
 
 
+@collector_paused()
 def sweep_back(
     tape: Tape, outputs: Sequence[Scalar], seeds: Iterable[int], leaves: Sequence[Expression]
 ) -> Stage:

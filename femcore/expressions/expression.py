@@ -15,6 +15,7 @@ from typing import Any, NoReturn, TypeAlias
 import numpy as np
 
 from femcore.arrays import Array
+from femcore.collector import collector_paused
 from femcore.errors import ModelError
 from femcore.expressions.operations import ON_NUMBERS, Op
 
@@ -216,6 +217,7 @@ def make(op: Op, args: tuple[Scalar, ...] = (), data: Hashable = None) -> Expres
     return node
 
 
+@collector_paused()
 def named(names: Iterable[str]) -> list[Expression]:
     """The parameters of these names, which are not checked."""
     return [make(_PARAMETER, (), name) for name in names]
@@ -282,7 +284,8 @@ def linear(terms: Iterable[tuple[float, Scalar]], constant: float = 0.0) -> Scal
     return make(_LINEAR, tuple(kept), (float(constant), tuple(kept.values())))
 
 
-def weighted_sums(terms: Iterable[Expression], offsets: Array, weights: Array) -> list[Expression]:
+@collector_paused()
+def weighted_sums(terms: Iterable[Parameter], offsets: Array, weights: Array) -> list[Expression]:
     """`offsets[i] + weights[i] @ terms` for each row. A long one is a single instruction."""
     shared, table = tuple(terms), np.array(weights, dtype=float, order="C")
     table.flags.writeable = False

@@ -8,7 +8,7 @@ import numpy as np
 
 from femcore.arrays import Array, Mask
 from femcore.errors import ModelError
-from femcore.expressions.expression import Expression, Scalar, as_scalar, walk
+from femcore.expressions.expression import Expression, Parameter, Scalar, as_scalar, is_row, walk
 from femcore.expressions.operations import Op
 from femcore.expressions.rewriting import with_constants
 from femcore.expressions.tape import Program
@@ -60,16 +60,22 @@ class Inputs:
     def within(
         self, value: object, what: str, rule: str, lower: float = -math.inf, upper: float = math.inf
     ) -> Scalar:
+        if type(value) is float and lower < value < upper:
+            return value
         scalar = as_scalar(value, what)
         requirement = Requirement(scalar, what, rule, lower, upper)
         if not isinstance(scalar, Expression):
             if not lower < scalar < upper:
                 raise ModelError(requirement.message(scalar))
-        elif any(node.op is Op.RESPONSE for node in walk([scalar])):
+        elif not isinstance(scalar, Parameter) and _reads_a_response(scalar):
             raise ModelError(f"{what} depends on a response ({scalar!r:.80}); use parameters only.")
         else:
             self.requirements.append(requirement)
         return scalar
+
+
+def _reads_a_response(value: Expression) -> bool:
+    return any(node.op is Op.RESPONSE for node in walk([value], stop=is_row))
 
 
 class Checks:

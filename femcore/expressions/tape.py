@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from femcore.arrays import Array, Positions, positions
+from femcore.collector import collector_paused
 from femcore.compiled.lanes import lane_rows
 from femcore.expressions.expression import Expression, Scalar, is_row, named, parameter_names, walk
 from femcore.expressions.machine import DOT, InputRows, Stage, run_all
@@ -80,6 +81,7 @@ class Tape:
     def stage(self, outputs: Iterable[Scalar]) -> Stage:
         return self.finish(self.compute(outputs))
 
+    @collector_paused()
     def compute(self, values: Iterable[Scalar]) -> list[int]:
         """Add what is needed to the stage in hand, and give the registers of the values."""
         values, known = list(values), self._register_of
@@ -90,8 +92,12 @@ class Tape:
 
     def register(self, value: Scalar) -> int:
         if isinstance(value, Expression):
-            found = self._register_of.get(value)
-            return self.compute([value])[0] if found is None else found
+            if (found := self._register_of.get(value)) is not None:
+                return found
+            if value.args:
+                return self.compute([value])[0]
+            self._register_of[value] = found = self._input(value)
+            return found
         if value not in self._constants:
             self._constants[value] = self.blank(1)
         return self._constants[value]

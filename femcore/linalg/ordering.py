@@ -15,6 +15,8 @@ from femcore.compiled.kernel import kernel
 from femcore.linalg.affine import AffineMatrix, Sparse
 from femcore.linalg.superlu import factorise
 
+_MOST_TRIED_TWICE = 4000  # nodes; with more, nested dissection usually wins anyway
+
 
 @kernel
 def eliminate(
@@ -124,10 +126,8 @@ def cheapest_elimination(graph: Sparse) -> Elimination:
         return eliminate_in_order(graph, given)
     banded = csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True)
     # Minimum degree breaks ties by number, so it gets a tidy numbering to start from as well.
-    orders = [
-        banded,
-        *(start[_minimum_degree(graph[start][:, start])] for start in (given, banded)),
-    ]
+    starts = (given, banded) if len(given) <= _MOST_TRIED_TWICE else (banded,)
+    orders = [banded, *(start[_minimum_degree(graph[start][:, start])] for start in starts)]
     best = min((eliminate_in_order(graph, order) for order in orders), key=lambda each: each.work)
     return eliminate_in_order(graph, best.order[_postorder(best.parent)])
 

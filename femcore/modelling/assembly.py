@@ -4,12 +4,13 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 from scipy import sparse
 
 from femcore.arrays import Array, Integers
-from femcore.elements.element import Element
+from femcore.elements.stacks import Stack
 from femcore.errors import ModelError
 from femcore.expressions.expression import (
     Expression,
@@ -38,13 +39,11 @@ class Numbering:
     Only the two directions of a roller share an unknown or have a factor other than one.
     """
 
-    def __init__(
-        self, nodes: Sequence[Node], elements: Sequence[Element], holds: Mapping[int, Hold]
-    ) -> None:
+    def __init__(self, nodes: Sequence[Node], joined: Integers, holds: Mapping[int, Hold]) -> None:
         self.nodes = nodes
         self.holds = dict(holds)
         self.connected = np.zeros(3 * len(nodes), dtype=bool)
-        self.connected[[number for element in elements for number in element.dofs]] = True
+        self.connected[joined] = True
         self.exists = self.connected.copy()
         self.exists[list(holds)] = True
         self.exists.reshape(-1, 3)[:, :RZ] = True
@@ -113,6 +112,16 @@ class Coefficients:
             self.values.append(core)
         return self._place[core], scale
 
+    def places(self, cores: Iterable[Scalar]) -> Integers:
+        """The indices of many, which have no scale."""
+        known = self._place
+        found = [
+            known.setdefault(core, len(known) + 1) if isinstance(core, Expression) else 0
+            for core in cores
+        ]
+        self.values += islice(known, len(self.values) - 1, None)
+        return np.array(found, dtype=np.int64)
+
 
 @dataclass(frozen=True)
 class GlobalMatrix:
@@ -149,7 +158,7 @@ class GlobalMatrix:
         """The lower triangle over the unknowns, in terms of `coefficients`."""
         rows, columns = numbering.index[self.rows], numbering.index[self.columns]
         kept = (rows >= columns) & (columns >= 0)
-        places = np.array([coefficients.place(value)[0] for value in self.coefficients])
+        places = coefficients.places(self.coefficients)
         terms, weights = places[self.terms], self.weights.copy()
         rollers = list(numbering.slides)
         sliding = np.isin(self.rows, rollers) | np.isin(self.columns, rollers)
@@ -164,25 +173,32 @@ class GlobalMatrix:
         return float(self.weights[k]) * self.coefficients[int(self.terms[k])]
 
 
-def gather(blocks: Iterable[tuple[Sequence[int], Terms]]) -> GlobalMatrix:
+def gather(
+    blocks: Iterable[tuple[Sequence[int], Terms]], stacks: Iterable[Stack] = ()
+) -> GlobalMatrix:
     """The sum of matrices, each over its own directions."""
     coefficients = Coefficients()
+    none = np.zeros(0, dtype=np.int64)
+    parts = [(none, none, none, np.zeros(0))]
+    parts += [_entries(s.dofs, coefficients.places(s.coefficients), s.matrices) for s in stacks]
     by_size: dict[int, list[tuple[Sequence[int], int, float, Array]]] = defaultdict(list)
     for dofs, terms in blocks:
         for coefficient, matrix in terms:
             by_size[len(dofs)].append((dofs, *coefficients.place(coefficient), matrix))
-    none = np.zeros(0, dtype=np.int64)
-    parts = [(none, none, none, np.zeros(0))]
     for group in by_size.values():
         numbers, places, scales, matrices = (np.array(part) for part in zip(*group, strict=True))
-        matrices = matrices.astype(float, copy=False)
-        matrices *= scales[:, None, None]
-        used = matrices != 0
-        labels = numbers[:, :, None], numbers[:, None, :], places[:, None, None]
-        row, column, place = (np.broadcast_to(label, used.shape)[used] for label in labels)
-        parts.append((row, column, place, matrices[used]))
+        parts.append(_entries(numbers, places, matrices * scales[:, None, None]))
     rows, columns, indices, weights = (np.concatenate(part) for part in zip(*parts, strict=True))
     return GlobalMatrix(rows, columns, indices, weights, coefficients.values)
+
+
+def _entries(
+    numbers: Integers, places: Integers, matrices: Array
+) -> tuple[Integers, Integers, Integers, Array]:
+    used = matrices != 0
+    labels = numbers[:, :, None], numbers[:, None, :], places[:, None, None]
+    row, column, place = (np.broadcast_to(label, used.shape)[used] for label in labels)
+    return row, column, place, matrices[used]
 
 
 @dataclass(frozen=True)
@@ -201,16 +217,21 @@ class LinearSystem:
         return SupernodalCholesky(self.matrix, self.ordering)
 
 
-def vector_weights(entries: Sequence[Scalar], coefficients: Coefficients) -> Sparse:
-    """The matrix that gives `entries` when it multiplies `coefficients`, which grow to suit."""
+def vector_weights(
+    entries: Sequence[Scalar] | Mapping[int, Scalar], coefficients: Coefficients, size: int = 0
+) -> Sparse:
+    """The matrix that gives `entries` when it multiplies `coefficients`, which grow to suit.
+
+    Entries that are given by their row need the `size`.
+    """
     rows, terms, weights = [], [], []
-    for row, entry in enumerate(entries):
+    for row, entry in entries.items() if isinstance(entries, Mapping) else enumerate(entries):
         for weight, part in _addends(entry):
             term, scale = coefficients.place(part)
             rows.append(row)
             terms.append(term)
             weights.append(weight * scale)
-    shape = (len(entries), len(coefficients.values))
+    shape = (size or len(entries), len(coefficients.values))
     table = sparse.csr_array((weights, (rows, terms)), shape=shape, dtype=float)
     table.eliminate_zeros()
     return table

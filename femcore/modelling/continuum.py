@@ -2,14 +2,16 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from itertools import pairwise
+from operator import is_
 from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 
 from femcore.arrays import Array
+from femcore.collector import collector_paused
 from femcore.elements.isoparametric import (
     coordinates_of,
     determinants,
@@ -67,13 +69,48 @@ class _Lookup:
         return [(element, xi) for element, xi in found if xi is not None]
 
 
+class _Sides:
+    """Refuses a side with a midside node against one without. It is idle until there are both."""
+
+    def __init__(self) -> None:
+        self._sizes: set[int] = set()
+        self._owners: dict[tuple[int, int], PlaneElement] = {}  # by the corners' numbers
+        self._listed = 0
+
+    def forget(self) -> None:
+        """After elements were taken out again."""
+        self._owners, self._listed = {}, 0
+
+    def check(self, element: PlaneElement, present: Sequence[object]) -> None:
+        self._sizes.add(size := len(element.shape.sides[0]))
+        if len(self._sizes) == 1:
+            return
+        for each in present[self._listed :]:
+            if isinstance(each, PlaneElement):
+                self._owners.update(dict.fromkeys(_side_ends(each), each))
+        self._listed = len(present)
+        for start, end in _side_ends(element):
+            other = self._owners.get((end, start), element)
+            if len(other.shape.sides[0]) != size:
+                raise ModelError(
+                    f"{element.label} ({element.shape}) shares a side with {other.label} "
+                    f"({other.shape}), but only one has a midside node, so the side would open. "
+                    "Join T3 with Q4, and T6 with Q8."
+                )
+
+
+def _side_ends(element: PlaneElement) -> Iterable[tuple[int, int]]:
+    corners = [node.index for node in element.nodes[: element.shape.corners]]
+    return pairwise([*corners, corners[0]])
+
+
 class Continuum(PlaneLoads):
     """The methods of `Model` for plane elements."""
 
     def __init__(self) -> None:
         super().__init__()
         self._cached_lookup: _Lookup | None = None
-        self._side_owners: dict[tuple[int, int], PlaneElement] = {}  # by the corners' numbers
+        self._sides = _Sides()
         self._jointed: dict[Node, Joint] = {}
 
     @edit
@@ -102,23 +139,8 @@ class Continuum(PlaneLoads):
             name: Its name in messages and tables.
         """
         label = label_of(PlaneElement.kind, len(self._elements), name)
-        if plane is None:
-            raise OptionError(f'{label} needs plane="stress" (thin) or plane="strain" (long).')
-        check_choice("plane", plane, _POISSON_RANGES)
-        shape, ordered = self._outline(nodes, label)
-        element = PlaneElement(
-            index=len(self._elements),
-            nodes=ordered,
-            name=name,
-            shape=shape,
-            plane=plane,
-            material=material,
-            thickness=self._inputs.positive(thickness, f"thickness of {label}"),
-            density=self._inputs.not_negative(density, f"density of {label}"),
-            **self._elasticity({"E": E, "nu": nu, "material": material}, plane, label),
-        )
-        self._join_sides(element)
-        return self._add(element)
+        properties = self._properties(label, E, nu, material, thickness, plane, density)
+        return self._add_plane(*self._outline(nodes, label), properties, name)
 
     def stress_at(self, x: float, y: float) -> Stress:
         """The stress at the point (`x`, `y`). Where elements meet, it is the mean of theirs."""
@@ -185,21 +207,43 @@ class Continuum(PlaneLoads):
             )
         given: dict[str, object] = {"E": E, "nu": nu, "material": material, "thickness": thickness}
         given |= {"plane": plane, "density": density}
-        columns = {key: _per_element(value, mesh, key) for key, value in given.items()}
+        columns = [_per_element(value, mesh, key) for key, value in given.items()]
         self._check_fit(mesh._cells)
-        counts, owners = (len(self._nodes), len(self._elements)), dict(self._side_owners)
+        counts = len(self._nodes), len(self._elements)
         try:
-            nodes = self._nodes_for(mesh._cells)
-            elements = [
-                self.plane([nodes[i] for i in row], **dict(zip(columns, values)))
-                for row, *values in zip(mesh._connectivity(), *columns.values(), strict=True)
-            ]
+            with collector_paused():
+                nodes = self._nodes_for(mesh._cells)
+                elements = list(self._add_cells(mesh, nodes, zip(*columns)))
         except Exception:
             del self._nodes[counts[0] :], self._elements[counts[1] :]
-            self._side_owners = owners
+            self._sides.forget()
             raise
         self._mesh_nodes.regions.append(Region(mesh, nodes, elements, self._mesh_nodes.splits))
         return self._mesh_nodes.regions[-1]
+
+    def _add_cells(
+        self, mesh: Mesh, nodes: Sequence[Node], given: Iterable[tuple[Any, ...]]
+    ) -> Iterator[PlaneElement]:
+        last: tuple[Any, ...] = ()
+        for row, is_sound, values in zip(mesh._connectivity(), _sound(mesh._cells), given):
+            label, own = f"element {len(self._elements)}", tuple([nodes[i] for i in row])
+            if not (last and all(map(is_, values, last))):
+                properties, last = self._properties(label, *values), values
+            outline = (BY_NODE_COUNT[len(own)], own) if is_sound else self._outline(own, label)
+            yield self._add_plane(*outline, properties)
+
+    def _add_plane(
+        self,
+        shape: Shape,
+        nodes: tuple[Node, ...],
+        properties: Mapping[str, Any],
+        name: str | None = None,
+    ) -> PlaneElement:
+        index = len(self._elements)
+        element = PlaneElement(index=index, nodes=nodes, name=name, shape=shape, **properties)
+        self._refuse_late(element)
+        self._sides.check(element, self._elements)
+        return self._add(element)
 
     def _nodes_for(self, cells: Cells) -> list[Node]:
         separate = self._mesh_nodes.separate
@@ -234,32 +278,33 @@ class Continuum(PlaneLoads):
             self._cached_lookup = _Lookup(self._elements)
         return self._cached_lookup
 
-    def _join_sides(self, element: PlaneElement) -> None:
+    def _refuse_late(self, element: PlaneElement) -> None:
         for node in map(self._mesh_nodes.actual, element.nodes if self._jointed else ()):
             if node in self._jointed:
                 raise ModelError(
                     f"{element.label} meets {self._jointed[node].label} at {node.label}. Add all "
                     "the plane elements at a joint before the joint."
                 )
-        corners = [node.index for node in element.nodes[: element.shape.corners]]
-        sides = list(pairwise([*corners, corners[0]]))
-        for start, end in sides:
-            other = self._side_owners.get((end, start), element)
-            if len(other.shape.sides[0]) != len(element.shape.sides[0]):
-                raise ModelError(
-                    f"{element.label} ({element.shape}) shares a side with {other.label} "
-                    f"({other.shape}), but only one has a midside node, so the side would open. "
-                    "Join T3 with Q4, and T6 with Q8."
-                )
-        self._side_owners.update(dict.fromkeys(sides, element))
 
-    def _elasticity(self, given: dict[str, Any], plane: str, label: str) -> dict[str, Any]:
-        values = self._taken_from(given, "material", Material, ["E", "nu"], label)
-        if values["nu"] is None:
+    def _properties(
+        self, label: str, E: Any, nu: Any, material: Any, thickness: Any, plane: Any, density: Any
+    ) -> dict[str, Any]:
+        """The checked fields of a new element."""
+        if plane is None:
+            raise OptionError(f'{label} needs plane="stress" (thin) or plane="strain" (long).')
+        check_choice("plane", plane, _POISSON_RANGES)
+        if material is not None or E is None or nu is None:
+            given = {"E": E, "nu": nu, "material": material}
+            E, nu = self._taken_from(given, "material", Material, ["E", "nu"], label).values()
+        if nu is None:
             raise ModelError(f"The material of {label} needs Poisson's ratio: give it nu=.")
         return {
-            "E": self._inputs.positive(values["E"], f"E of {label}"),
-            "nu": self._inputs.within(values["nu"], f"nu of {label}", *_POISSON_RANGES[plane]),
+            "plane": plane,
+            "material": material,
+            "thickness": self._inputs.positive(thickness, f"thickness of {label}"),
+            "density": self._inputs.not_negative(density, f"density of {label}"),
+            "E": self._inputs.positive(E, f"E of {label}"),
+            "nu": self._inputs.within(nu, f"nu of {label}", *_POISSON_RANGES[plane]),
         }
 
     def _outline(self, given: Iterable[Node], label: str) -> tuple[Shape, tuple[Node, ...]]:
@@ -310,6 +355,17 @@ def _probes(shape: Shape) -> Array:
     if len(shape.nodes) > shape.corners:
         points += [(side[::2] + side[1]) / 2.0 for side in shape.nodes[np.array(shape.sides)]]
     return shape.gradients(np.vstack(points))
+
+
+def _sound(cells: Cells) -> list[bool]:
+    """Whether each is plainly anticlockwise and unfolded. The others get a closer look."""
+    counts, sound = (cells.rows != ABSENT).sum(axis=1), np.zeros(len(cells.rows), dtype=bool)
+    for count in np.unique(counts).tolist():
+        places = cells.points[cells.rows[counts == count][:, COLUMNS[count]]]
+        jacobian = _probes(BY_NODE_COUNT[count]) @ (places - places[:, :1])[:, None]
+        noise = _ROUNDING * np.square(jacobian[:, 0]).sum(axis=(1, 2))
+        sound[counts == count] = determinants(jacobian).min(axis=1) > 2 * noise
+    return list(sound.tolist())
 
 
 def _is_placed(node: Node) -> bool:

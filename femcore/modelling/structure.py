@@ -1,13 +1,16 @@
 """A model as it stood at one moment, numbered and ready for analysis."""
 
 import copy
+from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
 from femcore.elements.element import Element
 from femcore.elements.member import Bar
+from femcore.elements.stacks import Groups
 from femcore.errors import ModelError
 from femcore.expressions.expression import Expression, Scalar, is_zero, parameter_names, total
 from femcore.expressions.matrices import Terms, congruence, terms_of
@@ -44,6 +47,7 @@ class Structure:
         self._constant = model._constant.snapshot(self.elements)
         self._point_masses = tuple(model._point_masses)
         self._masses: dict[bool, GlobalMatrix] = {}
+        self._groups = Groups(self.nodes, self.elements)
         self._apply_loads(1.0, 1.0)
         for number, _ in self.nodal:
             self.numbering.require(number, "it cannot take a moment mz")
@@ -64,7 +68,7 @@ class Structure:
             cos, sin = bar.direction
             across = terms_of([[sin, -cos, -sin, cos]])
             sideways.append((bar.dofs, congruence(across, terms_of(bar.basic_stiffness()))))
-        other.stiffness = gather([*((e.dofs, e.stiffness()) for e in self.elements), *sideways])
+        other.stiffness = self._stiffness_with(sideways)
         return other
 
     def _apply_loads(self, scaled: Scalar, constant: Scalar) -> None:
@@ -72,7 +76,7 @@ class Structure:
             number: hold._replace(offset=hold.offset * (constant if hold.constant else scaled))
             for number, hold in self._holds.items()
         }
-        self.numbering = Numbering(self.nodes, self.elements, holds)
+        self.numbering = Numbering(self.nodes, self._groups.dofs, holds)
         self.nodal, self.carried = combine([(self._growing, scaled), (self._constant, constant)])
 
     @property
@@ -102,7 +106,11 @@ class Structure:
 
     @cached_property
     def stiffness(self) -> GlobalMatrix:
-        return gather((element.dofs, element.stiffness()) for element in self.elements)
+        return self._stiffness_with([])
+
+    def _stiffness_with(self, blocks: list[tuple[list[int], Terms]]) -> GlobalMatrix:
+        single = ((element.dofs, element.stiffness()) for element in self._groups.others)
+        return gather(chain(single, blocks), self._groups.stiffness())
 
     def point_masses(self) -> list[tuple[list[int], Terms]]:
         for number, _ in self._point_masses:
@@ -111,8 +119,10 @@ class Structure:
 
     def mass(self, lumped: bool) -> GlobalMatrix:
         if lumped not in self._masses:
-            blocks = [(e.dofs, terms) for e in self.elements if (terms := e.mass(lumped))]
-            self._masses[lumped] = gather([*blocks, *self.point_masses()])
+            blocks = [(e.dofs, terms) for e in self._groups.others if (terms := e.mass(lumped))]
+            self._masses[lumped] = gather(
+                [*blocks, *self.point_masses()], self._groups.mass(lumped)
+            )
         return self._masses[lumped]
 
     @property
@@ -127,18 +137,18 @@ class Structure:
     def system(self) -> LinearSystem:
         coefficients = Coefficients()
         matrix = self.stiffness.reduced(self.numbering, coefficients)
-        forces = vector_weights(self._reduced_forces(), coefficients)
+        forces = vector_weights(self._reduced_forces(), coefficients, self.numbering.size)
         return LinearSystem(matrix, forces, coefficients.values, self.numbering.leaders // 3)
 
-    def _reduced_forces(self) -> list[Scalar]:
+    def _reduced_forces(self) -> dict[int, Scalar]:
         """The load on each unknown, with the effect of settlements."""
         numbering = self.numbering
         restraint = [(d, -force) for d, force in self.stiffness.settlement_forces(numbering)]
-        parts: list[list[Scalar]] = [[] for _ in range(numbering.size)]
+        parts: dict[int, list[Scalar]] = defaultdict(list)
         for number, force in [*self.forces.items(), *restraint]:
             if numbering.index[number] >= 0:
                 parts[numbering.index[number]].append(numbering.factor(number) * force)
-        return [total(part) for part in parts]
+        return {int(row): total(parts[row]) for row in sorted(parts)}
 
     def check_owner(self, leaf: Expression) -> None:
         owner = leaf.data[0]
@@ -180,6 +190,8 @@ class Structure:
         return elastic - self.forces.get(number, 0.0) + springs
 
     def _refuse_turning_pins(self) -> None:
+        if not self.numbering.offsets:
+            return
         on_beams = {node for e in self.elements if e.kind == "beam" for node in e.nodes}
         for number in self.numbering.offsets:
             node = self.nodes[number // 3]

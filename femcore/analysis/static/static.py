@@ -59,7 +59,11 @@ class StaticFunction(ResponseFunction):
         super().__init__(structure, expressions, inputs, constants)
         self._plan = StaticProblem(structure, expressions, self._parameters, constants)
         small = structure.system.ordering.work <= LARGEST_BATCHED_WORK
-        self._solver = (BatchedSolver if small else DirectSolver)(self._plan, self._checks)
+        self._solver = (
+            BatchedSolver(self._plan, self._checks)
+            if small
+            else DirectSolver(self._plan, self._checks, self._stability.coefficients)
+        )
         self._lanes = WIDTH if small else 1
 
     @property
@@ -204,10 +208,9 @@ def _workspace(solve: kernels.Solve, registers: Registers) -> kernels.Workspace:
 
 
 class DirectSolver:
-    def __init__(self, plan: StaticProblem, checks: Checks) -> None:
-        self._plan, self._checks = plan, checks
+    def __init__(self, plan: StaticProblem, checks: Checks, coefficients: Program) -> None:
+        self._plan, self._checks, self._coefficients = plan, checks, coefficients
         self._cholesky = plan.system.cholesky
-        self._coefficients = Program(plan.parameters, plan.coefficients)
         self._responses = Program([*plan.parameters, *plan.unknowns], plan.outputs)
 
     @cached_property
