@@ -26,6 +26,8 @@ _NEIGHBOURS = 4
 _MOST_NAMED = 3
 _MANY_UNKNOWNS = 5000  # with fewer, loading the Cholesky kernels costs more than they save
 _ITERATIONS = 8
+# A free motion would grow by far more in a second step, even from a millionth of the start.
+_PLAINLY_STIFF = 1e-4 / LEAST_EIGENVALUE
 
 
 def refuse_loose_nodes(structure: Structure) -> None:
@@ -122,15 +124,21 @@ def _is_stiff(matrix: AffineMatrix, cholesky: SupernodalCholesky, entries: Array
     factors = cholesky.factorise(entries)
     if factors is None:
         return False
-    stiffness = matrix.full(entries)
-    roots = np.sqrt(stiffness.diagonal())
-    motion = _softest_motion(lambda b: roots * factors.solve(roots * b), matrix.size) / roots
-    return bool(motion @ (stiffness @ motion) >= LEAST_EIGENVALUE)
+    on_diagonal, roots = matrix.rows == matrix.columns, np.empty(matrix.size)
+    roots[matrix.rows[on_diagonal]] = np.sqrt(entries[on_diagonal])
+
+    def solve(b: Array) -> Array:
+        return np.asarray(roots * factors.solve(roots * b))
+
+    if np.linalg.norm(solve(_softest_motion(solve, matrix.size, 1))) < _PLAINLY_STIFF:
+        return True
+    motion = _softest_motion(solve, matrix.size) / roots
+    return bool(motion @ (matrix.full(entries) @ motion) >= LEAST_EIGENVALUE)
 
 
-def _softest_motion(solve: Callable[[Array], Array], size: int) -> Array:
+def _softest_motion(solve: Callable[[Array], Array], size: int, steps: int = _ITERATIONS) -> Array:
     motion = np.random.default_rng(0).standard_normal(size)
-    for _ in range(_ITERATIONS):
+    for _ in range(steps):
         motion = solve(motion)
         motion /= np.linalg.norm(motion)
     return motion

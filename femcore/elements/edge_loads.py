@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from femcore.elements.isoparametric import Scalars, coordinates_of, weighted
+from femcore.elements.isoparametric import Scalars, coordinates_of, is_numeric, scalars, weighted
 from femcore.elements.plane import Edge, PlaneLoad
 from femcore.expressions.expression import Expression, Scalar, apply
 from femcore.expressions.functions import hypot, maximum, minimum, sqrt
@@ -51,7 +51,13 @@ class Side:
         return np.asarray(np.sum(parts, axis=0))
 
     def pressure(self, p: Field) -> Scalars:
-        return self._pushes([(s, weight * p(*self._point(s))) for s, weight in _SMOOTH_RULE])
+        if not is_numeric(self.coordinates):
+            return self._pushes([(s, weight * p(*self._point(s))) for s, weight in _SMOOTH_RULE])
+        s, weights = np.transpose(_SMOOTH_RULE)
+        curve, powers = self._powers @ self.coordinates, np.vander(s, 3, increasing=True)
+        inward = (curve[1] + 2.0 * np.outer(s, curve[2]))[:, ::-1] * (-1.0, 1.0)
+        shares = (weights * (powers @ self._powers).T)[:, None] * inward.T
+        return weighted(shares, scalars([[p(x, y)] for x, y in (powers @ curve).tolist()]))[..., 0]
 
     def ramp(self, depths: Sequence[Scalar]) -> Scalars:
         """A pressure of max(depth, 0), from the depths at the nodes, integrated exactly."""

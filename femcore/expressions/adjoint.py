@@ -20,6 +20,7 @@ def sweep_back(
     """For each leaf, the sum over outputs of seed * d(output)/d(leaf). Seeds are registers."""
     order = walk(outputs)
     active = _depending(order, leaves)
+    tape.compute(node for node in order if not node.args)
     shares: dict[Scalar, list[Share]] = defaultdict(list)
     for output, seed in zip(outputs, seeds, strict=True):
         if isinstance(output, Expression):

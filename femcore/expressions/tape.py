@@ -1,5 +1,6 @@
 """Compiling expressions to flat instructions over a file of registers."""
 
+from array import array
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -52,7 +53,7 @@ class Tape:
         self._inputs: dict[int, int] = {}
         self._runs: dict[int, tuple[int, object]] = {}  # copies in a row of long arguments
         self._size = 0
-        self._code: list[int] = []
+        self._code = array("I")
         self._weights: list[float] = []
         self._long: list[tuple[int, Array]] = []  # instructions with a row of weights
 
@@ -85,9 +86,14 @@ class Tape:
     def compute(self, values: Iterable[Scalar]) -> list[int]:
         """Add what is needed to the stage in hand, and give the registers of the values."""
         values, known = list(values), self._register_of
-        for node in walk(values, known.__contains__ if known else None):
+        order = walk(values, known.__contains__ if known else None)
+        leaves = [node for node in order if not node.args and node not in known]
+        registers = range(self.blank(len(leaves)), self._size)
+        self._inputs.update(zip(map(self._column_of.__getitem__, leaves), registers))
+        known.update(zip(leaves, registers))
+        for node in order:
             if node not in known:
-                known[node] = self._operation(node) if node.args else self._input(node)
+                known[node] = self._operation(node)
         return [known[v] if isinstance(v, Expression) else self.register(v) for v in values]
 
     def register(self, value: Scalar) -> int:
@@ -104,8 +110,9 @@ class Tape:
 
     def emit(self, op: int, a: int, b: int, weight: float = 0.0, target: int | None = None) -> int:
         """One instruction, into a new register unless there is a `target`."""
-        target = self.blank(1) if target is None else target
-        self._code += op, target, a, b
+        if target is None:
+            target, self._size = self._size, self._size + 1
+        self._code.extend((op, target, a, b))
         self._weights.append(weight)
         return target
 
@@ -131,7 +138,7 @@ class Tape:
                 parts += [len(row)], row
             self._weights[instruction] = places[id(row)]
         code, weights = positions(self._code).reshape(-1, 4), np.concatenate(parts, dtype=float)
-        self._code, self._weights, self._long = [], [], []
+        self._code, self._weights, self._long = array("I"), [], []
         return Stage(code, weights, positions(outputs))
 
     def registers(self) -> Registers:

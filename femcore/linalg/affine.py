@@ -27,9 +27,11 @@ class AffineMatrix:
         size: int, rows: Integers, columns: Integers, terms: Integers, weights: Array
     ) -> AffineMatrix:
         """The sum of weight * coefficient[term] at each place, less entries that cancel."""
-        places, entry = np.unique(rows * size + columns, return_inverse=True)
-        shape = (len(places), int(terms.max(initial=0)) + 1)
-        table = sparse.csr_array((weights, (entry, terms)), shape=shape)
+        keys, order = _sorted(rows * size + columns)
+        firsts = np.flatnonzero(np.diff(keys, prepend=-1))
+        places, shape = keys[firsts], (len(firsts), int(terms.max(initial=0)) + 1)
+        table = sparse.csr_array((weights[order], terms[order], np.r_[firsts, len(keys)]), shape)
+        table.sum_duplicates()
         table.eliminate_zeros()
         kept = np.flatnonzero(np.diff(table.indptr))
         return AffineMatrix(size, *np.divmod(places[kept], max(size, 1)), table[kept])
@@ -55,3 +57,12 @@ class AffineMatrix:
         products = left[self.rows] * right[self.columns] + left[self.columns] * right[self.rows]
         products[self.rows == self.columns] *= 0.5
         return np.asarray(products @ self.weights)
+
+
+def _sorted(keys: Integers) -> tuple[Integers, Integers]:
+    """The keys in stable order, and that order. A plain sort is much quicker than an argsort."""
+    bits = len(keys).bit_length()
+    if int(keys.max(initial=0)).bit_length() + bits > 62:
+        return keys[order := np.argsort(keys, kind="stable")], order
+    packed = np.sort(keys.astype(np.int64, copy=False) << bits | np.arange(len(keys)))
+    return packed >> bits, packed & ((1 << bits) - 1)

@@ -16,6 +16,7 @@ from femcore.linalg.affine import Sparse
 from femcore.linalg.ordering import Elimination, eliminate_in_order
 
 _LARGEST_LEAF = 50
+_PARTS = 48  # cutting finer than this takes longer than it saves in many factorisations
 _LEAST_SHARE = 0.1  # of a part on each side of a cut, which bounds the depth
 _UNREACHED, _OUTSIDE = -1, -2
 
@@ -51,9 +52,10 @@ class _Dissector:
 
     def order(self) -> Integers:
         pending, last_first = [np.arange(len(self._distance), dtype=np.int64)], []
+        leaf = max(_LARGEST_LEAF, len(self._distance) // _PARTS)
         while pending:
             part = pending.pop()
-            cut, pieces = self._split(part) if len(part) > _LARGEST_LEAF else (part, [])
+            cut, pieces = self._split(part) if len(part) > leaf else (part, [])
             last_first.append(np.sort(cut))
             pending += pieces
         return np.concatenate(last_first[::-1])

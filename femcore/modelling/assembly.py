@@ -1,7 +1,7 @@
 """Numbering the unknowns, and assembling K u = f with both sides linear in coefficients."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 from scipy import sparse
 
-from femcore.arrays import Array, Integers
+from femcore.arrays import Array, Integers, Mask
 from femcore.elements.stacks import Stack
 from femcore.errors import ModelError
 from femcore.expressions.expression import (
@@ -157,17 +157,18 @@ class GlobalMatrix:
     def reduced(self, numbering: Numbering, coefficients: Coefficients) -> AffineMatrix:
         """The lower triangle over the unknowns, in terms of `coefficients`."""
         rows, columns = numbering.index[self.rows], numbering.index[self.columns]
-        kept = (rows >= columns) & (columns >= 0)
-        places = coefficients.places(self.coefficients)
-        terms, weights = places[self.terms], self.weights.copy()
-        rollers = list(numbering.slides)
-        sliding = np.isin(self.rows, rollers) | np.isin(self.columns, rollers)
-        for k in np.flatnonzero(kept & sliding).tolist():
+        kept = np.flatnonzero((rows >= columns) & (columns >= 0))
+        rows, columns, weights = rows[kept], columns[kept], self.weights[kept]
+        terms = coefficients.places(self.coefficients)[self.terms[kept]]
+        for i in np.flatnonzero(self._touching(numbering.slides, kept)).tolist():
+            k = kept[i]
             both = numbering.factor(self.rows[k]) * numbering.factor(self.columns[k])
-            terms[k], weights[k] = coefficients.place(both * self._entry(k))
-        # Rebinding frees the whole arrays before the sum needs room of its own.
-        rows, columns, terms, weights = rows[kept], columns[kept], terms[kept], weights[kept]
+            terms[i], weights[i] = coefficients.place(both * self._entry(k))
         return AffineMatrix.summed(numbering.size, rows, columns, terms, weights)
+
+    def _touching(self, directions: Collection[int], entries: Integers) -> Mask:
+        ends = (self.rows, self.columns) if directions else ()
+        return np.asarray(np.any([np.isin(end[entries], list(directions)) for end in ends], axis=0))
 
     def _entry(self, k: int) -> Scalar:
         return float(self.weights[k]) * self.coefficients[int(self.terms[k])]

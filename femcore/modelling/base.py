@@ -263,7 +263,7 @@ class ModelBase:
         source, direct = given[key], {name: given[name] for name in names}
         choice = f"{' and '.join(name + '=' for name in names)}, or {key}="
         if source is None:
-            if any(value is None for value in direct.values()):
+            if type(None) in map(type, direct.values()):
                 raise OptionError(f"{label} needs {choice}.")
             return direct
         if not isinstance(source, kind):
