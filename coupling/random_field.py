@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 import femcore as fe
 from coupling.field_variables import FieldRecord, register
-from coupling.karhunen_loeve import KERNELS, Expansion, expand
+from coupling.karhunen_loeve import KERNELS, Expansion, TooRoughError, expand
 from femcore import PlaneElement
-from femcore.extension import Element, Op, make
+from femcore.extension import Element, Op, make, mesh_measures, plane_measures, weighted_sums
 from reliability import Lognormal, Normal
 from reliability.arrays import Array
 from reliability.checks import (
@@ -26,13 +26,14 @@ from reliability.errors import ProblemError
 from reliability.extension import standing_for, warning
 from reliability.labels import aligned, as_mapping, by_entry, by_label, column_labels, is_series
 
-MOST_SITES = 5000
+MOST_SITES = 500_000
 _EXPECTED = (
     "A random field lies on a mesh, a region, a list of plane elements, a list of bars and beams, "
     "or an array of finite points (n,) or (n, 2)"
 )
 DEFAULT_VARIANCE = 0.95
-MOST_COEFFICIENTS = 1_000_000  # elements times terms
+MOST_TERMS = 1000
+MOST_COEFFICIENTS = 100_000_000  # elements times terms
 _LITTLE_VARIANCE = 0.8
 _NO_VARIANCE = 1e-6
 _NO_SCORE = 40.0  # a standard normal variable never gets so far
@@ -49,13 +50,23 @@ def read_sites(where: Any, weights: ArrayLike | None) -> Sites:
         where, weights = aligned({"where": where, "weights": weights}, "A random field").values()
     elif weights is not None:
         weights = by_entry(weights, "weights", "The weights of a random field")
-    where = _mesh_elements(where) if isinstance(where, fe.Mesh) else _unlabelled(where)
+    sites = _of_mesh(where) if isinstance(where, fe.Mesh) else _of_items(_unlabelled(where))
+    if weights is None:
+        return sites
+    return sites._replace(weights=_weights(weights, len(sites.points)))
+
+
+def _of_mesh(mesh: fe.Mesh) -> Sites:
+    _check_size(len(mesh))
+    return Sites(*mesh_measures(mesh))
+
+
+def _of_items(where: Any) -> Sites:
     if not isinstance(where, Iterable) or isinstance(where, str):
         raise ProblemError(f"{_EXPECTED}, not {where!r:.80}.")
     items = where if isinstance(where, np.ndarray) and where.ndim else list(where)
     _check_size(len(items))
-    sites = _of_elements(list(items)) if isinstance(items[0], Element) else _of_points(items)
-    return sites if weights is None else sites._replace(weights=_weights(weights, len(items)))
+    return _of_elements(list(items)) if isinstance(items[0], Element) else _of_points(items)
 
 
 def by_axis(value: Any, what: str) -> Any:
@@ -85,35 +96,31 @@ def _check_size(count: int) -> None:
         )
 
 
-def _mesh_elements(mesh: fe.Mesh) -> list[Element]:
-    """A mesh's elements in a scratch model, which knows their order and their shapes."""
-    _check_size(len(mesh))
-    return list(fe.Model().add_mesh(mesh, E=1.0, nu=0.0, plane="stress"))
-
-
 def _of_elements(elements: list[Any]) -> Sites:
-    if all(isinstance(element, fe.Bar | fe.Beam) for element in elements):
-        outlines = [_outline(element) for element in elements]
-        points = [ends.mean(axis=0) for ends in outlines]
-        weights = [np.hypot(*(ends[1] - ends[0])) for ends in outlines]
-    elif all(isinstance(element, PlaneElement) for element in elements):
-        outlines = [_outline(element) for element in elements]
-        points = [element.centroid for element in elements]
-        weights = [element.area for element in elements]
-    else:
-        raise ProblemError(f"{_EXPECTED}. Lengths and areas cannot be mixed in one field.")
-    extents = [outline.max(axis=0) - outline.min(axis=0) for outline in outlines]
-    return Sites(*(np.array(part, dtype=np.float64) for part in (points, weights, extents)))
+    kinds = set(map(type, elements))
+    if all(issubclass(kind, fe.Bar | fe.Beam) for kind in kinds):
+        ends = _places(elements).reshape(-1, 2, 2)
+        spans = ends[:, 1] - ends[:, 0]
+        return Sites(ends.mean(axis=1), np.hypot(*spans.T), np.abs(spans))
+    if all(issubclass(kind, PlaneElement) for kind in kinds):
+        return Sites(*plane_measures(_places(elements), [len(each.nodes) for each in elements]))
+    raise ProblemError(f"{_EXPECTED}. Lengths and areas cannot be mixed in one field.")
 
 
-def _outline(element: Element) -> Array:
-    places = [(node.x, node.y) for node in element.nodes]
-    if any(isinstance(value, fe.Expression) for place in places for value in place):
+def _places(elements: list[Element]) -> Array:
+    """The x and y of the nodes, element after element."""
+    values = [value for each in elements for node in each.nodes for value in (node.x, node.y)]
+    if any(issubclass(kind, fe.Expression) for kind in set(map(type, values))):
+        moving = next(each for each in elements if any(map(_moves, each.nodes)))
         raise ProblemError(
-            f"The position of {element.label} depends on a parameter. Give the random field "
+            f"The position of {moving.label} depends on a parameter. Give the random field "
             "the elements' nominal centres as points, with their sizes as weights=."
         )
-    return np.array(places, dtype=np.float64)
+    return np.array(values, dtype=np.float64).reshape(-1, 2)
+
+
+def _moves(node: fe.Node) -> bool:
+    return isinstance(node.x, fe.Expression) or isinstance(node.y, fe.Expression)
 
 
 def _of_points(items: Any) -> Sites:
@@ -192,8 +199,9 @@ class RandomField:
         meaning = self._meaning(lengths, kernel, rescale)
         score = standing_for(Normal(mean=0.0, std=1.0), meaning, caveats)
         self.variables = {self.name: score.vector(self.terms)}
-        loadings = _unit_rows(expansion.loadings) if rescale else expansion.loadings
-        self._offsets, self._slopes = _in_normal_space(marginal, loadings)
+        self._slopes = expansion.loadings  # scaled in place, since they may fill a gigabyte
+        self._offsets, scales = _in_normal_space(marginal, self._slopes, rescale)
+        self._slopes *= scales[:, None]
         self.values = self._expressions()
         register(self.values, FieldRecord(self.name, self.terms, self.marginal, meaning, caveats))
         for caveat in caveats:
@@ -243,8 +251,7 @@ class RandomField:
 
     def _expressions(self) -> tuple[fe.Expression, ...]:
         scores = fe.vector(self.name, self.terms)
-        rows = zip(self._offsets.tolist(), self._slopes.tolist())
-        sums = (make(Op.LINEAR, scores, (offset, tuple(row))) for offset, row in rows)
+        sums = weighted_sums(scores, self._offsets, self._slopes)
         if isinstance(self.marginal, Lognormal):
             return tuple(make(Op.EXP, (total,)) for total in sums)
         # A bare sum would be multiplied out, term by term, in each entry of a stiffness matrix.
@@ -273,7 +280,7 @@ def _truncated(
     sites: Sites, lengths: Array, kernel: str, variance: float | None, terms: int | None
 ) -> Expansion:
     count = len(sites.points)
-    most = min(count, MOST_COEFFICIENTS // count)
+    most = min(count, MOST_TERMS, MOST_COEFFICIENTS // count)
     limit = f"A random field on {count:,} points can have at most {most:,} terms"
     if terms is None:
         variance = DEFAULT_VARIANCE if variance is None else check_number("variance", variance)
@@ -283,32 +290,35 @@ def _truncated(
         raise ProblemError("A random field takes variance= or terms=, not both.")
     elif check_count("terms", terms) > most:
         raise ProblemError(f"{limit}, not {terms:,}.")
-    expansion = expand(sites.points / lengths, sites.weights, kernel, int(terms or most), variance)
-    if variance is not None and (kept := expansion.shares.sum()) < variance - 1e-9:
+    try:
+        return expand(sites.points / lengths, sites.weights, kernel, int(terms or most), variance)
+    except TooRoughError as error:
         raise ProblemError(
-            f"{limit}, which keep {math.floor(1000 * kept) / 1000:g} of this one's variance, not "
-            f"{variance:g}. Lower variance=, or use the smoother squared_exponential kernel. If "
-            "the correlation length is below the elements' size, use a vector of variables."
-        )
-    return expansion
+            f"{limit}, which keep {math.floor(1000 * error.kept) / 1000:g} of this one's variance "
+            f"at best, not {variance:g}. Lower variance=, or use the smoother squared_exponential "
+            "kernel. If the correlation length is below the elements' size, use a vector of "
+            "variables."
+        ) from None
 
 
-def _unit_rows(loadings: Array) -> Array:
-    variances = np.square(loadings).sum(axis=1, keepdims=True)
-    if variances.min() < _NO_VARIANCE:
+def _in_normal_space(
+    marginal: Normal | Lognormal, loadings: Array, rescale: bool
+) -> tuple[Array, Array]:
+    """The mean of the field or its logarithm, and the factor on each point's loadings.
+
+    The field's own mean is exact.
+    """
+    variances = np.einsum("ij,ij->i", loadings, loadings)
+    if rescale and variances.min() < _NO_VARIANCE:
         raise ProblemError(
             f"With {loadings.shape[1]} terms the random field does not vary at point "
             f"{variances.argmin()}. Keep more terms, or check the unit of the correlation length."
         )
-    return np.asarray(loadings / np.sqrt(variances))
-
-
-def _in_normal_space(marginal: Normal | Lognormal, loadings: Array) -> tuple[Array, Array]:
-    """The mean and the slopes of the field or its logarithm. The field's own mean is exact."""
+    scales = 1 / np.sqrt(variances) if rescale else np.ones(len(loadings))
     if isinstance(marginal, Normal):
-        return np.full(len(loadings), marginal.mean), marginal.std * loadings
-    slopes = marginal.sigma * loadings
-    return math.log(marginal.mean) - np.square(slopes).sum(axis=1) / 2, slopes
+        return np.full(len(loadings), marginal.mean), marginal.std * scales
+    scales *= marginal.sigma
+    return math.log(marginal.mean) - np.square(scales) * variances / 2, scales
 
 
 def _doubts(name: str, variance_kept: float, extents: Array) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ from femcore.analysis.envelope import Envelope
 from femcore.analysis.fingerprint import NUMERICS
 from femcore.analysis.function import as_limit_state, collapse_at
 from femcore.analysis.transient.transient import statics_of
+from femcore.arrays import Integers, Mask
 from femcore.blocks.block import Block, formula
 from femcore.blocks.choices import above, at_least, where, whole
 from femcore.caveat import Caveat
@@ -37,6 +38,7 @@ from femcore.expressions.tape import evaluated
 from femcore.io.inventory import Item, analysis_inventory, is_nonlinear_history, model_inventory
 from femcore.io.records.table import Table, read_table
 from femcore.materials.law import Law
+from femcore.meshes.measures import mesh_measures, plane_measures
 from femcore.node import RZ, UX, UY, dof
 from femcore.plot.diagrams import ordinates
 from femcore.plot.geometry import Geometry
@@ -62,8 +64,10 @@ __all__ = [
     "Geometry",
     "Inputs",
     "Instant",
+    "Integers",
     "Item",
     "Law",
+    "Mask",
     "Op",
     "Part",
     "Resistance",
@@ -91,12 +95,14 @@ __all__ = [
     "linear",
     "make",
     "material_point",
+    "mesh_measures",
     "model_inventory",
     "nearest",
     "nonlinear_form",
     "ordinates",
     "parameter_names",
     "place_of",
+    "plane_measures",
     "pulled",
     "read_table",
     "requirements_of",

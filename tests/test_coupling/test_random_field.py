@@ -6,6 +6,7 @@ from scipy.optimize import brentq
 
 import femcore as fe
 from coupling import FELimitState, RandomField
+from coupling.random_field import read_sites
 from reliability import Gumbel, Lognormal, Normal, Problem, ProblemError, auto, form, monte_carlo
 from tests.test_coupling.test_vectors import UNIT, chain
 
@@ -100,6 +101,30 @@ def test_a_mesh_its_region_and_its_elements_weigh_by_area():
         assert field.eigenvalues == pytest.approx(by_hand.eigenvalues)
 
 
+def test_mixed_and_curved_elements_are_measured_as_they_measure_themselves():
+    model, arc = fe.Model(), {"top": lambda t: (t, 1 + t * (1 - t))}
+    for k, kind in enumerate(["T3", "Q8", "Q4", "T6"]):
+        corners = [(x + 2 * k, y) for x, y in [(0, 0), (1, 0.2), (1, 1), (0, 1)]]
+        mesh = fe.Mesh.block(corners, 2, 1, element=kind)
+        model.add_mesh(mesh, E=1, nu=0, plane="stress")
+    mesh = fe.Mesh.block([(0, 0), (1, 0), (1, 1), (0, 1)], 2, 1, curves=arc)
+    curved = fe.Model().add_mesh(mesh, E=1, nu=0, plane="stress")
+    for where, elements in [(model.elements, model.elements), (mesh, curved), (curved, curved)]:
+        sites = read_sites(where, None)
+        assert sites.points == pytest.approx(np.array([each.centroid for each in elements]))
+        assert sites.weights == pytest.approx([each.area for each in elements])
+        extents = [np.ptp([(n.x, n.y) for n in each.nodes], axis=0) for each in elements]
+        assert sites.extents == pytest.approx(np.array(extents))
+
+
+def test_a_member_that_moves_with_a_parameter_is_named():
+    model = fe.Model()
+    nodes = [model.node(x, 0) for x in (0, 1, fe.parameter("L"))]
+    bars = [model.bar(a, b, E=1, A=1) for a, b in zip(nodes, nodes[1:])]
+    with pytest.raises(ProblemError, match=f"position of {bars[1].label} depends"):
+        RandomField("z", bars, UNIT, length=1)
+
+
 def test_a_bar_with_a_lognormal_modulus_stretches_as_the_closed_form():
     """The stretch is the integral of 1 / E, whose logarithm has an exponential correlation."""
     span, length, marginal = 2.0, 1.0, Lognormal(mean=5, cov=0.2)
@@ -168,7 +193,9 @@ def test_doubtful_fields_warn():
         ({"variance": 0.9, "terms": 2}, "not both"),
         ({"terms": 11}, "at most 10 terms"),
         ({"where": []}, "not 0"),
-        ({"where": centres(5001)}, "1 to 5,000"),
+        ({"where": centres(500_001)}, "1 to 500,000"),
+        ({"where": centres(500_000), "terms": 201}, "at most 200 terms"),
+        ({"where": centres(2000), "terms": 1001}, "at most 1,000 terms"),
         ({"where": [0, np.nan]}, "finite points"),
         ({"where": np.ones((4, 3))}, r"shape \(4, 3\)"),
         ({"where": "wall"}, "lies on a mesh"),
