@@ -34,7 +34,7 @@ from femcore.expressions.functions import (
     sqrt,
     tan,
 )
-from femcore.io.gmsh import read_gmsh
+from femcore.io.meshes.reader import read_gmsh, read_mesh
 from femcore.io.records.reader import read_record
 from femcore.io.vtu import write_vtu
 from femcore.materials.concrete import Concrete
@@ -110,6 +110,7 @@ __all__ = [
     "parameters",
     "plot",
     "read_gmsh",
+    "read_mesh",
     "read_record",
     "sin",
     "sqrt",

@@ -36,6 +36,7 @@ CODES = (
     "spring-gap",
     "uneven-water",
     "unjoined",
+    "unread",
     "wrong-head",
     "yield-ignored",
 )

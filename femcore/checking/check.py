@@ -32,6 +32,8 @@ class ModelCheck:
         self._model, self._remarks = structure.model, structure.remarks
         self._gravity, self._parts = structure.gravity, Parts(structure)
         self._coordinates = [value for node in structure.nodes for value in (node.x, node.y)]
+        meshes = (region._mesh for region in self._model._mesh_nodes.regions)
+        self._of_files = dict.fromkeys(caveat for mesh in meshes for caveat in mesh._caveats)
         self._searched: tuple[object, list[Finding]] = None, []
 
     def caveats(self, evaluate: loads.Evaluate) -> list[Caveat]:
@@ -55,6 +57,7 @@ class ModelCheck:
             *units.water(self._remarks),
             *(list(units.sections()) or units.profiles()),
             *reinforcement.mixed_units(self._parts, evaluate),
+            *self._of_files,
         ]
 
     def shaking(self, evaluate: loads.Evaluate, peak: float = 0.0) -> list[Caveat]:

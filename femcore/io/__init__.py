@@ -1,1 +1,1 @@
-"""Files: Gmsh meshes, ground-motion records and VTU results."""
+"""Files: meshes, ground-motion records and VTU results."""

@@ -69,6 +69,20 @@ def distance_to_segments(points: Array, starts: Array, ends: Array) -> Array:
     return norm(offset - share[..., None] * along)
 
 
+class Strips:
+    """Finds the points near a segment among those in its narrower strip, across x or y."""
+
+    def __init__(self, points: Array) -> None:
+        self._points, self._order = points, np.argsort(points.T, axis=1)
+        self._levels = np.take_along_axis(points.T, self._order, axis=1)
+
+    def near(self, start: Array, end: Array, reach: float) -> Integers:
+        limits = np.column_stack([np.minimum(start, end) - reach, np.maximum(start, end) + reach])
+        spans = (np.searchsorted(*pair) for pair in zip(self._levels, limits))
+        among = min((order[a:b] for order, (a, b) in zip(self._order, spans)), key=len)
+        return np.asarray(among[distance_to_segments(self._points[among], start, end) <= reach])
+
+
 def tree_of(points: Array) -> Any:
     from scipy.spatial import KDTree
 
@@ -103,21 +117,36 @@ class Cells:
         return np.where(self.sides[:, 0] == ABSENT, np.inf, chords)
 
     @cached_property
+    def shortest(self) -> float:
+        return float(self.lengths.min())
+
+    @cached_property
     def tolerance(self) -> float:
         rounding = 8 * np.spacing(np.abs(self.points).max())
-        return float(max(_COINCIDENT * self.lengths.min(), rounding))
+        return float(max(_COINCIDENT * self.shortest, rounding))
 
     @cached_property
     def twins(self) -> Integers:
         """For every side number, the side of another cell on the same nodes, or ABSENT."""
-        keys = self.keys(self.sides[self.side_numbers][:, [0, 2]])
-        order = np.argsort(keys, kind="stable")
-        same = np.flatnonzero(np.diff(keys[order]) == 0)
-        a, b = self.side_numbers[order[same]], self.side_numbers[order[same + 1]]
+        keys, sides = self._sides_by_key
+        same = np.flatnonzero(np.diff(keys) == 0)
+        a, b = sides[same], sides[same + 1]
         matched = self.sides[a, 1] == self.sides[b, 1]
         twins = np.full(len(self.sides), ABSENT)
         twins[a[matched]], twins[b[matched]] = b[matched], a[matched]
         return twins
+
+    @cached_property
+    def _sides_by_key(self) -> tuple[Integers, Integers]:
+        keys = self.keys(self.sides[self.side_numbers][:, [0, 2]])
+        order = np.argsort(keys, kind="stable")
+        return keys[order], self.side_numbers[order]
+
+    def sides_between(self, ends: Integers) -> Integers:
+        """The two side numbers between each pair of corners, with ABSENT for any missing."""
+        (keys, sides), wanted = self._sides_by_key, self.keys(ends)
+        at = np.minimum(np.searchsorted(keys, wanted)[:, None] + np.arange(2), len(keys) - 1)
+        return np.where(keys[at] == wanted[:, None], sides[at], ABSENT)
 
     @cached_property
     def boundary(self) -> Integers:
@@ -134,6 +163,10 @@ class Cells:
     def _box(self) -> Any:
         low, high = self.points.min(axis=0), self.points.max(axis=0)
         return (low - self.tolerance).tolist(), (high + self.tolerance).tolist()
+
+    @cached_property
+    def strips(self) -> Strips:
+        return Strips(self.points)
 
     @cached_property
     def _tree(self) -> Any:
@@ -200,13 +233,14 @@ class Cells:
     def centroids(self) -> Array:
         return self._moments[1]
 
-    def folded(self) -> Mask:
-        """The cells whose outline fails to turn left at some corner."""
+    def folded(self, slack: Array | float = 0.0) -> Mask:
+        """The cells whose outline fails to turn left at some corner, by `slack` or more."""
         _, chord, bulge = self._parabolas(np.arange(len(self.sides)).reshape(-1, 4))
         leaving, arriving = chord + 4 * bulge, np.roll(chord - 4 * bulge, 1, axis=1)
         triangles = self.rows[:, 3] == ABSENT
         arriving[triangles, 0] = arriving[triangles, 3]
-        return np.asarray(((cross(arriving, leaving) <= 0) & (self.rows[:, :4] >= 0)).any(axis=1))
+        wrong = cross(arriving, leaving) <= -slack
+        return np.asarray((wrong & (self.rows[:, :4] >= 0)).any(axis=1))
 
     def doubled_sides(self) -> Integers:
         """Pairs of sides that run between two nodes in one direction, so their cells overlap."""

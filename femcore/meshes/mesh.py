@@ -3,31 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from femcore.arrays import Array, Integers
+from femcore.caveat import Caveat
 from femcore.errors import ModelError, advice, check_choice, checked_keywords
 from femcore.meshes.block import SIDES, Curve, Divisions, Point, mapped_block
 from femcore.meshes.cells import ABSENT, Cells, check_size, join
+from femcore.meshes.from_arrays import drafted
+from femcore.meshes.groups import Groups, Kind, checked_name, distinct, extend
 
-Kind = Literal["part", "side", "point"]
-# The cell numbers of each part, the side numbers of each side and the nodes of each point.
-Groups = dict[tuple[Kind, str], Integers]
 Where = Callable[[float, float], object]
 _T = TypeVar("_T")
-_SELECTED_BY = {"part": "part", "side": "edges", "point": "nodes_at"}
+_SELECTED_BY = {"part": "part", "side": "edges", "point": "nodes_at", "node set": "nodes_at"}
 
 
 class Mesh:
-    """Nodes and plane elements, made by `Mesh.block` or `read_gmsh` and joined with `+`."""
+    """Nodes and plane elements, from `block`, `from_arrays` or `read_mesh`, joined with `+`."""
 
-    def __init__(self, cells: Cells, groups: Groups) -> None:
+    def __init__(self, cells: Cells, groups: Groups, caveats: Sequence[Caveat] = ()) -> None:
         if not isinstance(cells, Cells):
-            raise ModelError("Make a mesh with fe.Mesh.block or fe.read_gmsh.")
-        self._cells = cells
-        self._groups = {key: members for key, members in groups.items() if len(members)}
+            raise ModelError("Make a mesh with fe.Mesh.block, fe.Mesh.from_arrays or fe.read_mesh.")
+        self._cells, self._caveats = cells, tuple(dict.fromkeys(caveats))
+        names = {name for (_, name), members in groups.items() if len(members)}
+        # An empty node set stays, lest the nodes of a part of its name be taken for it.
+        self._groups = {
+            (kind, name): members
+            for (kind, name), members in groups.items()
+            if len(members) or (kind == "node set" and name in names)
+        }
 
     @staticmethod
     @checked_keywords
@@ -52,12 +59,38 @@ class Mesh:
             sides: Names for some of "bottom", "right", "top" and "left".
             curves: For some of those, an `Arc` or a function from t in [0, 1] to (x, y).
         """
-        label = "the block" if name is None else f"block {_checked_name(name)!r}"
+        label = "the block" if name is None else f"block {checked_name(name)!r}"
         cells, along = mapped_block(corners, nx, ny, element, _by_side(curves, "curves"), label)
         groups: Groups = {} if name is None else {("part", name): np.arange(len(cells.rows))}
         for side, title in _by_side(sides, "sides").items():
-            extend(groups, ("side", _checked_name(title)), along[side])
+            extend(groups, ("side", checked_name(title)), along[side])
         return Mesh(cells, groups)
+
+    @staticmethod
+    @checked_keywords
+    def from_arrays(
+        points: ArrayLike,
+        cells: ArrayLike | Sequence[ArrayLike],
+        *,
+        parts: Mapping[str, ArrayLike] | None = None,
+        sides: Mapping[str, ArrayLike] | None = None,
+        nodes: Mapping[str, ArrayLike] | None = None,
+    ) -> Mesh:
+        """A mesh of given nodes and elements, which are numbered from 0.
+
+        Args:
+            points: A row (x, y) for each node, or (x, y, z) with one z for all.
+            cells: A row of 3, 4, 6, 8 or 9 nodes for each element: corners either way round, then
+                midsides, then a centre. Or a list of such tables.
+            parts: By name, the numbers of elements or a mask.
+            sides: By name, pairs of corner nodes.
+            nodes: By name, the numbers of nodes or a mask.
+        """
+        draft = drafted(points, cells, parts, sides, nodes)
+        mesh = Mesh(*draft.finish())
+        for stray in draft.unread:
+            raise ModelError(f"sides holds {stray}. Each pair must be the ends of a side.")
+        return mesh
 
     @property
     def points(self) -> Array:
@@ -76,7 +109,7 @@ class Mesh:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The names of its parts, sides and points."""
+        """The names of its parts, sides, points and node sets."""
         return tuple(dict.fromkeys(name for _, name in self._groups))
 
     @checked_keywords
@@ -93,11 +126,11 @@ class Mesh:
             return NotImplemented
         check_size(len(self) + len(other), "The joined mesh")
         cells, numbers = join(self._cells, other._cells)
-        groups, offsets = dict(self._groups), {"part": len(self), "side": 4 * len(self)}
-        for (kind, name), members in other._groups.items():
-            moved = numbers[members] if kind == "point" else members + offsets[kind]
+        groups, offsets = self._groups_beside(other), {"part": len(self), "side": 4 * len(self)}
+        for (kind, name), members in other._groups_beside(self).items():
+            moved = members + offsets[kind] if kind in offsets else numbers[members]
             extend(groups, (kind, name), moved)
-        return Mesh(cells, groups)
+        return Mesh(cells, groups, self._caveats + other._caveats)
 
     def __radd__(self, other: int) -> Mesh:
         """Lets `sum` join a list of meshes."""
@@ -107,7 +140,7 @@ class Mesh:
         return f"<Mesh with {len(self._cells.points)} nodes and {len(self)} elements>"
 
     def _group(self, kind: Kind, name: str) -> Integers:
-        if (kind, _checked_name(name)) in self._groups:
+        if (kind, checked_name(name)) in self._groups:
             return self._groups[kind, name]
         for other, title in self._groups:
             if title == name:
@@ -116,6 +149,40 @@ class Mesh:
                 )
         valid = [title for other, title in self._groups if other == kind]
         raise ModelError(f"Unknown {kind} {name!r}. {advice(name, valid)}")
+
+    def _groups_beside(self, other: Mesh) -> Groups:
+        """Its groups, and a node set for each name that has one in the `other` mesh."""
+        names = [name for name in self.names if ("node set", name) in other._groups]
+        return self._groups | {("node set", name): self._named_nodes(name) for name in names}
+
+    def _named_nodes(self, name: str) -> Integers:
+        if ("node set", checked_name(name)) in self._groups:
+            return self._groups["node set", name]
+        tables: dict[Kind, Any] = {
+            "part": self._cells.rows,
+            "side": self._cells.sides,
+            "point": None,
+        }
+        found = [
+            members if table is None else table[members].ravel()
+            for kind, table in tables.items()
+            if (members := self._groups.get((kind, name))) is not None
+        ]
+        if not found:
+            check_choice("name", name, self.names)
+        return distinct(np.concatenate(found))
+
+    def _named_sides(self, name: str) -> Integers:
+        """A side; or those whose nodes are all in a node set, on the boundary if it all is."""
+        if ("side", checked_name(name)) in self._groups or ("node set", name) not in self._groups:
+            return self._group("side", name)
+        cells, nodes = self._cells, self._groups["node set", name]
+        named = np.zeros(len(cells.points) + 1, dtype=bool)
+        named[nodes] = named[ABSENT] = True
+        outer = cells.boundary[named[cells.sides[cells.boundary]].all(axis=1)]
+        if np.isin(nodes, cells.sides[outer]).all():
+            return outer
+        return cells.side_numbers[named[cells.sides[cells.side_numbers]].all(axis=1)]
 
     def _chosen(self, name: str | None, where: Where | None) -> Integers:
         if name is None and where is None:
@@ -130,21 +197,18 @@ class Mesh:
     def _take(self, chosen: Integers) -> tuple[Mesh, Integers]:
         """A mesh of some elements, and the numbers that its nodes have here."""
         cells, nodes = self._cells.take(chosen)
-        sides = (4 * chosen[:, None] + np.arange(4)).ravel()
-        kept = {"part": chosen, "side": sides, "point": nodes}
+        elements, points = np.full(len(self), ABSENT), np.full(len(self._cells.points), ABSENT)
+        elements[chosen], points[nodes] = np.arange(len(chosen)), np.arange(len(nodes))
+        numbers = {"part": elements, "side": (4 * elements[:, None] + np.arange(4)).ravel()}
         groups = {
-            key: np.flatnonzero(np.isin(kept[key[0]], members))
+            key: distinct(numbers.get(key[0], points)[members])
             for key, members in self._groups.items()
         }
-        return Mesh(cells, groups), nodes
+        return Mesh(cells, groups, self._caveats), nodes
 
     def _connectivity(self) -> list[list[int]]:
         """The nodes of each element: corners, then midsides."""
         return [[node for node in row if node != ABSENT] for row in self._cells.rows.tolist()]
-
-
-def extend(groups: Groups, key: tuple[Kind, str], members: Integers) -> None:
-    groups[key] = np.union1d(groups.get(key, members[:0]), members)
 
 
 def satisfying(where: Where, points: Array) -> Integers:
@@ -159,12 +223,6 @@ def _tidied(points: Array) -> Array:
     size = 10.0 ** np.ceil(np.log10(np.abs(points).max(initial=0.0) or 1.0))
     rounded = np.round(points, 7 - round(np.log10(size)))
     return np.where(np.abs(rounded - points) <= 1e-11 * size, rounded, points)
-
-
-def _checked_name(name: object) -> str:
-    if not isinstance(name, str):
-        raise ModelError(f"A name must be text, not {name!r:.80}.")
-    return name
 
 
 def _by_side(given: Mapping[str, _T] | None, what: str) -> Mapping[str, _T]:

@@ -8,9 +8,9 @@ import numpy as np
 
 from femcore.arrays import Array, Integers, Mask
 from femcore.elements.plane import Edge, PlaneElement
-from femcore.errors import ModelError, check_choice, checked_keywords
+from femcore.errors import ModelError, checked_keywords
 from femcore.meshes.block import Point, coordinates
-from femcore.meshes.cells import ABSENT, distance_to_segments, norm, place
+from femcore.meshes.cells import ABSENT, Strips, distance_to_segments, norm, place
 from femcore.meshes.mesh import Mesh, Where, satisfying
 from femcore.node import Node
 
@@ -76,10 +76,10 @@ class Region:
             found, what = self.nodes_at(x), repr(x)
         else:
             point = coordinates((x, y), (2,), "The position of a node", "x and y")
-            distances = norm(self._cells.points - point)
-            found = tuple(self.nodes[i] for i in np.flatnonzero(distances <= self._reach))
-            what, closest = place(point), place(self._cells.points[distances.argmin()])
+            near = self._cells.strips.near(point, point, self._reach)
+            found, what = tuple(self.nodes[i] for i in near), place(point)
             if not found:
+                closest = place(self._cells.points[norm(self._cells.points - point).argmin()])
                 raise ModelError(f"The region has no node at {what}. The nearest is at {closest}.")
         if len(found) > 1:
             raise ModelError(f"The region has {len(found)} nodes at {what}. Use nodes_at.")
@@ -98,14 +98,16 @@ class Region:
         """The nodes that meet all the conditions, in order of x, then y.
 
         Args:
-            name: That of a part, a side or a point.
+            name: That of a part, a side, a point or a node set.
             x: The x at which they lie.
             y: The y at which they lie.
             along: The points of a polyline on which they lie.
             where: A function of (x, y) that is true there.
         """
         asked = _description("nodes_at", name, x=x, y=y, along=along, where=where)
-        nodes = np.arange(len(self.nodes)) if name is None else self._named_nodes(name)
+        nodes = (
+            np.arange(len(self._cells.points)) if name is None else self._mesh._named_nodes(name)
+        )
         nodes = nodes[self._meets(self._cells.points[nodes], x, y, _path(along), where)]
         if not len(nodes):
             raise ModelError(f"No node matches {asked}. {self._extent()}")
@@ -125,7 +127,7 @@ class Region:
         """The edges that meet all the conditions along their whole length.
 
         Args:
-            name: That of a side, or None for the boundary.
+            name: That of a side or a node set, or None for the boundary.
             x: The x at which they lie.
             y: The y at which they lie.
             along: The points of a polyline on which they lie.
@@ -133,7 +135,7 @@ class Region:
         """
         asked = _description("edges", name, x=x, y=y, along=along, where=where)
         cells, path = self._cells, _path(along)
-        among = cells.boundary if name is None else self._mesh._group("side", name)
+        among = cells.boundary if name is None else self._mesh._named_sides(name)
         sides = self._sides_meeting(among, x, y, path, where)
         if path is not None:
             self._refuse_part_edges(np.setdiff1d(among, sides), path)
@@ -155,7 +157,7 @@ class Region:
 
     @property
     def _reach(self) -> float:
-        return max(_NEAR * float(self._cells.lengths.min()), self._cells.tolerance)
+        return max(_NEAR * self._cells.shortest, self._cells.tolerance)
 
     def _edges(self, sides: Integers) -> tuple[Edge, ...]:
         return tuple(self.elements[side // 4].edges[side % 4] for side in sides.tolist())
@@ -163,16 +165,6 @@ class Region:
     def _extent(self) -> str:
         points = self._cells.points
         return f"The region spans {place(points.min(axis=0))} to {place(points.max(axis=0))}."
-
-    def _named_nodes(self, name: str) -> Integers:
-        tables = {"part": self._cells.rows, "side": self._cells.sides}
-        found = [
-            tables[kind][members].ravel() if kind in tables else members
-            for (kind, title), members in self._mesh._groups.items()
-            if title == name
-        ]
-        check_choice("name", name, self._mesh.names)
-        return np.setdiff1d(np.concatenate(found), [ABSENT])
 
     def _sides_meeting(
         self,
@@ -204,8 +196,10 @@ class Region:
                 level = coordinates(value, (), "xy"[axis], "one coordinate")
                 met &= np.abs(points[:, axis] - level) <= self._reach
         if path is not None:
-            gaps = [distance_to_segments(points, a, b) for a, b in zip(path, path[1:])]
-            met &= np.min(gaps, axis=0) <= self._reach
+            strips, on_path = Strips(points), np.zeros_like(met)
+            for a, b in zip(path, path[1:]):
+                on_path[strips.near(a, b, self._reach)] = True
+            met &= on_path
         if where is not None:
             met &= np.isin(np.arange(len(points)), satisfying(where, points))
         return met

@@ -1,7 +1,7 @@
 """Files saved by Gmsh from tests/data/gmsh/plate.geo."""
 
 import math
-import sys
+import struct
 from pathlib import Path
 
 import numpy as np
@@ -95,7 +95,7 @@ QUAD = ["1 3 2 1 1 1 2 3 4"]
         (legacy([*NODES[:3], "4 0 nan 0"], QUAD), "not finite"),
         (legacy([*NODES[:3], "4 0 1,0 0"], QUAD), "'1,0', which is no number"),
         (legacy([*NODES[:3], "5 0 1 0"], QUAD), r"not in \$Nodes"),
-        (legacy([*NODES, "2000000000 0 1 0"], QUAD), "Node numbers"),
+        (legacy([*NODES, "4 0 2 0"], QUAD), "number 4 comes twice"),
         (legacy(NODES, ["1 3 2 1 1 2 3 4"]), "node missing"),
         (legacy(NODES, ["1 3 2 1 1 1 3 2 4"]), "twisted"),
         (legacy(NODES, [*QUAD, "2 2 2 1 1 1 2 3"]), "overlap"),
@@ -103,7 +103,7 @@ QUAD = ["1 3 2 1 1 1 2 3 4"]
         (legacy(NODES, QUAD).replace(b"$Elements\n1", b"$Elements\n9000000"), "the limit"),
         (legacy(NODES, QUAD).replace(b"$Nodes\n4", b"$Nodes\n99999999999"), "holds less"),
         (legacy(NODES, QUAD).replace(b"2.2", b"3.0"), "Format 3.0"),
-        (contents("nine_nodes"), "SecondOrderIncomplete"),
+        (legacy(NODES, ["1 21 2 1 1" + " 1" * 10]), "order 1 or 2"),
         (contents("41_text").decode().encode("cp1252"), "not UTF-8"),
         ((DATA / "plate.geo").read_bytes(), "no Gmsh mesh"),
     ],
@@ -119,12 +119,34 @@ def test_missing_and_oversized_files(tmp_path, monkeypatch):
         fe.read_gmsh(tmp_path / "absent.msh")
     with pytest.raises(fe.ModelError, match="not a file"):
         fe.read_gmsh(tmp_path)
-    monkeypatch.setattr("femcore.io.gmsh._MOST_BYTES", 1000)
+    monkeypatch.setattr("femcore.io.meshes.parsing.MOST_BYTES", 1000)
     with pytest.raises(fe.ModelError, match="the limit"):
         fe.read_gmsh(DATA / "41_text.msh")
 
 
-def test_without_meshio_the_extra_is_named(monkeypatch):
-    monkeypatch.setitem(sys.modules, "meshio", None)
-    with pytest.raises(ImportError, match="`mesh` extra"):
-        fe.read_gmsh(DATA / "41_text.msh")
+def test_nine_node_quadrilaterals_become_q8():
+    nine, eight = (fe.read_mesh(DATA / f"{name}.msh") for name in ("nine_nodes", "41_text"))
+    assert set(nine.names) == NAMES
+    assert len(nine.points) == len(eight.points)
+    assert nine.centroids == pytest.approx(eight.centroids)
+
+
+@pytest.mark.parametrize("run", [1, 2])
+def test_binary_nodes_may_have_any_numbers(read, run):
+    corners = {2_000_000_000: (0, 0), 7: (2, 0), 101: (2, 1), 3: (0, 1)}
+    triangles = [(1, 5, 1, 2_000_000_000, 7, 101), (2, 6, 1, 2_000_000_000, 101, 3)]
+    heads = [struct.pack("<3i", 2, run, 2), struct.pack("<3i", 2, 1, 2) * (run == 1)]
+    mesh = read(
+        b"$MeshFormat\n2.2 1 8\n\1\0\0\0\n$EndMeshFormat\n$Nodes\n4\n"
+        + b"".join(struct.pack("<i3d", tag, x, y, 0) for tag, (x, y) in corners.items())
+        + b"\n$EndNodes\n$Elements\n2\n"
+        + b"".join(head + struct.pack("<6i", *each) for head, each in zip(heads, triangles))
+        + b"\n$EndElements\n"
+    )
+    assert mesh.part("5").centroids[0] == pytest.approx([4 / 3, 1 / 3])
+    assert mesh.part("6").centroids[0] == pytest.approx([2 / 3, 2 / 3])
+
+
+def test_an_element_without_tags_takes_no_other_elements_group(read):
+    mesh = read(legacy(NODES, ["1 2 0 1 2 3", "2 2 2 9 1 1 3 4"]))
+    assert mesh.part("9").centroids == pytest.approx(np.array([[1 / 3, 2 / 3]]))

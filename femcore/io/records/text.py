@@ -56,9 +56,14 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
+def to_text(data: bytes) -> str:
+    """The text in any usual encoding, with plain signs and spaces."""
+    return _decoded(data).translate(_PLAIN)
+
+
 def to_lines(data: bytes) -> list[Line]:
     """Every line. The last is empty if the file ends with a line break."""
-    text = _decoded(data).translate(_PLAIN)
+    text = to_text(data)
     if re.search(r"[\x00-\x08]", text):
         raise ModelError("It is not text. Save a spreadsheet as CSV, and unpack an archive.")
     return [Line(i, line) for i, line in enumerate(re.split(r"\r*\n|\r", text), 1)]

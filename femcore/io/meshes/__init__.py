@@ -1,0 +1,1 @@
+"""Meshes from the files of other programs."""
