@@ -72,6 +72,7 @@ nav:
           - reference/materials.md
           - reference/plane.md
           - reference/meshes.md
+          - reference/mesh-files.md
           - reference/joints.md
           - reference/dynamics.md
           - reference/records.md

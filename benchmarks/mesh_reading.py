@@ -38,7 +38,7 @@ def main() -> None:
     points, cells = mesh.points, np.array(mesh._connectivity())
     source = meshio.Mesh(np.pad(points, ((0, 0), (0, 1))), [("quad", cells)])
     print_machine()
-    print_header(f"{len(mesh):,} Q4", "ferel", "meshio")
+    print_header(f"{len(mesh):,} Q4", "Source", "ferel", "meshio")
     print_row("Mesh.block", f"{processor_time(block):.2f} s", "")
     from_arrays = partial(fe.Mesh.from_arrays, points, cells)
     print_row("Mesh.from_arrays", f"{processor_time(from_arrays):.2f} s", "")

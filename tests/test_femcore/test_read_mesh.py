@@ -118,6 +118,10 @@ def test_an_assembly_reads_the_same_however_it_is_typed(read, change):
     assert region_of(mesh).nodes_at("Held") and len(mesh.points) == len(clean.points)
 
 
+def test_calculix_may_name_its_mesh_as_gmsh_does(read):
+    assert read(QUAD, "all.msh").part("Eall").areas == pytest.approx([2])
+
+
 def test_included_files_are_read_in_place(tmp_path):
     (tmp_path / "the mesh").mkdir()
     (tmp_path / "the mesh" / "all.msh").write_text("*NODE\n1,0,0\n*INCLUDE,INPUT=more")
@@ -221,6 +225,11 @@ def test_what_meshio_writes_keeps_its_sets(tmp_path, suffix, element, kind):
     region = region_of(fe.read_mesh(tmp_path / f"block{suffix}"))
     assert region.part("Set-1").centroids == pytest.approx(block.centroids[west])
     assert region.edges("held") == region.edges(x=0)
+
+
+def test_appended_data_survives_an_editor(read):
+    text = (DATA / "appended.vtu").read_text().replace("\n", "\r\n")
+    assert read(text.encode("utf-16"), "mesh.vtu").part("Beton süd").areas == pytest.approx([1] * 4)
 
 
 def vtu(kind=9, nodes="0 1 3 2", cell_data="", point_data=""):

@@ -114,7 +114,7 @@ class Assembly:
             others = f" It has only {', '.join(self._unread):.200}." if self._unread else ""
             raise ModelError(f"It has no *Element of triangles or quadrilaterals.{others}")
         whole = Whole(np.concatenate(self._points), kinds, rows)
-        for card, scope in self._cards:
+        for card, scope in sorted(self._cards, key=lambda pair: pair[0].keyword == "SURFACE"):
             with card.blamed():
                 whole.read_set(card, scope)
         of_sets = (each for scope in (top, *self._scopes.values()) for each in scope.unread)

@@ -29,7 +29,7 @@ _HARMLESS = re.compile(
 _NASTRAN = (".bdf", ".fem", ".nas")
 # By suffix: how a text file starts, and what must then be near its end.
 _ENDINGS = {
-    ".mesh": (rb"", rb"\bEnd\b"),
+    ".mesh": (rb"\s*MeshVersion", rb"\bEnd\b"),
     ".stl": (rb"\s*solid.*\s+facet", rb"endsolid"),
     ".wkt": (rb"", rb"\)\s*\)\s*\)\s*$"),
     ".dato": (rb"", rb"\$FIN"),
@@ -70,8 +70,8 @@ def read(path: Path) -> Draft:
 def _from_meshio(path: Path, data: bytes) -> dict[str, Any]:
     found, printed = _run(path, data)
     if missing := found.get("missing"):
-        extra = "ferel's `mesh` extra, or" if missing == "meshio" else "it"
-        raise ImportError(f"{path.name} needs {missing}. Install {extra}: pip install {missing}")
+        extra = "Install ferel's `mesh` extra, or" if missing == "meshio" else "Install it"
+        raise ImportError(f"Reading {path.name} needs {missing}. {extra}: pip install {missing}")
     if "suffixes" in found:
         raise ModelError(
             f"Its suffix {path.suffix!r} names no format of meshes. Use .inp, .vtu, .msh or another "

@@ -38,8 +38,15 @@ def _gmsh(path: Path) -> Draft:
     return gmsh.read(contents(path))
 
 
+def _msh(path: Path) -> Draft:
+    """CalculiX and Ansys use Gmsh's suffix too."""
+    data = contents(path)
+    reader = {b"*": abaqus.read, b"(": other_formats.read}.get(data[:1000].lstrip()[:1])
+    return gmsh.read(data) if reader is None else reader(path)
+
+
 def _by_suffix(path: Path) -> Draft:
-    readers = {".inp": abaqus.read, ".vtu": vtu.read, ".msh": _gmsh, ".msh2": _gmsh, ".msh4": _gmsh}
+    readers = {".inp": abaqus.read, ".vtu": vtu.read, ".msh": _msh, ".msh2": _gmsh, ".msh4": _gmsh}
     return readers.get(path.suffix.lower(), other_formats.read)(path)
 
 

@@ -5,6 +5,7 @@ of text, so it is not used.
 """
 
 import base64
+import codecs
 import lzma
 import re
 import zlib
@@ -37,6 +38,8 @@ _SAME_POINT = 1e-12
 class VtuFile:
     def __init__(self, data: bytes) -> None:
         self._appended = b""
+        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            data = to_text(data).encode()
         if match := _APPENDED.search(data):  # raw bytes are not XML
             self._appended, closed, _ = data[match.end() :].rpartition(b"</AppendedData>")
             data = data[: match.end(1)] + closed + b"</VTKFile>"
