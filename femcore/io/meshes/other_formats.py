@@ -74,7 +74,7 @@ def _from_meshio(path: Path, data: bytes) -> dict[str, Any]:
         raise ImportError(f"Reading {path.name} needs {missing}. {extra}: pip install {missing}")
     if "suffixes" in found:
         raise ModelError(
-            f"Its suffix {path.suffix!r} names no format of meshes. Use .inp, .vtu, .msh or another "
+            f"Its suffix {path.suffix!r} names no format. Use .inp, .vtu, .msh or another "
             f"that meshio reads. {advice(path.suffix, found['suffixes'])}"
         )
     if "error" in found:
