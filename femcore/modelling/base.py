@@ -12,6 +12,7 @@ from femcore.elements.plane import Edge, PlaneElement
 from femcore.errors import ModelError, OptionError, check_choice, checked_keywords
 from femcore.expressions.expression import Expression, Scalar, is_zero
 from femcore.expressions.requirements import Inputs
+from femcore.meshes.cells import check_size
 from femcore.modelling.loading import GRAVITY, Loading, Remarks, Statement
 from femcore.modelling.mesh_nodes import MeshNodes
 from femcore.modelling.supports import Supports
@@ -323,6 +324,7 @@ class ModelBase:
             raise ModelError(f"{element.label} belongs to another model.")
 
     def _add(self, element: _E) -> _E:
+        check_size(len(self._elements) + 1, "The model")
         self._mesh_nodes.attach(element)
         self._elements.append(element)
         return element

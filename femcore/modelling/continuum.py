@@ -27,7 +27,7 @@ from femcore.expressions.expression import Expression, Scalar, total
 from femcore.expressions.requirements import Inputs
 from femcore.labels import as_mapping, by_number, is_series, row_labels
 from femcore.materials.material import Material
-from femcore.meshes.cells import ABSENT, COLUMNS, Cells, coincident, join, place
+from femcore.meshes.cells import ABSENT, COLUMNS, Cells, check_size, coincident, join, place
 from femcore.meshes.mesh import Mesh
 from femcore.meshes.region import Region
 from femcore.modelling.base import edit
@@ -205,6 +205,7 @@ class Continuum(PlaneLoads):
             raise ModelError(
                 f"Expected a mesh from fe.Mesh.block or fe.read_gmsh, not {mesh!r:.80}."
             )
+        check_size(len(self._elements) + len(mesh), "With this mesh, the model")
         given: dict[str, object] = {"E": E, "nu": nu, "material": material, "thickness": thickness}
         given |= {"plane": plane, "density": density}
         columns = [_per_element(value, mesh, key) for key, value in given.items()]

@@ -65,3 +65,14 @@ def test_set_up_leaves_the_collector_as_it_was(running):
         assert gc.isenabled() == running
     finally:
         gc.enable()
+
+
+def test_a_model_past_the_size_limit_is_refused(monkeypatch):
+    model, mesh = fe.Model(), fe.Mesh.block(SQUARE, 2, 1)
+    monkeypatch.setattr("femcore.meshes.cells.MOST_ELEMENTS", 1)
+    with pytest.raises(fe.ModelError, match="the model has 2 elements; the limit is 1"):
+        model.add_mesh(mesh, E=1, nu=0.2, plane="stress")
+    ends = model.node(0, 0), model.node(1, 0)
+    model.bar(*ends, E=1, A=1)
+    with pytest.raises(fe.ModelError, match="The model has 2 elements"):
+        model.bar(*ends, E=1, A=1)
