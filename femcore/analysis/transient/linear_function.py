@@ -1,5 +1,6 @@
 """A linear time history as a function of the parameters."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -7,12 +8,13 @@ import numpy as np
 
 from femcore.analysis.function import Constants, Expressions, Names, ResponseFunction
 from femcore.analysis.suitability.checks import Suitability
+from femcore.analysis.transient.batched import BatchedSimulation
 from femcore.analysis.transient.caveats import RefinementCheck, beyond_linear_theory, unshaken
 from femcore.analysis.transient.newmark import ALL_MODES_UP_TO
 from femcore.analysis.transient.simulation import Simulation, TimeHistory, TransientProblem
 from femcore.analysis.transient.suite import Motions
 from femcore.analysis.transient.summaries import separate
-from femcore.arrays import Array
+from femcore.arrays import Array, Integers
 from femcore.checking.check import check_of
 from femcore.expressions.derivatives import partials_program
 from femcore.expressions.expression import slot
@@ -35,16 +37,23 @@ class TransientFunction(ResponseFunction):
         self._simulation = Simulation(problem, inner, self._summaries, self._parameters, constants)
         self._leaves = [*self._parameters, *(slot("summary", i) for i in range(len(inner)))]
         self._outputs = Program(self._leaves, self._outer)
+        # The choice rests on the model alone, so that a sample's result never depends on its batch.
+        self._is_small = 0 < problem.equations.system.matrix.size <= ALL_MODES_UP_TO
+
+    @cached_property
+    def _batched(self) -> BatchedSimulation:
+        return BatchedSimulation(self._simulation)
 
     @property
     def cost(self) -> float:
+        if self._is_small:
+            return self._batched.cost
         problem = self._problem
         ordering, steps = problem.equations.system.ordering, len(problem.ground.accelerations)
         solve = 2e-5 + 2e-9 * ordering.block**2 * int(ordering.nodes.counts.sum())
         if problem.tolerance is None:
             return 3e-10 * ordering.work + steps * 2 * solve
-        solves = 0 if ordering.size <= ALL_MODES_UP_TO else 26
-        return 1e-3 + 2e-10 * ordering.work + solves * solve + 2e-7 * steps
+        return 1e-3 + 2e-10 * ordering.work + 26 * solve + 2e-7 * steps
 
     def histories(self, x: Array) -> tuple[Array, int]:
         """What each summary is of, at each time; and the size of the basis. NaN if it fails."""
@@ -72,13 +81,30 @@ class TransientFunction(ResponseFunction):
         return self._simulation.content(), self._outputs
 
     def _values(self, x: Array) -> Array:
+        if self._is_small:
+            ground = self._problem.ground
+            own = np.arange(len(ground.directions))
+            return self._in_lanes(x, ground.accelerations, lambda x: np.tile(own, (len(x), 1)))
         values = np.full((len(x), len(self._outer)), np.nan)
         for row, point in enumerate(x):
             if run := self._run(point):
                 values[row] = self._outputs(self._summarise(point, run))[0]
         return values
 
+    def _in_lanes(self, x: Array, records: Array, columns: Callable[[Array], Integers]) -> Array:
+        """`columns` says which of the `records` shake each of some valid samples."""
+        values = np.full((len(x), len(self._outer)), np.nan)
+        valid = np.flatnonzero(self._checks.met(x))
+        taken, stiff = self._batched.summaries(x[valid], records, columns(x[valid]))
+        values[valid[stiff]] = self._outputs(x[valid], taken)[stiff]
+        return values
+
     def _gradients(self, x: Array) -> tuple[Array, Array]:
+        values, gradients = self._one_by_one(x)
+        # The two routes differ by rounding, and a sample must have one value.
+        return self._values(x) if self._is_small else values, gradients
+
+    def _one_by_one(self, x: Array) -> tuple[Array, Array]:
         shape, count = (len(x), len(self._outer)), x.shape[1]
         values, gradients = np.full(shape, np.nan), np.full((*shape, count), np.nan)
         for row, point in enumerate(x):
@@ -147,11 +173,17 @@ class SuiteFunction(ResponseFunction):
         return self._first._content(), self._motions.all, self._motions.firsts, self._choices
 
     def _values(self, x: Array) -> Array:
+        if self._first._is_small:
+            return self._first._in_lanes(x, self._motions.all.accelerations, self._columns)
         return np.vstack(
             [self._first._values(x[:0]), *(self._of(row)._values(row[None]) for row in x)]
         )
 
     def _gradients(self, x: Array) -> tuple[Array, Array]:
-        found = [self._first._gradients(x[:0]), *(self._of(row)._gradients(row[None]) for row in x)]
+        found = [self._first._one_by_one(x[:0])]
+        found += [self._of(row)._one_by_one(row[None]) for row in x]
         values, gradients = (np.concatenate(part) for part in zip(*found, strict=True))
-        return values, gradients
+        return self._values(x) if self._first._is_small else values, gradients
+
+    def _columns(self, x: Array) -> Integers:
+        return self._motions.columns(self._choices(x))

@@ -213,10 +213,10 @@ class Simulation:
         self._symbols = with_constants([value for group in groups for value in group], constants)
         self._cuts = np.cumsum([len(groups[0]), len(groups[1]), 2])
         self._numbers = Program(parameters, self._symbols)
-        self._histories = Histories(parameters, problem.forces.slots, self._outputs)
+        self.histories = Histories(parameters, problem.forces.slots, self._outputs)
 
     def content(self) -> object:
-        problem, histories = self.problem, self._histories
+        problem, histories = self.problem, self.histories
         equations = problem.equations
         return (
             (equations.system.matrix, equations.system.forces),
@@ -225,12 +225,16 @@ class Simulation:
             (self._numbers, self.summaries),
         )
 
+    def numbers(self, x: Array) -> list[Array]:
+        """The coefficients of stiffness and of mass, the damping and the scales, by samples."""
+        return np.split(np.ascontiguousarray(self._numbers(x).T), self._cuts)
+
     def run(
         self, x: Array, ground: GroundMotion | None = None, *, keep_all: bool = False
     ) -> TimeHistory | None:
         """None if the stiffness is singular. `slope` needs a run with `keep_all`."""
         equations, ground = self.problem.equations, ground or self.problem.ground
-        stiffness, mass, damping, scales = np.split(self._numbers(x[None])[0], self._cuts)
+        stiffness, mass, damping, scales = (each[:, 0] for each in self.numbers(x[None]))
         entries = equations.system.matrix.entries(stiffness)
         factors = equations.system.cholesky.factorise(entries)
         if factors is None:
@@ -240,7 +244,7 @@ class Simulation:
         )
         static = factors.solve(equations.system.forces @ stiffness)
         inertias = np.column_stack([table @ mass for table in equations.inertias])
-        gauges = Gauges(self._histories, sample, ground, static, inertias * scales)
+        gauges = Gauges(self.histories, sample, ground, static, inertias * scales)
         motion, histories = self._shake(x, sample, gauges, ground, -inertias * scales, keep_all)
         return TimeHistory(sample, static, inertias, scales, gauges, motion, histories)
 
@@ -252,8 +256,8 @@ class Simulation:
     def replay(self, x: Array, run: TimeHistory, motion: Motion) -> Array:
         """The histories in a whole motion of the same sample, found for other responses."""
         inertias = run.inertias * run.scales
-        gauges = Gauges(self._histories, run.sample, self.problem.ground, run.static, inertias)
-        return self._histories(x, gauges(motion))
+        gauges = Gauges(self.histories, run.sample, self.problem.ground, run.static, inertias)
+        return self.histories(x, gauges(motion))
 
     def _shake(
         self,
@@ -267,7 +271,7 @@ class Simulation:
         tolerance, loads = self.problem.tolerance, (ground.dt, patterns, ground.means)
 
         def measure(motion: Motion) -> Array:
-            return self._histories(x, gauges(motion))
+            return self.histories(x, gauges(motion))
 
         def agree(coarse: Array, fine: Array) -> bool:
             triples = zip(self.summaries, coarse.T, fine.T)
@@ -295,7 +299,7 @@ class Simulation:
     @cached_property
     def _by_slots(self) -> Program:
         """A history's derivatives by parameter and slot."""
-        leaves = [*self.parameters, *self._histories.slots]
+        leaves = [*self.parameters, *self.histories.slots]
         selectors = [slot("selector", i) for i in range(len(self._outputs))]
         return Program([*leaves, *selectors], pull_back(self._outputs, selectors, leaves))
 
@@ -310,7 +314,7 @@ class Simulation:
         selected = np.eye(1, len(self._outputs), k)[0]
         flat = self._by_slots(np.concatenate([x, run.gauges(run.motion)[step], selected])[None])[0]
         parts, start = [flat[: len(x)]], len(x)
-        for group, used in zip(self.problem.forces.slots, self._histories.used, strict=True):
+        for group, used in zip(self.problem.forces.slots, self.histories.used, strict=True):
             parts.append(np.zeros(len(group)))
             parts[-1][used] = flat[start : start + len(used)]
             start += len(used)

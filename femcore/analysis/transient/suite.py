@@ -13,7 +13,7 @@ from femcore.analysis.transient.ground_motion import (
     sample_records,
     stronger_after,
 )
-from femcore.arrays import Array
+from femcore.arrays import Array, Integers
 from femcore.blocks.choices import above, where
 from femcore.errors import ModelError
 from femcore.expressions.expression import Expression, Scalar, apply, as_scalar, total
@@ -127,9 +127,13 @@ class Motions:
         self.is_fixed = len(self._records) == len(chosen)
         self.all = sample_records(dict(enumerate(self._records)), dt, duration)
 
+    def columns(self, choices: Array) -> Integers:
+        """Where those records are in `all`."""
+        return np.asarray(self.firsts + np.rint(choices).astype(np.int64))
+
     def chosen(self, choices: Array) -> tuple[GroundMotion, float | None]:
         """The motion of those records; and when one peaks after the end, if it is stronger then."""
-        columns = self.firsts + np.rint(choices).astype(np.int64)
+        columns = self.columns(choices)
         ground = GroundMotion(
             self.all.dt, self.directions, self.all.accelerations[:, columns].copy()
         )
