@@ -94,6 +94,13 @@ def test_a_motion_that_dies_away_ends_at_zero_and_not_among_denormal_numbers():
     assert late == 0
 
 
+def test_a_tiny_motion_is_not_taken_for_rest():
+    model, node = oscillator()
+    quake = fe.Transient(model, ground_x=SHAKING * fe.parameter("scale"))
+    usual, tiny = quake.solve(scale=np.array([1.0, 1e-200]))[quake.maximum(node.ux)]
+    assert tiny * 1e200 == pytest.approx(usual, rel=1e-12)
+
+
 def test_unknowns_without_mass_or_damping_stay_quiet_over_many_steps():
     model = fe.Model()
     nodes = [model.node(0, y) for y in (0, 1, 2, 3)]

@@ -154,6 +154,10 @@ class BatchedSimulation:
         dense_lanes.forward(self._first, factor, _flat(rows), n, 1, n)
         dense_lanes.tridiagonalise(_flat(rows), beside, _zeros(n))
         loads, shapes = np.split(rows[n:], [len(block.inertias)])
+        # With loads near one, whether the motion has died away does not depend on the units.
+        unit = np.ldexp(1.0, np.frexp(np.abs(loads).max(axis=(0, 1)))[1])
+        loads /= unit
+        shapes *= unit
         factors = np.array([b, 8 / (a * dt**2), np.exp(-dt / np.abs(beta))])
         return Chain(_joined(rows.diagonal().T), beside, _flat(loads), factors), shapes
 
