@@ -47,11 +47,14 @@ class Structure:
         self._constant = model._constant.snapshot(self.elements)
         self._point_masses = tuple(model._point_masses)
         self._masses: dict[bool, GlobalMatrix] = {}
-        self._groups = Groups(self.nodes, self.elements)
         self._apply_loads(1.0, 1.0)
         for number, _ in self.nodal:
             self.numbering.require(number, "it cannot take a moment mz")
         self._refuse_turning_pins()
+
+    @cached_property
+    def _groups(self) -> Groups:
+        return Groups(self.nodes, self.elements)
 
     def scaled(self, *, scaled: Scalar, constant: Scalar) -> "Structure":
         """The same snapshot with factors on its growing loads and on its constant loads."""
