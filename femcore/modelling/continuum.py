@@ -193,7 +193,7 @@ class Continuum(PlaneLoads):
         Each property is one value, one per element, or a dict of either by the names of parts.
 
         Args:
-            mesh: From `Mesh.block` or `read_gmsh`.
+            mesh: From `Mesh.block`, `Mesh.from_arrays` or `read_mesh`.
             E: Young's modulus.
             nu: Poisson's ratio.
             material: A material, in place of `E` and `nu`.
@@ -203,7 +203,7 @@ class Continuum(PlaneLoads):
         """
         if not isinstance(mesh, Mesh):
             raise ModelError(
-                f"Expected a mesh from fe.Mesh.block or fe.read_gmsh, not {mesh!r:.80}."
+                f"Expected a mesh from fe.Mesh.block, read_mesh or read_gmsh, not {mesh!r:.80}."
             )
         check_size(len(self._elements) + len(mesh), "With this mesh, the model")
         given: dict[str, object] = {"E": E, "nu": nu, "material": material, "thickness": thickness}
