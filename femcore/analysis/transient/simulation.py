@@ -29,7 +29,7 @@ from femcore.analysis.transient.newmark import (
 from femcore.analysis.transient.summaries import Histories, Summary
 from femcore.arrays import Array
 from femcore.elements.element import Element
-from femcore.expressions.derivatives import pull_back
+from femcore.expressions.adjoint import AdjointProgram
 from femcore.expressions.expression import Expression, Scalar, dot, slot, total
 from femcore.expressions.operations import Op
 from femcore.expressions.requirements import Requirement
@@ -299,15 +299,12 @@ class Simulation:
     @cached_property
     def _by_slots(self) -> Program:
         """A history's derivatives by parameter and slot."""
-        leaves = [*self.parameters, *self.histories.slots]
-        selectors = [slot("selector", i) for i in range(len(self._outputs))]
-        return Program([*leaves, *selectors], pull_back(self._outputs, selectors, leaves))
+        return AdjointProgram([*self.parameters, *self.histories.slots], self._outputs)
 
     @cached_property
     def _by_numbers(self) -> Program:
         """Seeds on the numbers that make a sample, carried to the parameters."""
-        seeds = [slot("seed", i) for i in range(len(self._symbols))]
-        return Program([*self.parameters, *seeds], pull_back(self._symbols, seeds, self.parameters))
+        return AdjointProgram(self.parameters, self._symbols)
 
     def _partials(self, x: Array, run: TimeHistory, k: int, step: int) -> list[Array]:
         """Of history k at a step: by the parameters, then by each whole group of slots."""
