@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from coupling.cache.sqlite import CacheError
-from coupling.limit_state import BoundFELimitState
+from coupling.finite_elements import is_finite_element
 from coupling.memory_cache import MemoryCache
 from coupling.threads import R, T
 from coupling.wrapper import Wrapper
@@ -91,7 +91,7 @@ class _Shared(Wrapper):
 
     def __init__(self, inner: BoundLimitState) -> None:
         super().__init__(inner)
-        worth_it = self.is_slow and not isinstance(inner, BoundFELimitState)
+        worth_it = self.is_slow and not is_finite_element(inner)
         self._cache = MemoryCache(_CACHE_BYTES) if worth_it else None
 
     def evaluate(self, x: Array, *, gradient: bool = False, bulk: bool = False) -> Evaluations:

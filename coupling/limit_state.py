@@ -10,10 +10,11 @@ import numpy as np
 import femcore as fe
 from coupling.branches import BranchedResponse, compiling
 from coupling.field_variables import field_doubts, fields_in
+from coupling.finite_elements import finite_element_parts
 from coupling.memory_cache import MemoryCache, through_memory
 from coupling.over import Over
 from coupling.threads import R, T, available_cores, map_in_threads, split_batch
-from coupling.wrapper import Wrapper
+from coupling.wrapper import Wrapper, check_workers
 from femcore.extension import (
     Envelope,
     Scalar,
@@ -32,18 +33,11 @@ from reliability.extension import (
     Branches,
     BranchEvaluations,
     Evaluations,
-    System,
     note,
 )
 from reliability.vectors import group_names, split_entry
 
-MOST_WORKERS = 1024
 LONG_SOLVE = 0.3  # seconds; the main thread would be deaf to Ctrl-C during one
-
-
-def check_workers(workers: int | None) -> None:
-    if workers is not None and check_count("workers", workers, 1) > MOST_WORKERS:
-        raise ProblemError(f"workers must be at most {MOST_WORKERS}, not {workers}.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,14 +181,6 @@ class FELimitState:
             rest = [each._over for each in others if each._over is not None]
             object.__setattr__(whole, "_over", self._over.merged(rest, series=series))
         return whole
-
-
-def finite_element_parts(limit_state: object) -> list[FELimitState]:
-    """The limit state itself, or a system's components, as far as they are finite element ones."""
-    parts = [limit_state]
-    if isinstance(limit_state, System):
-        parts = [part for _, part, _ in limit_state.descendants()]
-    return [part for part in parts if isinstance(part, FELimitState)]
 
 
 def governing_case(

@@ -92,6 +92,8 @@ def open_model(path: Path) -> Iterator["Problem"]:
     the file's own functions becomes a ModelFileError that gives the line.
     """
     # Imported before the file's folder joins the path, where it could hide them.
+    import timeit  # noqa: F401  (numba needs it, and comes later)
+
     from femcore import ModelError, SolveError
     from reliability.errors import LimitStateError, ProblemError
 

@@ -5,10 +5,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from coupling.cache.disk import open_cache
-from coupling.executors.dask import cluster_workers
 from coupling.executors.local import local_workers
-from coupling.limit_state import check_workers
+from coupling.wrapper import check_workers
 from reliability import Problem, ProblemError
 from reliability.checks import check_positive
 
@@ -51,10 +49,16 @@ def configured(
         raise ProblemError("Give workers or a cluster, not both: a cluster has its own workers.")
     limit = None if time_limit is None else check_positive("time_limit", time_limit)
     with ExitStack() as stack:
+        caches = []
         # Opened first, so that a bad file is refused before any worker starts, and closed last.
-        caches = [] if cache is None else [stack.enter_context(open_cache(cache))]
+        if cache is not None:
+            from coupling.cache.disk import open_cache
+
+            caches.append(stack.enter_context(open_cache(cache)))
         if cluster is None:
             pool = local_workers(workers, limit, problem)
         else:
+            from coupling.executors.dask import cluster_workers
+
             pool = cluster_workers(cluster, limit, problem)
         yield problem.wrapped(stack.enter_context(pool), *caches)

@@ -6,6 +6,8 @@ import numpy as np
 
 from coupling.threads import R, T
 from reliability.arrays import Array
+from reliability.checks import check_count
+from reliability.errors import ProblemError
 from reliability.extension import (
     BoundLimitState,
     BoundSystem,
@@ -13,6 +15,13 @@ from reliability.extension import (
     BranchEvaluations,
     Evaluations,
 )
+
+MOST_WORKERS = 1024
+
+
+def check_workers(workers: int | None) -> None:
+    if workers is not None and check_count("workers", workers, 1) > MOST_WORKERS:
+        raise ProblemError(f"workers must be at most {MOST_WORKERS}, not {workers}.")
 
 
 class Wrapper(BoundLimitState):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from coupling.cache.signature import is_edited, signature
 from coupling.cache.spot_check import SpotCheck
 from coupling.cache.store import CacheSection, Origin, SectionHeader, Store
-from coupling.limit_state import BoundFELimitState
+from coupling.finite_elements import is_finite_element
 from coupling.wrapper import Wrapper
 from femcore.extension import NUMERICS
 from reliability.arrays import Array
@@ -41,7 +41,7 @@ class LimitStateParts:
     def __init__(self, bound: BoundLimitState) -> None:
         self._bound = bound
         layers = list(_layers(bound))
-        self.models = [each for each in layers if isinstance(each, BoundFELimitState)]
+        self.models = [each for each in layers if is_finite_element(each)]
         bound_functions = [each for each in layers if isinstance(each, BoundFunction)]
         sources = [each.source for each in bound_functions]
         self.functions = [f for s in sources for f in (s.function, s.gradient) if f is not None]
@@ -59,7 +59,7 @@ class LimitStateParts:
             pairs = zip(bound.parts, bound.columns)
             causes = [self._cause(part, point[columns], has_value) for part, columns in pairs]
             return next(filter(None, causes), None if None in causes else LASTING)
-        if isinstance(bound, BoundFELimitState):
+        if is_finite_element(bound):
             return LASTING
         if not isinstance(bound, Wrapper):
             return bound.explain(point) or LASTING
@@ -101,7 +101,7 @@ def _known(bound: BoundLimitState) -> tuple[dict[int, str], dict[str, float]]:
     bound = innermost(bound)
     if isinstance(bound, BoundFunction):
         return dict(enumerate(bound.names)), bound.arguments.constants
-    if isinstance(bound, BoundFELimitState):
+    if is_finite_element(bound):
         return dict(enumerate(bound.function.inputs)), bound.function.constants
     names: dict[int, str] = {}
     constants: dict[str, float] = {}

@@ -1,6 +1,7 @@
 """Parses the command line, runs one command, and turns what happens into an exit status."""
 
 import argparse
+import gc
 import os
 import sys
 import warnings
@@ -20,6 +21,9 @@ from coupling.cli.output import (
 )
 from coupling.model_file import ModelFileError
 from coupling.version import __version__
+
+# Imports make many objects and no garbage. At Python's 700, looking for it is a tenth of a run.
+YOUNG_OBJECTS = 100_000
 
 COMMANDS = {
     "list": ("coupling.cli.list_models", "List the bundled example models"),
@@ -41,6 +45,8 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `ferel` with these arguments, by default the process's, and return the exit status."""
+    if argv is None:  # the process is ours
+        gc.set_threshold(YOUNG_OBJECTS)
     try:
         status = _run(sys.argv[1:] if argv is None else argv)
         sys.stdout.flush()

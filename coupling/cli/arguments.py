@@ -12,7 +12,7 @@ from coupling.advice import OWN_FLAGS
 from coupling.cache.sqlite import CacheError
 from coupling.cli.feedback import compile_notice
 from coupling.cli.output import UsageError, notify
-from coupling.limit_state import finite_element_parts
+from coupling.finite_elements import finite_element_parts
 from coupling.model_file import find_model, open_model
 from coupling.running import configured
 from femcore import ModelError

@@ -1,11 +1,11 @@
 """What the commands say beside their tables: a compile notice, a progress bar, and messages."""
 
+import logging
 import sys
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from numba.core import event
 from rich import progress as bars
 from rich.console import Console, RenderableType
 from rich.text import Text
@@ -18,23 +18,28 @@ from reliability.extension import as_message, years
 QUIET_SECONDS = 1.0  # shorter work shows no bar
 
 
-class _CompileNotice(event.Listener):  # type: ignore[misc]
+class _CompileNotice(logging.Filter):
     announced = False
 
-    def on_start(self, _: object) -> None:
+    def filter(self, _: logging.LogRecord) -> bool:
         if not self.announced:
             self.announced = True
             notify("compiling the solver; later runs start at once")
-
-    def on_end(self, _: object) -> None:
-        """Required by numba."""
+        return False
 
 
 @contextmanager
 def compile_notice() -> Iterator[None]:
-    """Say so, once, if numba compiles inside the block. Loading from its cache is silent."""
-    with event.install_listener("numba:compile", _CompileNotice()):
+    """Say so, once, if a kernel is compiled inside the block. Loading from the cache is silent."""
+    log, notice = logging.getLogger("femcore.compiled"), _CompileNotice()
+    level = log.level
+    log.setLevel(logging.INFO)
+    log.addFilter(notice)
+    try:
         yield
+    finally:
+        log.removeFilter(notice)
+        log.setLevel(level)
 
 
 @contextmanager

@@ -19,7 +19,7 @@ from coupling.cli.reporting import Reporter, add_report_flag
 from coupling.cli.sweep import check_files, save_picture, write_each
 from coupling.cli.tables import MOST_ROWS, facts, omission, table
 from coupling.destination import replacing
-from coupling.limit_state import FELimitState, finite_element_parts
+from coupling.finite_elements import finite_element_parts
 from coupling.model_file import evaluate_in_model
 from coupling.scatter_tables import (
     FIGURES,
@@ -135,6 +135,8 @@ def _response(problem: Problem, text: str) -> object:
             f"The problem has no single analysis to solve {text!r} with. Define "
             "FELimitState(analysis, response) in the model file, and give its name."
         )
+    from coupling.limit_state import FELimitState
+
     return FELimitState(parts[0].analysis, found, over=parts[0].over)
 
 

@@ -12,7 +12,8 @@ from coupling.cli.feedback import message_lines
 from coupling.cli.output import Output
 from coupling.cli.reporting import Reporter, add_report_flags
 from coupling.cli.tables import MOST_ROWS, Cell, cell_text, facts, omission, table
-from coupling.limit_state import finite_element_parts, governing_case
+from coupling.finite_elements import finite_element_parts
+from coupling.limit_state import governing_case
 from coupling.report.subject import about_the_mean
 from coupling.responses import PEAKS, ROUNDING_NOISE, Rows, tabulate_responses
 from femcore import Modal, SolveError, Transient

@@ -18,7 +18,7 @@ from coupling.executors.executor import Chunk, Ended, Executor, LostChunk
 from coupling.executors.reference import PointSolve
 from coupling.executors.serialisation import CannotSend, Payload, dumps
 from coupling.executors.verification import VerificationLog, Verifier
-from coupling.limit_state import BoundFELimitState
+from coupling.finite_elements import is_finite_element
 from coupling.memory_cache import MemoryCache, through_memory
 from coupling.threads import LANES, R, T, map_in_threads
 from coupling.wrapper import Wrapper, components, gathered
@@ -110,7 +110,7 @@ class DaskExecutor(Executor):
             Verifier(part, _ComponentWorkers(dispatcher, lambda: self._model, number), log)
             for number, part in enumerate(parts)
         ]
-        self._compiled = [part for part in parts if isinstance(part, BoundFELimitState)]
+        self._compiled = [part for part in parts if is_finite_element(part)]
         # A user's function need not be safe in threads, and only its worker knows why it failed.
         self._all_compiled = len(self._compiled) == len(parts)
         capacity = min(part.cache.capacity for part in self._compiled) if self._all_compiled else 0
@@ -295,9 +295,7 @@ def _pack(value: object) -> Payload:
 
     def alone(item: object) -> Any:  # a cache's hits would depend on which worker got which sample
         return (
-            (BoundFELimitState, (item.function, 1, 0, item.branched))
-            if isinstance(item, BoundFELimitState)
-            else None
+            (type(item), (item.function, 1, 0, item.branched)) if is_finite_element(item) else None
         )
 
     try:

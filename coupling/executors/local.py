@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from coupling.executors.processes import ProcessExecutor, ProcessPool, may_start_processes
 from coupling.executors.verification import VerificationLog
-from coupling.limit_state import BoundFELimitState
+from coupling.finite_elements import is_finite_element
 from coupling.threads import available_cores
 from coupling.wrapper import Wrapper
 from reliability import Problem, ProblemError
@@ -64,7 +64,7 @@ class _Placement:
         if isinstance(bound, BoundSystem):
             bound = copy.copy(bound)
             bound.parts = [self._place(part) for part in bound.parts]
-        elif isinstance(bound, BoundFELimitState):
+        elif is_finite_element(bound):
             self._limit_blas()
             bound = copy.copy(bound)
             bound.threads = self._count or bound.threads

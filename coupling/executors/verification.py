@@ -18,7 +18,7 @@ import numpy as np
 
 from coupling.agreement import LAST_DIGITS, table, within
 from coupling.executors.reference import PointSolve, answer, solve_here
-from coupling.limit_state import BoundFELimitState
+from coupling.finite_elements import is_finite_element
 from reliability import Problem, ProblemError
 from reliability.arrays import Array
 from reliability.errors import listing
@@ -114,8 +114,8 @@ class VerificationLog:
 
     def record(self, bound: BoundLimitState) -> _FunctionRecord:
         source: object = bound.source if isinstance(bound, BoundFunction) else bound
-        if isinstance(bound, BoundFELimitState):
-            source = BoundFELimitState  # all models run the same code, and have no state
+        if is_finite_element(bound):
+            source = type(bound)  # all models run the same code, and have no state
         return self._records.setdefault(id(source), _FunctionRecord(source))
 
     def points(self, names: Sequence[str], row: Array) -> Array:
@@ -150,9 +150,9 @@ class Verifier:
     """Checks one limit state, which is no system, and raises ProblemError if workers differ."""
 
     def __init__(self, bound: BoundLimitState, group: WorkerGroup, log: VerificationLog) -> None:
-        self._compiled = isinstance(bound, BoundFELimitState)
-        if isinstance(bound, BoundFELimitState):  # its memory of solves would change the counts
-            bound = BoundFELimitState(bound.function, 1, 0)
+        self._compiled = is_finite_element(bound)
+        if is_finite_element(bound):  # its memory of solves would change the counts
+            bound = type(bound)(bound.function, 1, 0)
         self._bound, self._group, self._log = bound, group, log
         self._record = log.record(bound)
         self._expected: dict[tuple[bytes, bool], PointSolve] = {}
@@ -391,7 +391,7 @@ class Verifier:
 
 
 def _names(bound: BoundLimitState, count: int) -> Sequence[str]:
-    if isinstance(bound, BoundFELimitState):
+    if is_finite_element(bound):
         return bound.function.inputs
     if isinstance(bound, BoundFunction):
         return bound.names

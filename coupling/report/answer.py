@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from coupling.advice import with_flags
 from coupling.comparison import relative_error
-from coupling.limit_state import finite_element_parts
+from coupling.finite_elements import finite_element_parts
 from coupling.report.failure import definition
 from coupling.report.lifetime import lifetime_verdict
 from coupling.report.markup import Blocks, Cell, note, number, table, tag

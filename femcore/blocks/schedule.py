@@ -14,7 +14,6 @@ from femcore.blocks.block import Block, Column, adjoint
 from femcore.blocks.llvm import ENTRY, llvm_text
 from femcore.compiled.indirect import call_formula
 from femcore.compiled.kernel import kernel
-from femcore.compiled.machine_code import load_function
 from femcore.errors import ModelError
 
 
@@ -130,6 +129,8 @@ def _table(each: Task, rows: int, width: int, adjoints: int) -> tuple[Positions,
 
 @functools.cache
 def _address(block: Block, width: int) -> int:
+    from femcore.compiled.machine_code import load_function  # which imports numba
+
     return load_function(_text(block, width), ENTRY)
 
 

@@ -3,6 +3,8 @@
 Numba keys its cache on the caller's file alone, so an edit to a callee elsewhere would leave
 old machine code in use. Each module's cache therefore lives in a folder named by a hash of
 that module and of every femcore module that it imports, directly or not.
+
+Numba itself is imported when the first kernel is called.
 """
 
 import functools
@@ -13,16 +15,54 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
-
-import numba
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).resolve().parents[1]
-_IMPORT = re.compile(rb"^from (femcore[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_settings: Any = numba.config
-_c_lock = threading.Lock()
+_IMPORT = re.compile(rb"^ *from (femcore[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_lock = threading.Lock()
 _c_functions: dict[Callable[..., None], Any] = {}  # their code lives only as long as they do
+
+
+class _Kernel:
+    """Python calls its `entry`. Another kernel asks for its type, and so gets its callee."""
+
+    def __init__(self, function: Callable[..., Any], *, inline: bool) -> None:
+        functools.update_wrapper(self, function)
+        self._function, self._inline = function, inline
+        self._entry: Any = None
+        _module_digest(function.__module__)  # now, while the files are those that were imported
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return (self._entry or self.entry)(*arguments, **keywords)
+
+    def __reduce__(self) -> str:
+        return self._function.__qualname__
+
+    @property
+    def entry(self) -> Any:
+        with _lock:
+            if self._entry is None:
+                self._entry = _pipeline().entry(self._function, _cache_folder(self._function))
+            return self._entry
+
+    @functools.cached_property
+    def _callee(self) -> Any:
+        return _pipeline().callee(self._function, inline=self._inline)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._callee._numba_type_
+
+
+class _Intrinsic:
+    def __init__(self, home: Callable[[], ModuleType], name: str) -> None:
+        self._home, self._name = home, name
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        return _pipeline().type_of_intrinsic(getattr(self._home(), self._name))
 
 
 def kernel(function: _F) -> _F:
@@ -31,40 +71,43 @@ def kernel(function: _F) -> _F:
     Without allocation there is no need to count references to arrays, which would cost more
     than a small solve does.
     """
-    return _compile(function)
+    return cast(_F, _Kernel(function, inline=False))
 
 
 def inner_kernel(function: _F) -> _F:
-    """A `kernel` that only other kernels call. Leaving out Python's way in halves its compiling."""
-    return _compile(function, no_cpython_wrapper=True)
+    """A `kernel` that is meant for other kernels to call."""
+    return kernel(function)
 
 
 def inlined(function: _F) -> _F:
     """A `kernel` that is small and hot enough to be copied into its callers."""
-    return _compile(function, forceinline=True)
+    return cast(_F, _Kernel(function, inline=True))
+
+
+def intrinsic(home: Callable[[], ModuleType], name: str) -> Any:
+    """A function for kernels, written in LLVM's IR as `name` in the module that `home` imports."""
+    return _Intrinsic(home, name)
 
 
 def c_address(function: Callable[..., None], signature: str) -> int:
     """Compile a `kernel` that is called as C would call it. The address holds in this process."""
-    with _c_lock:
+    with _lock:
         if function not in _c_functions:
-            _c_functions[function] = _cached(function, functools.partial(numba.cfunc, signature))
+            folder = _cache_folder(function)
+            _c_functions[function] = _pipeline().c_entry(function, signature, folder)
         return int(_c_functions[function].address)
 
 
-def _compile(function: _F, **options: bool) -> _F:
-    jit = functools.partial(numba.njit, nogil=True, no_cfunc_wrapper=True, **options)
-    return cast(_F, _cached(function, jit))
+def _pipeline() -> ModuleType:
+    from femcore.compiled import pipeline
+
+    return pipeline
 
 
-def _cached(function: Callable[..., Any], jit: Callable[..., Any]) -> Any:
-    folder = _cache_folder(function.__module__)
-    previous = _settings.CACHE_DIR
-    _settings.CACHE_DIR = folder or previous
-    try:
-        return jit(_nrt=False, error_model="numpy", cache=folder is not None)(function)
-    finally:
-        _settings.CACHE_DIR = previous
+def _settings() -> Any:
+    from numba import config
+
+    return config
 
 
 @functools.cache
@@ -103,8 +146,8 @@ def _dependencies(module: str) -> set[Path]:
 
 
 def _cache_roots() -> Iterator[Path]:
-    if _settings.CACHE_DIR:
-        yield Path(_settings.CACHE_DIR) / "ferel"
+    if chosen := _settings().CACHE_DIR:
+        yield Path(chosen) / "ferel"
     yield _PACKAGE / "__pycache__" / "kernels"
     user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     if os.path.isabs(user):
@@ -112,11 +155,15 @@ def _cache_roots() -> Iterator[Path]:
 
 
 @functools.cache
-def _cache_folder(module: str) -> str | None:
+def _module_digest(module: str) -> str:
+    return _digest(_dependencies(module))[:16]
+
+
+def _cache_folder(function: Callable[..., Any]) -> str | None:
     """None to compile afresh in each process."""
     # Numba's own key leaves out whether indices are checked.
-    name = _digest(_dependencies(module))[:16] + ("-checked" if _settings.BOUNDSCHECK else "")
-    return writable_folder(name)
+    checks = "-checked" if _settings().BOUNDSCHECK else ""
+    return writable_folder(_module_digest(function.__module__) + checks)
 
 
 @functools.cache

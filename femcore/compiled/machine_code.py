@@ -9,12 +9,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numba
 from llvmlite import binding
-from numba.core.registry import cpu_target
 
 from femcore.compiled.kernel import writable_folder
 
 _CHECKSUM = hashlib.sha256().digest_size
+_numba: Any = numba
 _lock = threading.Lock()
 _loaded: dict[str, int] = {}
 
@@ -22,7 +23,7 @@ _loaded: dict[str, int] = {}
 @functools.cache
 def _processor() -> tuple[str, str, str]:
     """The triple, name and features that numba compiles for, which its settings may narrow."""
-    triple, name, features = cpu_target.target_context.codegen().magic_tuple()
+    triple, name, features = _numba.core.registry.cpu_target.target_context.codegen().magic_tuple()
     return triple, name, features
 
 

@@ -1,12 +1,12 @@
 import sys
 from pathlib import Path
 
-import numba
 import pytest
 
 import coupling
 import reliability
 from coupling.cli import feedback
+from femcore.compiled import pipeline
 from models import truss23
 from tests.test_coupling.sources import MARGIN, SPAN, write
 
@@ -170,7 +170,7 @@ def test_a_bar_needs_a_terminal_and_long_work(ferel, monkeypatch, terminal, quie
 
 
 def test_compiling_is_announced_once(capsys):
-    kernel = numba.njit(lambda x: x)
+    kernel = pipeline.entry(lambda x: x, None)
     for expected in (1, 0):
         with feedback.compile_notice():
             kernel(1), kernel(1.0)

@@ -12,14 +12,15 @@ import femcore
 
 HEADER = "from femcore.compiled.kernel import kernel\n"
 CALLER = "from femcore.callee import inner\n@kernel\ndef outer():\n    return 2 * inner()\n"
-PROBE = "from femcore.caller import outer; print(outer(), len(outer.stats.cache_hits))"
+PROBE = "from femcore.caller import outer; print(outer(), len(outer.entry.stats.cache_hits))"
 
 
 @pytest.fixture
 def package(tmp_path):
     root = tmp_path / "femcore"
     (root / "compiled").mkdir(parents=True)
-    shutil.copy(Path(femcore.__file__).parent / "compiled" / "kernel.py", root / "compiled")
+    for name in ("compiled/kernel.py", "compiled/pipeline.py", "collector.py"):
+        shutil.copy(Path(femcore.__file__).parent / name, root / name)
     (root / "__init__.py").touch()
     (root / "caller.py").write_text(HEADER + CALLER)
     set_callee(root, 1)
