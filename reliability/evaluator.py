@@ -13,7 +13,7 @@ from scipy.special import ndtr, ndtri
 from reliability.arrays import Array
 from reliability.branches import BranchEvaluations
 from reliability.checks import check_choice
-from reliability.dependence.transformation import Transformation
+from reliability.dependence.transformation import Axes, Transformation, stepped_points
 from reliability.errors import ProblemError, listing
 from reliability.hits import Hits
 from reliability.limit_state import Evaluations
@@ -113,6 +113,13 @@ class Evaluator:
     def values(self, u: Array) -> Array:
         """g at standard normal points (N, n); NaN where the evaluation failed."""
         return self._evaluate(self.problem.to_physical(u), u, gradient=False).values
+
+    def values_stepped(self, u: Array, blocks: Iterable[Axes], step: float) -> Iterator[Array]:
+        """g at one standard normal point (n,) moved along each axis in turn, a batch to a block."""
+        stepped = self.problem.transformation.stepper(u, step)
+        for axes in blocks:
+            points = stepped_points(u, axes, step)
+            yield self._evaluate(stepped(axes), points, gradient=False).values
 
     def values_physical(self, x: Array) -> Array:
         return self._evaluate(x, None, gradient=False).values

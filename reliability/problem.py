@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Mapping
 from functools import cached_property
+from itertools import chain
 from typing import Any, cast
 
 import numpy as np
@@ -23,7 +24,7 @@ from reliability.dependence.hierarchy import Hierarchy
 from reliability.dependence.nataf import Nataf
 from reliability.dependence.rosenblatt import Rosenblatt
 from reliability.dependence.transformation import Transformation
-from reliability.distributions.base import Distribution
+from reliability.distributions.base import Distribution, of_kind
 from reliability.distributions.conditional import Conditional
 from reliability.distributions.renewed import Pulse, Renewed
 from reliability.distributions.tail_check import tail_warnings
@@ -80,7 +81,6 @@ class Problem:
         dimension: Their number, n.
         discrete: The names of those that are discrete.
         constants: The constants, by name.
-        correlations: The correlations that are not zero, by pair.
         copulas: The copulas, by the names that they join.
 
     Examples:
@@ -128,11 +128,11 @@ class Problem:
         self.intervals = {name: each.interval for name, each in renewed.items()}
         random |= {name: each.law for name, each in renewed.items()}
         self.discrete = tuple(name for name, each in random.items() if each.is_discrete)
-        self.correlations = read_pairs(correlation, tuple(random), self.constants)
-        self.copulas = read_copulas(copulas, random, self.constants, self.correlations)
-        self._dependent_pairs = [*self.correlations, *pairs_in(self.copulas)]
+        self._pairs = read_pairs(correlation, tuple(random), self.constants)
+        self.copulas = read_copulas(copulas, random, self.constants, self._pairs)
+        self._dependent = dict.fromkeys(chain(self._pairs.involved, *self.copulas))
         if schedule:
-            check_correlations(schedule, self.correlations)
+            check_correlations(schedule, self._pairs if renewed else ())
             check_correlations(schedule, pairs_in(self.copulas), "joined by a copula")
             random |= {time: schedule.instants()} if time else {}
         random |= (drawn := _conditional(self, random))
@@ -143,7 +143,7 @@ class Problem:
         self.dimension = len(random)
         self.limit_state = limit_state
         self.correlation_space = correlation_space
-        coupled = normal_correlation(self.correlations, random, correlation_space)
+        coupled = normal_correlation(self._pairs, random, correlation_space)
         reduced = {**random, **{name: each.unit for name, each in drawn.items()}}
         self.transformation: Transformation = Nataf(tuple(reduced.values()), *coupled)
         if self.copulas:
@@ -159,6 +159,11 @@ class Problem:
                 "parameter of that name, or leave time= out."
             )
         self.bound = _bound(bindable, self.names, self.constants, self._tied - drawn.keys())
+
+    @property
+    def correlations(self) -> dict[tuple[str, str], float]:
+        """The correlations that are not zero, by pair."""
+        return self._pairs.as_dict
 
     @property
     def varies(self) -> bool:
@@ -184,22 +189,23 @@ class Problem:
         medians = self.to_physical(np.zeros(self.dimension))
         discrete = np.array([each.is_discrete for each in self.distributions])
         point = np.where(np.isfinite(self.means) & ~discrete, self.means, medians)
-        for k, law in enumerate(self.distributions):
-            if isinstance(law, Pulse):
-                mean = law.parent.mean
-                point[k] = mean if np.isfinite(mean) else law.parent.quantile(0.5)
+        for k, pulse in of_kind(dict(enumerate(self.distributions)), Pulse).items():
+            mean = pulse.parent.mean
+            point[k] = mean if np.isfinite(mean) else pulse.parent.quantile(0.5)
         if self.time is not None:
             point[-1] = self.period
         return point
 
     @cached_property
     def _moments(self) -> Array:
-        return np.array([(each.mean, each.std) for each in self.distributions]).T
+        return np.array(
+            [[getattr(d, name) for d in self.distributions] for name in ("mean", "std")]
+        )
 
     @property
     def correlated(self) -> bool:
         """Whether any pair is correlated or in a copula, or one is a parameter of the other."""
-        return bool(self._dependent_pairs or self._tied)
+        return bool(self._dependent or self._tied)
 
     def evaluate(self, x: ArrayLike) -> Array:
         """g, (N,), at the physical points `x`, (N, n). It is NaN where an evaluation failed."""
@@ -257,15 +263,12 @@ class Problem:
         """
         merged = replaced(self.variables, {} if variables is None else unlabelled(variables))
         # A variable that has become a constant, or has left its vector, is correlated with nothing.
-        random = sort_variables(merged)[0] if self._dependent_pairs else {}
-        pairs = {
-            (a, b): rho for (a, b), rho in self.correlations.items() if a in random and b in random
-        }
+        random = sort_variables(merged)[0] if self._dependent else {}
         chosen = self.limit_state if limit_state is None else limit_state
         problem = Problem(
             merged,
             chosen,
-            pairs,
+            self._pairs.among(random),
             correlation_space=self.correlation_space,
             copulas=among(self.copulas, random),
             period=self.period,
@@ -337,7 +340,7 @@ class Problem:
         names = listing(group_names(self.names))
         period = "" if self.period is None else f"; over {years(self.period)}"
         given = "; given evidence" * bool(self.evidence)
-        tied = "; correlated" * bool(self.correlations) + "; with copulas" * bool(self.copulas)
+        tied = "; correlated" * bool(self._pairs) + "; with copulas" * bool(self.copulas)
         return f"<Problem in {names}{tied}{period}{given}>"
 
     def _points(self, values: ArrayLike, constants: Mapping[str, float] | None = None) -> Array:
@@ -371,10 +374,10 @@ def refuse_evidence(caller: str, problem: Problem) -> None:
 
 
 def _conditional(problem: Problem, random: Mapping[str, Distribution]) -> dict[str, Conditional]:
-    drawn = {name: each for name, each in random.items() if isinstance(each, Conditional)}
+    drawn = of_kind(random, Conditional)
     if not drawn:
         return {}
-    if tied := [name for pair in problem.correlations for name in pair if name in drawn]:
+    if tied := [name for name in problem._pairs.involved if name in drawn]:
         raise ProblemError(f"{tied[0]!r} is a Conditional: correlate its parameters instead.")
     passing = {*drawn, *problem.intervals, problem.time}
     lasting = {name: each for name, each in random.items() if name not in passing}
@@ -452,6 +455,6 @@ def _judge_variables(problem: Problem, variables: Mapping[str, object]) -> list[
     whole = problem.limit_state
     whole = whole.part if isinstance(whole, Standalone) else whole
     parts = [part for _, part, _ in whole.descendants()] if isinstance(whole, System) else [whole]
-    pairs = problem._dependent_pairs
+    pairs = [*problem._pairs, *pairs_in(problem.copulas)] if problem.copulas else problem._pairs
     judges = (getattr(part, "doubts_about", None) for part in parts)
     return [text for judge in judges if judge for text in judge(variables, pairs)]

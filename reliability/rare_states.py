@@ -64,9 +64,8 @@ def study_rare_states(
         _SCALAR_BUDGET if problem.bound.is_scalar else min(default_budget(problem), _MOST_BUDGET)
     )
     budget, states = limit or usual, rare_states(problem)
-    tied = {name for pair in problem._dependent_pairs for name in pair}
     most = min(_MOST_TRIED, int(_TRIAL_SHARE * budget / _TRIALS[0]))
-    tried = [each for each in states if each.name not in tied][:most]
+    tried = [each for each in states if each.name not in problem._dependent][:most]
     spent = [Evaluator(problem)]
     failing = _often_failing(spent[0], tried, budget, seed)
     rest, mass, parts = problem, 1.0, []

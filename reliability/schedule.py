@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from reliability.arrays import Array
 from reliability.checks import check_positive
-from reliability.distributions.base import Distribution, standing_for
+from reliability.distributions.base import Distribution, of_kind, standing_for
 from reliability.distributions.discrete import Steps
 from reliability.distributions.renewed import Renewed
 from reliability.errors import ProblemError, listing
@@ -68,7 +68,7 @@ def read_schedule(
     taken: Collection[str],
 ) -> Schedule | None:
     """None without a period. `taken` are the names that `time` cannot have."""
-    renewed = {name: each for name, each in random.items() if isinstance(each, Renewed)}
+    renewed = of_kind(random, Renewed)
     if period is None:
         if renewed or time is not None:
             cause = f"{listing(group_names(renewed))}, renewed by every," if renewed else "time="

@@ -75,7 +75,7 @@ def entries_of(variables: Mapping[Any, Any]) -> Iterator[tuple[str, object]]:
                 f"The vector {name!r} must have 1 to {MOST_ENTRIES:,} entries, not {len(value):,}."
             )
         else:
-            yield from ((f"{name}[{index}]", entry) for index, entry in enumerate(value))
+            yield from zip([f"{name}[{index}]" for index in range(len(value))], value)
 
 
 def sort_variables(
@@ -87,12 +87,12 @@ def sort_variables(
     for name, value in entries_of(variables):
         if name in random or name in constants:
             raise ProblemError(f"{name!r} is given twice: by itself and in its vector.")
-        if id(value) not in wrapped and is_constant(value):
-            constants[name] = check_number(f"The constant {name!r}", value)
-            continue
-        if id(value) not in wrapped:
-            wrapped[id(value)] = value, as_distribution(name, value)
-        random[name] = wrapped[id(value)][1]
+        if (known := wrapped.get(id(value))) is None:
+            if is_constant(value):
+                constants[name] = check_number(f"The constant {name!r}", value)
+                continue
+            known = wrapped[id(value)] = value, as_distribution(name, value)
+        random[name] = known[1]
     if not random:
         raise ProblemError("A problem needs at least one random variable.")
     return random, constants

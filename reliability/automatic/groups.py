@@ -21,7 +21,7 @@ def symmetric_groups(run: AutoRun) -> list[Columns]:
     """The groups of independent, equally distributed variables whose order does not matter to g."""
     problem, found = run.problem, []
     tied, laws = (
-        {name for pair in problem._dependent_pairs for name in pair} | problem._tied,
+        problem._dependent.keys() | problem._tied,
         problem.distributions,
     )
     sizes = [len(group) for group in like_variables(problem)]

@@ -2,7 +2,6 @@
 
 import copy
 import math
-from itertools import chain
 
 from reliability.distributions.base import Distribution, standing_for
 from reliability.errors import ProblemError, listing
@@ -55,9 +54,9 @@ def _check_rule_applies(problem: Problem, schedule: Schedule) -> None:
                 f"Turkstra's rule needs intervals that nest, but {longer:g} is no multiple of "
                 f"{shorter:g}. Use auto, which takes any."
             )
-    tied = [name for pair in problem._dependent_pairs for name in pair if name in schedule.renewed]
+    tied = [name for name in problem._dependent if name in schedule.renewed]
     if tied:
-        how = "correlated" if tied[0] in chain(*problem.correlations) else "joined by a copula"
+        how = "correlated" if tied[0] in problem._pairs.involved else "joined by a copula"
         raise ProblemError(
             f"Turkstra's rule needs independent loads, but {listing(group_names(tied))} are "
             f"{how}. Use auto."

@@ -15,7 +15,8 @@ import numpy as np
 
 from reliability.arrays import Array
 from reliability.decisions.variation import only_scales, stated, with_moments
-from reliability.dependence.pearson import PearsonConverter
+from reliability.dependence.pairs import Pairs
+from reliability.dependence.pearson import to_normal
 from reliability.distributions.base import Distribution
 from reliability.distributions.conditional import Conditional
 from reliability.distributions.normal import Normal
@@ -127,23 +128,23 @@ def _correlation_terms(
     problem: Problem, gamma: Array, perturb: Callable[[Distribution], _Perturbation | None]
 ) -> Array:
     """gamma' dR gamma / 2: a fixed Pearson value means another R once a shape changes."""
+    pairs, size = problem._pairs, problem.dimension
+    laws = dict(zip(problem.names, problem.distributions))
+    moved = {name: pair for name in pairs.involved if (pair := perturb(laws[name])) is not None}
     place = {name: index for index, name in enumerate(problem.names)}
-    trial: dict[str, Distribution] = {}
-    converter = PearsonConverter(trial)
-
-    @functools.cache
-    def rate(own: Distribution, other: Distribution, rho: float) -> float:
-        if (pair := perturb(own)) is None:
-            return 0.0
-        trial.update(below=pair.below, above=pair.above, other=other)
-        below, above = (converter.to_normal(side, "other", rho) for side in ("below", "above"))
-        return (above - below) / pair.width
-
-    terms, laws = np.zeros(gamma.shape), problem.distributions
-    for (a, b), rho in problem.correlations.items():
-        for i, j in ((place[a], place[b]), (place[b], place[a])):
-            terms[i] += gamma[i] * gamma[j] * rate(laws[i], laws[j], rho)
-    return terms
+    widths = np.array([moved[name].width if name in moved else 0.0 for name in laws])
+    first, second = pairs.places(place)
+    own, other, rho = np.append(first, second), np.append(second, first), np.tile(pairs.rho, 2)
+    own, other, rho = (each[widths[own] != 0] for each in (own, other, rho))
+    # Each pair is taken both ways round, with a changed copy of the variable that comes first.
+    changed = Pairs((*laws, *(f"{name}, changed" for name in laws)), own + size, other, rho)
+    below, above = (
+        to_normal(changed, laws | {f"{n}, changed": getattr(p, side) for n, p in moved.items()})
+        for side in ("below", "above")
+    )
+    terms = np.zeros(gamma.shape)
+    np.add.at(terms, own, ((above - below) / widths[own])[:, None] * gamma[other])
+    return np.asarray(terms * gamma)
 
 
 def constant_slopes(problem: Problem, faces: Faces, step: float | None) -> Array:

@@ -1,6 +1,5 @@
 """Reads a user's correlation, and turns it into a Cholesky factor in normal space."""
 
-import math
 from collections.abc import Collection, Mapping
 from typing import Any, Literal
 
@@ -9,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from reliability.arrays import Array
 from reliability.checks import check_number
-from reliability.dependence.pearson import PearsonConverter
+from reliability.dependence.pairs import Pairs
+from reliability.dependence.pearson import to_normal
 from reliability.distributions.base import Distribution
 from reliability.errors import ProblemError, listing, suggestion
 from reliability.labels import as_mapping, check_distinct, column_labels, is_series, row_labels
 
-Pairs = dict[tuple[str, str], float]
 Correlation = Mapping[tuple[str, str], float] | ArrayLike
 CorrelationSpace = Literal["pearson", "normal", "spearman", "kendall"]
 
@@ -28,7 +27,9 @@ def read_pairs(
 ) -> Pairs:
     """The correlations that are not zero, each pair once."""
     if correlation is None:
-        return {}
+        return Pairs.of({})
+    if isinstance(correlation, Pairs):  # of another problem, and cut down to these names
+        return correlation
     if is_series(correlation):
         correlation = as_mapping(correlation, "The correlation")
     if isinstance(correlation, Mapping):
@@ -37,20 +38,21 @@ def read_pairs(
         pairs = _from_table(correlation, names, constants)
     else:
         pairs = _from_matrix(correlation, names)
-    for (a, b), rho in pairs.items():
-        if abs(rho) >= 1:
-            raise ProblemError(
-                f"The correlation of {a!r} and {b!r} must lie strictly between -1 and 1, not "
-                f"{rho:g}. For full dependence, use one variable in both places."
-            )
-    return {pair: rho for pair, rho in pairs.items() if rho != 0}
+    if (is_full := np.abs(pairs.rho) >= 1).any():
+        a, b = pairs.pair(k := int(is_full.argmax()))
+        raise ProblemError(
+            f"The correlation of {a!r} and {b!r} must lie strictly between -1 and 1, not "
+            f"{pairs.rho[k]:g}. For full dependence, use one variable in both places."
+        )
+    return pairs.where(pairs.rho != 0)
 
 
 def normal_correlation(
     pairs: Pairs, variables: Mapping[str, Distribution], space: CorrelationSpace
 ) -> tuple[list[int], Array]:
     """The indices of the correlated variables, and their lower Cholesky factor."""
-    involved = {name for pair in pairs for name in pair}
+    if not (involved := pairs.involved):
+        return [], np.eye(0)
     names = [name for name in variables if name in involved]
     row = {name: index for index, name in enumerate(names)}
     matrix = np.eye(len(names))
@@ -60,26 +62,25 @@ def normal_correlation(
             f"A rank correlation is not converted for the discrete {listing(map(repr, tied))}, "
             'whose ranks are tied. Give it with correlation_space="pearson" or "normal".'
         )
-    converter = PearsonConverter(variables)
-    for (a, b), rho in pairs.items():
-        value = converter.to_normal(a, b, rho) if space == "pearson" else _from_ranks(rho, space)
-        matrix[row[a], row[b]] = matrix[row[b], row[a]] = value
+    first, second = pairs.places(row)
+    values = to_normal(pairs, variables) if space == "pearson" else _from_ranks(pairs.rho, space)
+    matrix[first, second] = matrix[second, first] = values
     indices = [index for index, name in enumerate(variables) if name in involved]
     return indices, _factorise(matrix, names)
 
 
-def _from_ranks(rho: float, space: CorrelationSpace) -> float:
+def _from_ranks(rho: Array, space: CorrelationSpace) -> Array:
     """Exact for a Gaussian copula, whatever the continuous marginals (Kruskal, 1958)."""
     if space == "spearman":
-        return 2 * math.sin(math.pi * rho / 6)
-    return math.sin(math.pi * rho / 2) if space == "kendall" else rho
+        return 2 * np.sin(np.pi * rho / 6)
+    return np.sin(np.pi * rho / 2) if space == "kendall" else rho
 
 
 def _from_mapping(
     given: Mapping[Any, Any], names: tuple[str, ...], constants: Collection[str]
 ) -> Pairs:
     order = {name: index for index, name in enumerate(names)}
-    pairs: Pairs = {}
+    pairs: dict[tuple[str, str], float] = {}
     for key, value in given.items():
         _check_pair(key, order, constants)
         a, b = sorted(key, key=order.__getitem__)
@@ -91,7 +92,7 @@ def _from_mapping(
             raise ProblemError(
                 f"The correlation of {a!r} and {b!r} is given twice: {pairs[a, b]:g} and {rho:g}."
             )
-    return pairs
+    return Pairs.of(pairs)
 
 
 def _flattened(given: Mapping[Any, Any]) -> dict[Any, Any]:
@@ -133,7 +134,7 @@ def _from_table(table: Any, names: tuple[str, ...], constants: Collection[str]) 
             raise ProblemError(f"{what} has the label {name!r}: a constant cannot be correlated.")
     kept = tuple(name for name in names if name in row)
     square = matrix[np.ix_([row[name] for name in kept], [column[name] for name in kept])]
-    return _from_matrix(square, kept) if kept else {}
+    return _from_matrix(square, kept) if kept else Pairs.of({})
 
 
 def _check_pair(key: object, names: Collection[str], constants: Collection[str]) -> None:
@@ -168,7 +169,9 @@ def _from_matrix(given: ArrayLike, names: tuple[str, ...]) -> Pairs:
             f"The correlation matrix is not symmetric: {names[i]!r} and {names[j]!r} have "
             f"{matrix[i, j]:g} and {matrix[j, i]:g}."
         )
-    return {(names[i], names[j]): float(matrix[i, j]) for i, j in np.argwhere(np.triu(matrix, 1))}
+    is_given = np.triu(matrix != 0, 1)
+    first, second = is_given.nonzero()
+    return Pairs(names, first, second, matrix[is_given])
 
 
 def _factorise(matrix: Array, names: list[str]) -> Array:

@@ -1,11 +1,14 @@
 """What the methods need of a joint distribution."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from reliability.arrays import Array
+
+Axes = NDArray[np.intp]
 
 
 class Transformation(ABC):
@@ -13,6 +16,10 @@ class Transformation(ABC):
 
     @abstractmethod
     def to_physical(self, u: Array) -> Array: ...
+
+    def stepper(self, u: Array, step: float) -> Callable[[Axes], Array]:
+        """Gives the physical points for one point u, (n,), moved along some axes in turn."""
+        return lambda axes: self.to_physical(stepped_points(u, axes, step))
 
     @abstractmethod
     def to_standard(self, x: Array) -> Array: ...
@@ -50,6 +57,12 @@ class Transformation(ABC):
         Each column is in one block, and a block's x depends on that block's u alone. The columns
         of a block rise, and so do the blocks' first columns.
         """
+
+
+def stepped_points(u: Array, axes: Axes, step: float) -> Array:
+    points = np.tile(u, (len(axes), 1))
+    points[np.arange(len(axes)), axes] += step
+    return points
 
 
 def joined(sets: Iterable[Sequence[int]]) -> list[tuple[int, ...]]:

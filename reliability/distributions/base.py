@@ -2,8 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any, Self, overload
+from collections.abc import Callable, Mapping
+from typing import Any, Self, TypeVar, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,9 @@ from reliability.arrays import Array
 from reliability.checks import check_count, check_number, check_positive, checked_keywords
 from reliability.errors import ProblemError
 from reliability.vectors import MOST_ENTRIES
+
+Key = TypeVar("Key")
+Kind = TypeVar("Kind", bound="Distribution")
 
 # Beyond this normal score a tail probability underflows.
 SCORE_LIMIT = 37.5
@@ -290,6 +293,13 @@ def read_truncation(lower: float | None, upper: float | None) -> tuple[float, fl
         raise ProblemError("truncated needs lower=, upper= or both.")
     low = -math.inf if lower is None else check_number("lower", lower, infinite=True)
     return low, math.inf if upper is None else check_number("upper", upper, infinite=True)
+
+
+def of_kind(laws: Mapping[Key, Distribution], kind: type[Kind]) -> dict[Key, Kind]:
+    """Those of a class. Each type is tested once, as `isinstance` is slow for an abstract one."""
+    types = {each for each in set(map(type, laws.values())) if issubclass(each, kind)}
+    found = {key: law for key, law in laws.items() if type(law) in types} if types else {}
+    return cast(dict[Key, Kind], found)
 
 
 def normal_score(below: Array, above: Array) -> Array:

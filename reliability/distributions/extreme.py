@@ -76,7 +76,7 @@ class Exponential(_FromExponential):
         return e
 
     def _log_pdf(self, x: Array) -> Array:
-        return -x / self.mean - math.log(self.mean)
+        return np.asarray(-x / self.mean - np.log(self.mean))
 
     def __repr__(self) -> str:
         return f"Exponential(mean={self.mean:.10g})"
@@ -111,7 +111,7 @@ class _Logarithmic(_FromExponential, MomentFamily):
 
     def _log_pdf(self, x: Array) -> Array:
         reduced = (x - self.location) / (self._sign * self.scale)
-        return reduced - np.exp(reduced) - math.log(self.scale)
+        return np.asarray(reduced - np.exp(reduced) - np.log(self.scale))
 
 
 class Gumbel(_Logarithmic):
@@ -182,7 +182,7 @@ class _Power(_FromExponential, MomentFamily):
     def _log_pdf(self, x: Array) -> Array:
         e = self._to_exponential(x)
         power = xlogy(self._sign * self.shape - 1, x / self.scale)
-        return np.where(np.isinf(e), -np.inf, math.log(self.shape / self.scale) + power - e)
+        return np.where(np.isinf(e), -np.inf, np.log(self.shape / self.scale) + power - e)
 
 
 class Weibull(_Power):

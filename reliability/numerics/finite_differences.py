@@ -104,12 +104,10 @@ class Gradients:
         return np.where(np.isfinite(backward), (forward + backward) / 2, forward)
 
     def _changes(self, point: Point, axes: np.ndarray, step: float) -> Array:
-        changes = np.empty(len(axes))
-        for rows in row_blocks(len(axes)):
-            shifted = np.tile(point.u, (len(axes[rows]), 1))
-            shifted[np.arange(len(shifted)), axes[rows]] += step
-            changes[rows] = self.evaluator.values(shifted) - point.value
-        return changes
+        if not len(axes):
+            return np.empty(0)
+        blocks = (axes[rows] for rows in row_blocks(len(axes)))
+        return np.concatenate([*self.evaluator.values_stepped(point.u, blocks, step)]) - point.value
 
     def _has_stairs(self, point: Point, gradient: Array) -> bool:
         """Whether a variable with no slope here has one from afar, as when g is rounded."""

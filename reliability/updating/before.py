@@ -69,7 +69,7 @@ def _test(problem: Problem, test: Observation) -> Problem:
     parents = (each.names for each in map(laws.get, names) if isinstance(each, Conditional))
     names = list(dict.fromkeys([*names, *(n for own in parents for n in own if n in laws)]))
     shared = set(names) - set(test.own)
-    pairs = {pair: rho for pair, rho in problem.correlations.items() if shared.issuperset(pair)}
+    pairs = problem._pairs.among(shared)
     variables = {**{name: laws[name] for name in names}, **test.constants}
     alone = Standalone(test.evidence.responses[0])
     space, copulas = problem.correlation_space, among(problem.copulas, shared)
