@@ -12,6 +12,7 @@ from femcore.expressions.expression import (
     apply,
     divide,
     is_zero,
+    linear,
     multiply,
     power,
     slot,
@@ -91,6 +92,20 @@ def pull_back(
                 if isinstance(arg, Expression) and arg in active:
                     shares[arg].append(_chain(adjoint, partial))
     return [total(shares[leaf]) for leaf in leaves]
+
+
+def tangent_program(leaves: Sequence[Expression], outputs: Sequence[Scalar]) -> Program:
+    """Forward mode: from the leaves and then their rates, to the outputs and then their rates."""
+    given = [slot("direction", i) for i in range(len(leaves))]
+    rates: dict[Scalar, Scalar] = dict(zip(leaves, given))
+    for node in walk(outputs):
+        if node.args:
+            pairs = zip(partials(node), (rates.get(arg, 0.0) for arg in node.args), strict=True)
+            rates[node] = linear(
+                (1.0, _chain(part, rate)) if isinstance(part, Expression) else (part, rate)
+                for part, rate in pairs
+            )
+    return Program([*leaves, *given], [*outputs, *(rates.get(each, 0.0) for each in outputs)])
 
 
 def partials_program(outputs: Sequence[Scalar], leaves: Sequence[Expression]) -> Program:

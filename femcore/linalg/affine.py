@@ -52,6 +52,13 @@ class AffineMatrix:
         values = np.concatenate([entries, entries[below]])
         return sparse.csc_array((values, (rows, columns)), shape=(self.size, self.size))
 
+    def applied(self, vector: Array) -> Sparse:
+        """The derivative of K vector with respect to each coefficient, as columns."""
+        entries, below = np.arange(len(self.rows)), self.rows != self.columns
+        values = np.concatenate([vector[self.columns], vector[self.rows] * below])
+        places = np.concatenate([self.rows, self.columns]), np.tile(entries, 2)
+        return sparse.csr_array((values, places), shape=(self.size, len(entries))) @ self.weights
+
     def pull_back(self, left: Array, right: Array) -> Array:
         """The derivative of left' K right with respect to each coefficient."""
         products = left[self.rows] * right[self.columns] + left[self.columns] * right[self.rows]

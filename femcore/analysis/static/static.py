@@ -13,6 +13,7 @@ from scipy import sparse
 from femcore.analysis.analysis import Analysis, Solution
 from femcore.analysis.function import Constants, Expressions, Names, ResponseFunction
 from femcore.analysis.static import kernels
+from femcore.analysis.static.tangents import Tangents
 from femcore.analysis.suitability.checks import Suitability
 from femcore.arrays import Array, Integers, Positions, positions
 from femcore.compiled.lanes import WIDTH, lane_rows
@@ -32,6 +33,8 @@ LARGEST_BATCHED_WORK = 10_000_000
 _SECONDS_PER_LANE_OPERATION = 5e-11
 _SECONDS_PER_OPERATION = 1e-10
 _SECONDS_PER_UNKNOWN = 2e-7
+# Direct differentiation leaves the lanes, so it needs this many outputs, and this much to gain.
+_FEWEST_OUTPUTS, _OUTPUTS_PER_PARAMETER, _LEAST_ADJOINT_SECONDS = 64, 8, 1e-3
 
 
 class Static(Analysis[Solution]):
@@ -88,7 +91,25 @@ class StaticFunction(ResponseFunction):
         return self._solver.values(x)
 
     def _gradients(self, x: Array) -> tuple[Array, Array]:
-        return self._solver.gradients(x)
+        if self._tangents is None:
+            return self._solver.gradients(x)
+        values = self._solver.values(x)
+        slopes = np.empty((*values.shape, x.shape[1]))
+        with np.errstate(all="ignore"):
+            for row in np.flatnonzero(~np.isnan(values).all(axis=1)):
+                slopes[row] = self._tangents(x[row])
+        return values, slopes
+
+    @cached_property
+    def _tangents(self) -> Tangents | None:
+        """None where the adjoint method is quicker. The choice rests on the model alone."""
+        plan, outputs = self._plan, len(self._plan.outputs)
+        fewest = max(_FEWEST_OUTPUTS, _OUTPUTS_PER_PARAMETER * len(plan.parameters))
+        if outputs < fewest or outputs * self.cost < _LEAST_ADJOINT_SECONDS:
+            return None
+        if not (plan.parameters and plan.system.matrix.size):
+            return None
+        return Tangents(plan, in_lanes=self._lanes > 1)
 
 
 class StaticProblem:
