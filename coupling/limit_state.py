@@ -91,14 +91,13 @@ class FELimitState:
             names: The random variables of the `Problem`, which calls this.
             constants: Its fixed values, by name.
         """
-        if twice := [name for name in self._swept if name in names or name in constants]:
+        swept = self._swept
+        if twice := [name for name in swept if name in names or name in constants]:
             raise ProblemError(
                 f"{listing(group_names(twice))} takes its values from over=, "
                 "so it cannot be a variable of the problem too."
             )
-        _match_names(
-            [name for name in self._parameters if name not in self._swept], names, constants
-        )
+        _match_names([name for name in self._parameters if name not in swept], names, constants)
         with compiling():
             function = self._compiled(names, constants)
         branched = BranchedResponse(
