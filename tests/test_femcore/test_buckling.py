@@ -166,9 +166,10 @@ def test_repeated_factors_beside_a_member_in_tension(count):
     assert any("coincide" in text for text in fe.Buckling(m).solve().warnings)
 
 
-@pytest.mark.parametrize("largest_dense", [250, 0])
+@pytest.mark.parametrize(("most_values", "largest_dense"), [(30, 250), (0, 250), (0, 0)])
 @pytest.mark.parametrize("modes", [1, 2])
-def test_gradients_match_differences(modes, largest_dense, monkeypatch):
+def test_gradients_match_differences(modes, most_values, largest_dense, monkeypatch):
+    monkeypatch.setattr(eigen, "MOST_VALUES", most_values)
     monkeypatch.setattr(eigen, "LARGEST_DENSE", largest_dense)
     x = np.array([2.0, 1.1, 40.0, 1.3, 0.2, 3.0, 10.0, 0.4, 0.01, 0.02, 0.3])
     E, I, G, h, lean, k, angle, at, rho, sink, C = fe.parameters("E I G h e k a at rho s C")

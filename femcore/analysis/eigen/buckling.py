@@ -16,6 +16,7 @@ from femcore.analysis.eigen.modes import (
     MOST_MODES,
     Mode,
     ModeSolution,
+    diagonal_weights,
     eigenvalue_slot,
     mode_number,
     mode_slots,
@@ -33,11 +34,12 @@ from femcore.caveat import Caveat
 from femcore.elements.beam import Beam
 from femcore.elements.element import Element
 from femcore.errors import ModelError, checked_keywords, listing
-from femcore.expressions.expression import Expression, Scalar, dot, make, response, walk
+from femcore.expressions.expression import Expression, Scalar, dot, make, named, response, walk
 from femcore.expressions.matrices import Terms
 from femcore.expressions.operations import Op
-from femcore.expressions.rewriting import rewrite
-from femcore.linalg.eigen import LARGEST_DENSE, Eigenpairs, form_slopes, least_eigenpairs
+from femcore.expressions.rewriting import rewrite, with_constants
+from femcore.expressions.tape import Program
+from femcore.linalg.eigen import Eigenpairs, EigenSolver, form_slopes
 from femcore.modelling.assembly import Coefficients, Numbering, gather
 from femcore.modelling.model import Model
 from femcore.modelling.structure import Structure
@@ -96,6 +98,9 @@ class StateMatrix:
         self._structure, self._constants = structure, constants
         self.coefficients = StaticFunction(structure, self._terms, inputs, constants)
 
+    def values(self, x: Array) -> Array:
+        return self.coefficients._values(x)
+
     @cached_property
     def _weighted_sum(self) -> StaticFunction:
         weights = [hidden_parameter("weight", i) for i in range(len(self._terms))]
@@ -108,18 +113,35 @@ class StateMatrix:
         return self._weighted_sum._gradients(rows)[1][:, 0, : x.shape[1]]
 
 
-class Pencil(NamedTuple):
+class ElasticMatrix(StateMatrix):
+    """One that needs no static solve. The matrix beside it marks the samples that are invalid."""
+
+    @cached_property
+    def _program(self) -> Program:
+        return Program(
+            named(self.coefficients.inputs), with_constants(self._terms, self._constants)
+        )
+
+    def values(self, x: Array) -> Array:
+        return self._program(x)
+
+
+class Pencil:
     """The problem stiffness x = value * softening x."""
 
-    stiffness: StateMatrix
-    softening: StateMatrix
+    def __init__(self, stiffness: StateMatrix, softening: StateMatrix) -> None:
+        self.parts = stiffness, softening
+        self.solver = EigenSolver(stiffness.matrix, softening.matrix)
 
-    def solve(self, x: Array, count: int) -> Eigenpairs:
-        a, b = (part.coefficients._values(x) for part in self)
-        return least_eigenpairs(self.stiffness.matrix, a, self.softening.matrix, b, count)
+    def cost(self, count: int) -> float:
+        return self.solver.cost(count) + sum(part.coefficients.cost for part in self.parts)
+
+    def solve(self, x: Array, count: int, shapes: bool) -> Eigenpairs:
+        a, b = (part.values(x) for part in self.parts)
+        return self.solver.least(a, b, count, shapes=shapes)
 
     def gradients(self, x: Array, values: Array, vectors: Array) -> Array:
-        a, b = (part.form_gradients(x, vectors) for part in self)
+        a, b = (part.form_gradients(x, vectors) for part in self.parts)
         return np.asarray(values[:, None] * (a - values[:, None] * b))
 
 
@@ -134,7 +156,7 @@ class BucklingProblem:
         given = inputs, constants
         growing = structure.scaled(scaled=1.0, constant=0.0)
         softening = StateMatrix(growing, geometric(growing, -1.0), *given)
-        self._elastic = StateMatrix(growing, elastic(growing), *given)
+        self._elastic = ElasticMatrix(growing, elastic(growing), *given)
         self._growing = Pencil(self._elastic, softening)
         self._constant: Pencil | None = None
         if structure.has_constant_loads:
@@ -142,26 +164,22 @@ class BucklingProblem:
             stiffness = StateMatrix(held, chain(elastic(held), geometric(held, 1.0)), *given)
             self._growing = Pencil(stiffness, softening)
             self._constant = Pencil(self._elastic, StateMatrix(held, geometric(held, -1.0), *given))
-        self.size = softening.matrix.size
+        self.output = self._growing.solver.output
 
     def cost(self, count: int) -> float:
-        size = self.size
-        solve = 1e-5 + 6e-8 * size**2 if size <= LARGEST_DENSE else 5e-3 + 5e-5 * size
-        if count == 1:
-            solve = 1e-6 * size * (1.0 + size / 300)
-        return solve + sum(part.coefficients.cost for part in self._growing)
+        return self._growing.cost(count)
 
     def content(self) -> object:
-        parts = [*self._growing, *(self._constant or ())]
+        parts = [*self._growing.parts, *(self._constant.parts if self._constant else ())]
         return [(part.matrix, part.coefficients.fingerprint) for part in parts]
 
-    def solve(self, x: Array, count: int) -> BucklingModes:
-        factors, vectors, overloaded = self._growing.solve(x, count)
+    def solve(self, x: Array, count: int, shapes: bool = True) -> BucklingModes:
+        factors, vectors, overloaded = self._growing.solve(x, count, shapes)
         if self._constant is not None and overloaded.any():
             # Nothing lies beyond a structure that has buckled already: every mode is the first.
-            fractions, shapes, _ = self._constant.solve(x[overloaded], 1)
+            fractions, first, _ = self._constant.solve(x[overloaded], 1, shapes)
             factors[overloaded] = np.where(fractions < 1.0 + 1e-3, fractions - 1.0, np.nan)
-            vectors[overloaded] = shapes
+            vectors[overloaded] = first
         return BucklingModes(factors, vectors, overloaded)
 
     def gradients(self, x: Array, modes: BucklingModes, index: int) -> Array:
@@ -176,7 +194,8 @@ class BucklingProblem:
         return slopes
 
     def without_noise(self, x: Array, vectors: Array) -> Array:
-        return without_noise(self._elastic.matrix, self._elastic.coefficients._values(x), vectors)
+        diagonal = diagonal_weights(self._elastic.matrix)
+        return without_noise(diagonal, self._elastic.coefficients._values(x), vectors)
 
 
 class BucklingFunction(ResponseFunction):
@@ -211,20 +230,20 @@ class BucklingFunction(ResponseFunction):
     def _content(self) -> object:
         return self._count, self._problem.content(), self._responses.fingerprint
 
-    def _blocks(self, x: Array) -> Iterator[tuple[slice, BucklingModes, Array]]:
+    def _blocks(self, x: Array, shapes: bool) -> Iterator[tuple[slice, BucklingModes, Array]]:
         """Some rows, their modes, and their inputs followed by what the modes add."""
-        for rows in row_blocks(len(x), self._count * self._problem.size):
-            modes = self._problem.solve(x[rows], self._count)
+        for rows in row_blocks(len(x), self._problem.output(self._count, shapes)):
+            modes = self._problem.solve(x[rows], self._count, shapes)
             table = modes.factors
             if self._has_shapes:
-                shapes = self._problem.without_noise(x[rows], modes.vectors)
-                nodal = shapes[:, :, : self._structure.numbering.size]
+                vectors = self._problem.without_noise(x[rows], modes.vectors)
+                nodal = vectors[:, :, : self._structure.numbering.size]
                 table = np.hstack([table, *nodal.transpose(1, 0, 2)])
             yield rows, modes, np.hstack([x[rows], table[:, self._columns]])
 
     def _values(self, x: Array) -> Array:
         values = np.empty((len(x), self._outputs))
-        for rows, modes, known in self._blocks(x):
+        for rows, modes, known in self._blocks(x, self._has_shapes):
             failed = np.isnan(modes.factors[:, :1])
             values[rows] = np.where(failed, np.nan, self._responses._values(known))
         return values
@@ -232,7 +251,7 @@ class BucklingFunction(ResponseFunction):
     def _gradients(self, x: Array) -> tuple[Array, Array]:
         width = x.shape[1]
         values, slopes = np.empty((len(x), self._outputs)), np.empty((len(x), self._outputs, width))
-        for rows, modes, known in self._blocks(x):
+        for rows, modes, known in self._blocks(x, shapes=True):
             block, partials = self._responses._gradients(known)
             values[rows] = np.where(np.isnan(modes.factors[:, :1]), np.nan, block)
             slopes[rows] = partials[:, :, :width]

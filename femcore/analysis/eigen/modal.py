@@ -11,6 +11,7 @@ from femcore.analysis.eigen.modes import (
     MOST_MODES,
     Mode,
     ModeSolution,
+    diagonal_weights,
     eigenvalue_slot,
     mode_number,
     mode_slots,
@@ -33,7 +34,7 @@ from femcore.expressions.expression import Expression, Scalar, response, slot, w
 from femcore.expressions.operations import Op
 from femcore.expressions.rewriting import rewrite, with_constants
 from femcore.expressions.tape import Program
-from femcore.linalg.eigen import LARGEST_DENSE, form_slopes, least_eigenpairs
+from femcore.linalg.eigen import EigenSolver, form_slopes
 from femcore.linalg.singularity import LARGEST_GROWTH
 from femcore.modelling.assembly import Coefficients
 from femcore.modelling.model import Model
@@ -55,6 +56,8 @@ class Vibration:
             *structure.system.coefficients[: self.stiffness.terms],
             *of_mass.values[: self.mass.terms],
         ]
+        self.solver = EigenSolver(self.stiffness, self.mass)
+        self.diagonal = diagonal_weights(self.stiffness)
         self.modes = int(np.count_nonzero(self.mass.rows == self.mass.columns))
         if not self.modes:
             raise ModelError(
@@ -74,6 +77,7 @@ class ModalProblem:
         self, vibration: Vibration, parameters: Sequence[Expression], constants: Constants
     ) -> None:
         self._stiffness, self._mass = vibration.stiffness, vibration.mass
+        self._solver, self._diagonal = vibration.solver, vibration.diagonal
         self._parameters = parameters
         self._terms = with_constants(vibration.coefficients, constants)
         self._coefficients = Program(parameters, self._terms)
@@ -81,13 +85,13 @@ class ModalProblem:
     def content(self) -> object:
         return self._stiffness, self._mass, self._coefficients
 
-    def solve(self, x: Array, valid: Mask, count: int) -> VibrationModes:
+    def solve(self, x: Array, valid: Mask, count: int, shapes: bool) -> VibrationModes:
         coefficients = self._coefficients(x)
         coefficients[~valid] = np.nan
-        k, m = np.hsplit(coefficients, [self._stiffness.terms])
-        values, vectors, _ = least_eigenpairs(self._stiffness, k, self._mass, m, count)
+        k, m = coefficients[:, : self._stiffness.terms], coefficients[:, self._stiffness.terms :]
+        values, vectors, _ = self._solver.least(k, m, count, shapes=shapes)
         # Rounding can let a mechanism factorise, and its motion then swamps the other modes.
-        growth = (weighed(self._stiffness, k, vectors[:, :1]) ** 2).sum(axis=(1, 2))
+        growth = (weighed(self._diagonal, k, vectors[:, :1]) ** 2).sum(axis=(1, 2))
         values[growth > LARGEST_GROWTH] = np.nan
         return VibrationModes(np.sqrt(values) / (2.0 * np.pi), vectors, k)
 
@@ -125,31 +129,28 @@ class ModalFunction(ResponseFunction):
 
     @property
     def cost(self) -> float:
-        size = self._vibration.mass.size
-        if self._count == 1 and size <= LARGEST_DENSE:
-            return 1e-6 * size * (1.0 + size / 300)
-        return 1e-5 + 6e-8 * size**2 if size <= LARGEST_DENSE else 5e-3 + 5e-5 * size
+        return self._vibration.solver.cost(self._count)
 
     def _content(self) -> object:
         return self._count, self._problem.content(), self._responses
 
-    def _solve(self, x: Array, count: int) -> VibrationModes:
-        return self._problem.solve(x, self._checks.met(x), count)
+    def _solve(self, x: Array, count: int, shapes: bool = True) -> VibrationModes:
+        return self._problem.solve(x, self._checks.met(x), count, shapes)
 
-    def _blocks(self, x: Array) -> Iterator[tuple[slice, VibrationModes, Array]]:
+    def _blocks(self, x: Array, shapes: bool) -> Iterator[tuple[slice, VibrationModes, Array]]:
         """Some rows, their modes and their responses."""
-        stiffness = self._vibration.stiffness
-        for rows in row_blocks(len(x), self._count * stiffness.size):
-            modes = self._solve(x[rows], self._count)
+        diagonal = self._vibration.diagonal
+        for rows in row_blocks(len(x), self._vibration.solver.output(self._count, shapes)):
+            modes = self._solve(x[rows], self._count, shapes)
             known = [x[rows], modes.frequencies]
             if self._has_shapes:
-                known += [*without_noise(stiffness, modes.stiffness, modes.vectors).swapaxes(0, 1)]
+                known += [*without_noise(diagonal, modes.stiffness, modes.vectors).swapaxes(0, 1)]
             failed = np.isnan(modes.frequencies[:, :1])
             yield rows, modes, np.where(failed, np.nan, self._responses(*known))
 
     def _values(self, x: Array) -> Array:
         values = np.empty((len(x), len(self._outputs)))
-        for rows, _, block in self._blocks(x):
+        for rows, _, block in self._blocks(x, self._has_shapes):
             values[rows] = block
         return values
 
@@ -161,7 +162,7 @@ class ModalFunction(ResponseFunction):
     def _gradients(self, x: Array) -> tuple[Array, Array]:
         count, width = len(self._outputs), x.shape[1]
         values, slopes = np.empty((len(x), count)), np.empty((len(x), count, width))
-        for rows, modes, block in self._blocks(x):
+        for rows, modes, block in self._blocks(x, shapes=True):
             known = np.repeat(np.hstack([x[rows], modes.frequencies]), count, axis=0)
             partials = self._partials(known, np.tile(np.eye(count), (len(block), 1)))
             partials = partials.reshape(len(block), count, len(self._known))

@@ -9,11 +9,12 @@ import numpy as np
 from femcore.analysis.analysis import Solution
 from femcore.arrays import Array
 from femcore.caveat import Caveat
+from femcore.compiled.packs import PACK
 from femcore.errors import ModelError, SolveError
 from femcore.expressions.expression import Expression, Scalar, slot
 from femcore.expressions.operations import Op
 from femcore.expressions.tape import Program
-from femcore.linalg.affine import AffineMatrix
+from femcore.linalg.affine import AffineMatrix, Sparse
 from femcore.modelling.model import Model
 from femcore.modelling.structure import Structure
 from femcore.node import RZ
@@ -22,7 +23,7 @@ MOST_MODES = 200
 _TIE = 1e-6
 _COINCIDENT = 1e-6
 _ROUNDING = 1e-9
-_NUMBERS_IN_A_BLOCK = 200_000
+_NUMBERS_IN_A_BLOCK = 400_000
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ def mode_slots(structure: Structure, modes: int) -> list[Expression]:
 def row_blocks(rows: int, numbers_in_a_row: int) -> list[slice]:
     """Groups of samples small enough for all their modes to be held at once."""
     step = max(1, _NUMBERS_IN_A_BLOCK // (numbers_in_a_row + 1))
+    step -= step % PACK if step > PACK else 0  # so that no lane is idle
     return [slice(first, first + step) for first in range(0, rows, step)]
 
 
@@ -87,15 +89,19 @@ def repeated(what: str, values: Array, asked: Collection[int]) -> list[Caveat]:
     ][:1]
 
 
-def weighed(stiffness: AffineMatrix, coefficients: Array, vectors: Array) -> Array:
+def diagonal_weights(stiffness: AffineMatrix) -> Sparse:
+    """What gives the diagonal when it multiplies the coefficients."""
+    return stiffness.weights[np.flatnonzero(stiffness.rows == stiffness.columns)]
+
+
+def weighed(diagonal: Sparse, coefficients: Array, vectors: Array) -> Array:
     """The size of each movement in `vectors` (N, modes, size), times the root of its stiffness."""
-    diagonal = stiffness.weights[np.flatnonzero(stiffness.rows == stiffness.columns)]
     return np.asarray(np.abs(vectors) * np.sqrt(diagonal @ coefficients.T).T[:, None])
 
 
-def without_noise(stiffness: AffineMatrix, coefficients: Array, vectors: Array) -> Array:
+def without_noise(diagonal: Sparse, coefficients: Array, vectors: Array) -> Array:
     """The modes, less movements that are rounding error when weighed by their stiffness."""
-    sizes = weighed(stiffness, coefficients, vectors)
+    sizes = weighed(diagonal, coefficients, vectors)
     noise = sizes < _ROUNDING * sizes.max(axis=2, keepdims=True, initial=0.0)
     return np.where(noise, 0.0, vectors)
 
