@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from femcore.expressions.branches import Extreme, Split, Splitter, branches_of, split_outermost
     from femcore.expressions.expression import (
         Scalar,
+        is_row,
         linear,
         make,
         parameter_names,
@@ -105,6 +106,7 @@ __all__ = [
     "evaluated",
     "formula",
     "is_nonlinear_history",
+    "is_row",
     "linear",
     "make",
     "material_point",

@@ -3,12 +3,23 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import femcore as fe
 from coupling.report.markup import number, span
 from femcore import Expression
-from femcore.extension import Op, Scalar, Stress, linear, parameter_names, response, rewrite, walk
+from femcore.extension import (
+    Op,
+    Scalar,
+    Stress,
+    is_row,
+    linear,
+    parameter_names,
+    response,
+    rewrite,
+    walk,
+)
 from reliability.errors import listing
 from reliability.vectors import group_names
 
@@ -212,7 +223,20 @@ def options(node: Expression) -> list[Scalar]:
 
 
 def responses(values: Iterable[Scalar]) -> list[Expression]:
-    return [node for node in walk(values) if node.op is Op.RESPONSE]
+    return [node for node in walk(values, stop=is_row) if node.op is Op.RESPONSE]
+
+
+def names_in(value: Scalar) -> tuple[str, ...]:
+    """Its parameters' names. Those of a random field are read once for all the field's values."""
+    leaves = [
+        each for each in walk([value], stop=is_row) if each.op is Op.PARAMETER or is_row(each)
+    ]
+    return _names(tuple(each.args or (each,) for each in leaves))
+
+
+@lru_cache(maxsize=16)
+def _names(groups: tuple[tuple[Scalar, ...], ...]) -> tuple[str, ...]:
+    return parameter_names(each for group in groups for each in group)
 
 
 def terms(value: Expression) -> tuple[float, Terms]:

@@ -4,17 +4,18 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 import femcore as fe
-from coupling.report.formulas import MINUS, Formulas, responses
+from coupling.report.formulas import MINUS, Formulas, names_in, responses
 from coupling.report.markup import Blocks, Cell, fold, span, table
 from coupling.report.places import cite
 from femcore import Expression
-from femcore.extension import Element, Item, Sample, evaluated, parameter_names
+from femcore.extension import Element, Item, Sample, evaluated
 from reliability.errors import listing
 from reliability.vectors import group_names
 
@@ -114,12 +115,17 @@ def _signed(text: str) -> str:
 
 
 def _formula(value: Expression) -> str:
-    formulas, names = Formulas(digits=DIGITS), parameter_names([value])
+    formulas, names = Formulas(digits=DIGITS), names_in(value)
     if not names:
         return " ".join(map(formulas.words, responses([value])))
     text = formulas(value) if len(names) <= LONGEST_LIST else ""
     if 0 < len(text) <= LONGEST_FORMULA and not formulas.is_abridged:
         return re.sub(r"\[\d+\]", "[i]", text)
+    return _function_of(names)
+
+
+@lru_cache(maxsize=16)
+def _function_of(names: tuple[str, ...]) -> str:
     return f"a function of {listing(group_names(names), 5)}"
 
 

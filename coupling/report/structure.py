@@ -9,6 +9,7 @@ import numpy as np
 import femcore as fe
 from coupling.report.cases import MEAN, Case, State
 from coupling.report.extremes import extremes
+from coupling.report.formulas import names_in
 from coupling.report.inputs import geometry_rows, input_table, rows_of
 from coupling.report.markup import Blocks, fold, note, number, row, span, table, tag
 from coupling.report.pictures import can_draw, optional, picture
@@ -22,7 +23,6 @@ from femcore.extension import (
     analysis_inventory,
     draw_numbers,
     model_inventory,
-    parameter_names,
 )
 from reliability import Problem
 from reliability.errors import listing
@@ -242,7 +242,7 @@ def _spread(model: fe.Model, name: str) -> Iterator[tuple[Any, Expression]]:
     for element in model.elements:
         value = getattr(element, name, getattr(getattr(element, "material", None), name, None))
         if isinstance(value, Expression) and any(
-            split_entry(parameter)[1] is not None for parameter in parameter_names([value])
+            split_entry(parameter)[1] is not None for parameter in names_in(value)
         ):
             yield element, value
 

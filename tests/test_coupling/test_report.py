@@ -17,11 +17,11 @@ import coupling
 import femcore as fe
 import reliability as rel
 from coupling.report.failure import in_words
-from coupling.report.formulas import Formulas
+from coupling.report.formulas import Formulas, names_in
 from coupling.report.inputs import rows_of
 from coupling.report.places import cite, cited
 from coupling.report.structure import fields
-from femcore.extension import Sample, model_inventory
+from femcore.extension import Sample, model_inventory, parameter_names
 
 MARGIN = '''"""Tie <script>alert(1)</script> & co.
 
@@ -413,3 +413,13 @@ def test_many_different_loads_share_a_row_and_are_listed_in_a_fold():
     minus = "\N{MINUS SIGN}"
     assert shown == [["Load", f"fy\xa0=\xa0{minus}40 to {minus}1", "nodes 0 to 39"]]
     assert [row[2] for row in folded] == [f"node {k}" for k in range(40)]
+
+
+@pytest.mark.parametrize("terms", [3, 100])
+def test_the_names_in_a_fields_value_are_its_parameters_in_order(terms):
+    marginal = rel.Lognormal(mean=1, cov=0.1)
+    field = coupling.RandomField("z", range(120), marginal, length=1e3, terms=terms)
+    a, b = fe.parameters("a b")
+    value = a * field.values[0] * fe.vector("z", terms)[1] + b * field.values[1]
+    assert names_in(value) == parameter_names([value])
+    assert len(names_in(value)) == terms + 2
