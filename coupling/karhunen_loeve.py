@@ -24,6 +24,7 @@ MOST_CENTRES = 5000
 _SPARE_TERMS = 8  # computed beyond the last, to see whether its eigenvalue is repeated
 _FAR = 69.0  # the correlation stops falling at 1e-30, since subnormal numbers are slow
 _BLOCK = 512  # rows and columns at a time, to stay in the processor's cache
+_LIGHTEST = 1e-100  # of the largest weight, so that none underflows to zero
 _SLACK = 1e-10  # of the variance
 
 
@@ -51,7 +52,8 @@ def expand(
     from threadpoolctl import threadpool_limits
 
     order = _geometric_order(points)
-    points, weights = points[order], weights[order] / weights[order].sum()
+    points, weights = points[order], np.maximum(weights[order] / weights.max(), _LIGHTEST)
+    weights /= weights.sum()
     with threadpool_limits(1, "blas"):  # the rounding, and so a cache's key, depends on the threads
         estimate, gram = _estimate(points, weights, kernel, most_terms, variance)
         shares, turns = eigh(gram, driver="evd", check_finite=False)

@@ -83,6 +83,13 @@ def test_many_points_at_a_few_places_are_those_places():
     assert found.shares == pytest.approx(dense_shares(places, counts, "exponential"))
 
 
+@pytest.mark.usefixtures("few_centres")
+def test_points_of_no_weight_follow_the_one_that_has_it_all():
+    points, weights = grid(20), np.append(1e300, np.full(399, 1e-300))
+    (loadings,) = expand(points, weights, "exponential", 5, None).loadings.T
+    assert loadings == pytest.approx(correlations(points, "exponential")[0])
+
+
 @settings(max_examples=12, deadline=None, derandomize=True)
 @given(st.integers(0, 999), st.sampled_from(list(POWERS)), st.floats(1, 4), st.booleans())
 def test_groups_keep_nearly_the_most_variance_and_claim_no_more(seed, kernel, stretch, by_variance):
