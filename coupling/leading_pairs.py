@@ -14,6 +14,7 @@ _REPEATED = 1e-8  # eigenvalues that differ by less than this share are one
 _RESIDUAL = 1e-9  # of its eigenvalue, for a pair to have converged
 _SMALL = 600  # rows, up to which a direct solution is as quick
 _NARROW, _WIDE = 16, 256  # vectors in a block
+_PANEL = 12  # rows of the matrix
 
 # How many pairs are wanted, from lower bounds on the eigenvalues and how many have converged.
 Wanted = Callable[[Array, int], int]
@@ -126,13 +127,22 @@ def _krylov_spaces(matrix: Array, width: int, room: int) -> Iterator[tuple[Array
     for size in range(width, room + 1, width):
         basis[size - width : size] = block
         recent = slice(max(size - 2 * width, 0), size)
-        product = block @ matrix
+        product = _product(block, matrix)
         projected[size - width : size, recent] = parts = product @ basis[recent].T
         product -= parts @ basis[recent]
         # Noise below the rounding error keeps the block whole when the matrix's rank is used up.
         noise = 1e-17 * projected[0, 0] * (random.random(product.shape) - 0.5)
         block = _orthonormal(product + noise, basis[:size])
         yield basis[:size], projected[:size, :size], block @ product.T
+
+
+def _product(block: Array, matrix: Array) -> Array:
+    """By panels if the block is narrow. OpenBLAS then skips a copy that takes half the time."""
+    if len(block) > _NARROW:
+        return block @ matrix
+    columns = np.ascontiguousarray(block.T)
+    panels = [matrix[start : start + _PANEL] @ columns for start in range(0, len(matrix), _PANEL)]
+    return np.ascontiguousarray(np.concatenate(panels).T)
 
 
 def _orthonormal(rows: Array, known: Array) -> Array:
