@@ -1,12 +1,13 @@
 """Parses the command line, runs one command, and turns what happens into an exit status."""
 
 import argparse
+import atexit
 import gc
 import os
 import sys
 import warnings
-from collections.abc import Sequence
-from contextlib import nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from difflib import get_close_matches
 from importlib import import_module
 
@@ -14,6 +15,7 @@ from coupling.cli.output import (
     ExitStatus,
     Output,
     UsageError,
+    flush_open_files,
     notify,
     print_json,
     print_tables,
@@ -22,8 +24,7 @@ from coupling.cli.output import (
 from coupling.model_file import ModelFileError
 from coupling.version import __version__
 
-# Imports make many objects and no garbage. At Python's 700, looking for it is a tenth of a run.
-YOUNG_OBJECTS = 100_000
+YOUNG_OBJECTS = 100_000  # between collections; Python's 700 would slow the solver's import
 
 COMMANDS = {
     "list": ("coupling.cli.list_models", "List the bundled example models"),
@@ -45,10 +46,10 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `ferel` with these arguments, by default the process's, and return the exit status."""
-    if argv is None:  # the process is ours
-        gc.set_threshold(YOUNG_OBJECTS)
+    if argv is None:
+        atexit.register(flush_open_files)
     try:
-        status = _run(sys.argv[1:] if argv is None else argv)
+        status = _run(sys.argv[1:] if argv is None else argv, owns_process=argv is None)
         sys.stdout.flush()
     except (ModelFileError, UsageError) as error:
         notify(f"error: {_worded(error)}")
@@ -76,9 +77,22 @@ def _worded(error: Exception) -> str:
     return with_flags(str(error))
 
 
-def _run(argv: Sequence[str]) -> int:
+@contextmanager
+def _lasting_imports() -> Iterator[None]:
+    """Hide the libraries from the collector, whose search of them is a fifth of a short run."""
+    gc.disable()
     try:
-        arguments = _parse(argv)
+        yield
+    finally:
+        gc.freeze()
+        gc.set_threshold(YOUNG_OBJECTS)
+        gc.enable()
+
+
+def _run(argv: Sequence[str], *, owns_process: bool) -> int:
+    try:
+        with _lasting_imports() if owns_process else nullcontext():
+            arguments = _parse(argv)
     except SystemExit as stop:  # argparse has printed the help, the version or an error
         return ExitStatus.BAD_INPUT if stop.code else ExitStatus.SUCCESS
     with warnings.catch_warnings(), stdout_to_stderr() if arguments.json else nullcontext():

@@ -1,12 +1,13 @@
 """What a command hands back. Results go to standard output, and all else to standard error."""
 
 import ctypes
+import gc
 import io
 import json
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -72,6 +73,15 @@ def stdout_to_stderr() -> Iterator[None]:
         _flush_stdout()
         os.dup2(original, STDOUT)
         os.close(original)
+
+
+def flush_open_files() -> None:
+    """Save what a model wrote to a file it never closed. Python's exit does so only by luck."""
+    kinds = io.TextIOWrapper, io.BufferedWriter, io.BufferedRandom
+    for each in gc.get_objects():
+        if type(each) in kinds:
+            with suppress(OSError, ValueError):
+                each.flush()
 
 
 def _flush_stdout() -> None:

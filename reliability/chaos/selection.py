@@ -11,7 +11,7 @@ from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular
+import scipy  # which loads its linalg on use
 
 from reliability.arrays import Array
 from reliability.chaos.basis import Basis, Mask, Term, raised
@@ -198,8 +198,8 @@ def _pruned(
 ) -> tuple[list[Term], Array, float]:
     """Drop the terms that later ones made needless. Gives the terms, coefficients and residual."""
     columns, rows = regression.columns(terms), len(regression.target)
-    orthogonal, triangle = qr(columns.T, mode="economic", check_finite=False)
-    root = solve_triangular(triangle, np.eye(len(terms)))
+    orthogonal, triangle = scipy.linalg.qr(columns.T, mode="economic", check_finite=False)
+    root = scipy.linalg.solve_triangular(triangle, np.eye(len(terms)))
     coefficients, spread = root @ (orthogonal.T @ regression.target), root @ root.T
     squares = float(np.sum((regression.target - coefficients @ columns) ** 2)) + floor
     kept = list(range(len(terms)))

@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import blas, cholesky, lapack, solve_triangular
+import scipy  # which loads its linalg on use
 
 from reliability.arrays import Array
 from reliability.kriging.surrogate import Surrogate
@@ -141,8 +141,10 @@ class GaussianProcess(Surrogate):
         pivots = np.concatenate([np.diag(self._factor), np.abs(np.diag(self._triangle))])
         self.cost = float(costs[best] + np.log(pivots).sum())
         self.variance = float(squares[best] / seen.freedom)
-        self.trend = solve_triangular(self._triangle, fitted[:, best])
-        self.weights = solve_triangular(self._factor, residuals[:, best], lower=True, trans="T")
+        self.trend = scipy.linalg.solve_triangular(self._triangle, fitted[:, best])
+        self.weights = scipy.linalg.solve_triangular(
+            self._factor, residuals[:, best], lower=True, trans="T"
+        )
         self.problem, self.warp = seen.coordinates.problem, seen.warps[best]
         self.nugget, self.observations = self.kernel.nugget, len(self.weights)
 
@@ -193,19 +195,23 @@ class GaussianProcess(Surrogate):
 
     @cached_property
     def _inverse_factor(self) -> Array:
-        return np.asarray(lapack.dtrtri(self._factor, lower=True)[0])
+        return np.asarray(scipy.linalg.lapack.dtrtri(self._factor, lower=True)[0])
 
     @cached_property
     def _inverse_triangle(self) -> Array:
         return np.asarray(np.linalg.inv(self._triangle))
 
     def _whiten(self, columns: Array) -> Array:
-        return np.asarray(solve_triangular(self._factor, columns, lower=True, check_finite=False))
+        return np.asarray(
+            scipy.linalg.solve_triangular(self._factor, columns, lower=True, check_finite=False)
+        )
 
     def _project(self, z: Array) -> tuple[Array, Array, Array]:
         across, trend = self.kernel.across(z, self.seen.points, self.seen.sloped), _trend(z)
         mean = trend @ self.trend + across @ self.weights
-        known = blas.dtrmm(1.0, self._inverse_factor, across.T, lower=True, overwrite_b=True).T
+        known = scipy.linalg.blas.dtrmm(
+            1.0, self._inverse_factor, across.T, lower=True, overwrite_b=True
+        ).T
         return mean, known, trend @ self._inverse_triangle - known @ self._basis
 
 
@@ -218,7 +224,7 @@ def _factorise(seen: Observations, kernel: Kernel) -> tuple[Kernel, Array]:
     while True:
         try:
             matrix = kernel.among(seen.points, seen.sloped)
-            return kernel, cholesky(matrix, lower=True, check_finite=False)
+            return kernel, scipy.linalg.cholesky(matrix, lower=True, check_finite=False)
         except np.linalg.LinAlgError:
             if kernel.nugget > 1:
                 raise

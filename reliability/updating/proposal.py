@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
+import scipy  # which loads its linalg on use
 from scipy.special import gammaln, logsumexp, softmax
 
 from reliability.arrays import Array
@@ -44,7 +44,9 @@ class Block(NamedTuple):
         """Of coordinates on its axes, times the normal density's constant."""
         if not (count := len(self.axes)):
             return np.zeros(len(y))
-        squares = (solve_triangular(self.factor, y.T, lower=True, check_finite=False) ** 2).sum(0)
+        squares = (
+            scipy.linalg.solve_triangular(self.factor, y.T, lower=True, check_finite=False) ** 2
+        ).sum(0)
         constant = gammaln((_DEGREES + count) / 2) - gammaln(_DEGREES / 2)
         constant -= count / 2 * math.log(_DEGREES / 2) + np.log(np.diag(self.factor)).sum()
         return np.asarray(constant - (_DEGREES + count) / 2 * np.log1p(squares / _DEGREES))

@@ -17,6 +17,14 @@ for command in sys.argv[1:]:
     assert main(command.split("|")) == 0, command
     print("imported:", *sys.modules, file=sys.stderr)
 """
+LOGGING_MODEL = """
+from reliability import Normal, Problem
+log = open(__file__ + ".log", "w")
+def g(x):
+    log.write("called")
+    return 3 - x
+problem = Problem({"x": Normal(mean=0, std=1)}, g)
+"""
 
 
 def imported_after(*commands):
@@ -40,7 +48,7 @@ def test_a_formula_never_loads_numba(tmp_path):
         ("sensitivities", "parabola"),
         ("fit", tests),
     )
-    assert not first & {"femcore.modelling", "scipy.sparse", "scipy.stats"}
+    assert not first & {"femcore.modelling", "scipy.optimize", "scipy.stats"}
     assert "coupling.report.page" in last
     assert not last & {"numba", "llvmlite"}
 
@@ -52,6 +60,14 @@ def test_a_file_beside_the_model_does_not_hide_a_module_from_the_solver(tmp_path
     model.write_bytes((CHECKOUT / "models" / "truss23.py").read_bytes())
     (loaded,) = imported_after(("solve", model))
     assert "numba.core" in loaded
+
+
+def test_a_file_that_the_model_leaves_open_is_written_at_exit(tmp_path):
+    model = tmp_path / "logged.py"
+    model.write_text(LOGGING_MODEL)
+    command = sys.executable, "-m", "coupling", "run", model, "--method", "form"
+    subprocess.run(command, cwd=CHECKOUT, capture_output=True, check=True)
+    assert (tmp_path / "logged.py.log").read_text().startswith("called")
 
 
 @pytest.mark.parametrize("module", [femcore, femcore.extension])
