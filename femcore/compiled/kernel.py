@@ -74,11 +74,6 @@ def kernel(function: _F) -> _F:
     return cast(_F, _Kernel(function, inline=False))
 
 
-def inner_kernel(function: _F) -> _F:
-    """A `kernel` that is meant for other kernels to call."""
-    return kernel(function)
-
-
 def inlined(function: _F) -> _F:
     """A `kernel` that is small and hot enough to be copied into its callers."""
     return cast(_F, _Kernel(function, inline=True))

@@ -27,11 +27,7 @@ _KERNEL = _OPTIONS | {"nopython": True, "nogil": True, "no_cfunc_wrapper": True}
 
 
 class _Unit(_Library):  # type: ignore[misc, valid-type]
-    """An entry's code, which is optimised once, when all its callees have joined it."""
-
-    def add_llvm_module(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-        self._final_module.link_in(module)
+    """An entry's code, which is optimised as a whole when all its callees have joined it."""
 
     def finalize(self) -> None:
         # Callers first: the linker drops whatever nothing has called yet.
@@ -40,7 +36,7 @@ class _Unit(_Library):  # type: ignore[misc, valid-type]
 
 
 class _Part(_Unit):
-    """A callee's own IR."""
+    """A callee's own IR, simplified but not linked."""
 
     def finalize(self) -> None:
         self._finalized = True

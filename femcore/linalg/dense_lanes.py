@@ -4,7 +4,7 @@ A matrix is its rows, one after another. Row i of a Cholesky factor starts at co
 """
 
 from femcore.arrays import Array, Integers
-from femcore.compiled.kernel import inner_kernel, kernel
+from femcore.compiled.kernel import kernel
 from femcore.compiled.lanes import load, root, splat, store, where_greater
 
 _NO_COLUMN = 1e-280  # a sum of squares this small has lost digits to underflow
@@ -79,7 +79,7 @@ def tridiagonalise(rows: Array, beside: Array, p: Array) -> None:
                 store(rows, y + j, load(rows, y + j) - share * load(rows, v + j))
 
 
-@inner_kernel
+@kernel
 def _reflect_matrix(rows: Array, k: int, p: Array) -> None:
     """Apply the reflection in row k to both sides of the later rows. `p` starts as zero."""
     n = len(p)

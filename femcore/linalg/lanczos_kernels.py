@@ -13,7 +13,7 @@ import math
 from typing import NamedTuple
 
 from femcore.arrays import Array, Positions
-from femcore.compiled.kernel import inlined, inner_kernel, kernel
+from femcore.compiled.kernel import inlined, kernel
 from femcore.compiled.packs import (
     Pack,
     any_positive,
@@ -84,7 +84,7 @@ class Krylov(NamedTuple):
     kept: Array  # for each value wanted, its eigenvector in the basis, then its Ritz value
 
 
-@inner_kernel
+@kernel
 def _subtract(y: Array, share: Pack, basis: Array, first: int) -> None:
     for i in range(len(y)):
         store(y, i, minus_product(load(y, i), share, load(basis, first + i)))
@@ -97,7 +97,7 @@ def _subtracted(y: Array, i: int, share: Pack, basis: Array, first: int) -> Pack
     return entry
 
 
-@inner_kernel
+@kernel
 def _subtract_and_dot(y: Array, share: Pack, basis: Array, first: int, other: int) -> Pack:
     """Take a share of one vector from y, and in the same pass find y's share of another."""
     a = b = c = d = like(y, 0.0)
@@ -109,7 +109,7 @@ def _subtract_and_dot(y: Array, share: Pack, basis: Array, first: int, other: in
     return (a + b) + (c + d)
 
 
-@inner_kernel
+@kernel
 def _square(y: Array) -> Pack:
     even = odd = like(y, 0.0)
     for i in range(0, len(y), 2):
@@ -118,7 +118,7 @@ def _square(y: Array) -> Pack:
     return even + odd
 
 
-@inner_kernel
+@kernel
 def _normalise(a: Array, b: Array, size: int) -> tuple[Pack, Pack]:
     """Scale B so that no |B_ii| passes A_ii. Returns the scale, and the largest B_ii / A_ii."""
     largest, highest = like(a, 0.0), like(a, 0.0)
@@ -172,7 +172,7 @@ def _step(pencil: Pencil, m: Matrices, krylov: Krylov, j: int, length: Pack) -> 
     return root(_square(y))
 
 
-@inner_kernel
+@kernel
 def _keep_ritz_pairs(
     krylov: Krylov, steps: int, active: Pack, refining: Pack
 ) -> tuple[Pack, Pack, Pack]:
@@ -198,7 +198,7 @@ def _keep_ritz_pairs(
     return worst, distinct, bound
 
 
-@inner_kernel
+@kernel
 def _round(
     pencil: Pencil, m: Matrices, krylov: Krylov, active: Pack, shifted: bool, least: Pack,
     shapes: bool,
@@ -249,7 +249,7 @@ def _ritz_vector(fill: Fill, m: Matrices, krylov: Krylov, first: int, steps: int
     backward(fill, m.factor, m.scales, m.y, first - first, m.x)
 
 
-@inner_kernel
+@kernel
 def _write_pairs(
     pencil: Pencil, m: Matrices, krylov: Krylov, steps: int, shift: Pack, settled: Pack,
     rank: Positions, pairs: Array,

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from femcore.arrays import Array, Integers, Positions, positions, starts
-from femcore.compiled.kernel import inlined, inner_kernel
+from femcore.compiled.kernel import inlined, kernel
 from femcore.compiled.packs import (
     Pack,
     larger,
@@ -86,7 +86,7 @@ def _widths(elimination: Elimination) -> Positions:
     return positions(widths)
 
 
-@inner_kernel
+@kernel
 def assemble(sums: Sums, coefficients: Array, entries: Array) -> None:
     for k in range(len(entries)):
         entry = like(entries, 0.0)
@@ -117,7 +117,7 @@ def _eliminate(fill: Fill, factor: Array, j: int, width: int, end: int, x: Array
         store(x, k, minus_product(rest, load(factor, last + t), third))
 
 
-@inner_kernel
+@kernel
 def factorise(
     fill: Fill, of_a: Lower, a: Array, of_b: Lower, b: Array, shift: Pack,
     factor: Array, inverses: Array, row: Array,
@@ -150,7 +150,7 @@ def factorise(
     return where_greater(_MOST_GROWTH, growth, negatives, math.nan)
 
 
-@inner_kernel
+@kernel
 def forward(fill: Fill, factor: Array, scales: Array, x: Array) -> None:
     """Replace x by scales * inverse(L) x."""
     done = 0
@@ -162,7 +162,7 @@ def forward(fill: Fill, factor: Array, scales: Array, x: Array) -> None:
         store(x, j, load(x, j) * load(scales, j))
 
 
-@inner_kernel
+@kernel
 def backward(fill: Fill, factor: Array, scales: Array, y: Array, first: int, x: Array) -> None:
     """Solve L' x = scales * y, for the y that begins at row `first`.
 
@@ -194,7 +194,7 @@ def backward(fill: Fill, factor: Array, scales: Array, y: Array, first: int, x: 
         j -= 3
 
 
-@inner_kernel
+@kernel
 def multiply(lower: Lower, entries: Array, x: Array, product: Array) -> None:
     for i in range(len(lower.start) - 1):
         own = load(x, i)
@@ -206,7 +206,7 @@ def multiply(lower: Lower, entries: Array, x: Array, product: Array) -> None:
         store(product, i, total)
 
 
-@inner_kernel
+@kernel
 def unsigned_form(lower: Lower, entries: Array, x: Array) -> Pack:
     """The sum of the sizes of the terms of x' M x, which sets its rounding error."""
     total = like(x, 0.0)

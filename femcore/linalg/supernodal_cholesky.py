@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from femcore.arrays import Array, Integers, Positions, positions
-from femcore.compiled.kernel import inlined, inner_kernel, kernel
+from femcore.compiled.kernel import inlined, kernel
 from femcore.compiled.lanes import (
     WIDTH,
     Lanes,
@@ -91,7 +91,7 @@ def _subtract(values: Array, first: int, count: int, run: Lanes) -> None:
     store_part(values, first, count, load_run(values, first) - run)
 
 
-@inner_kernel
+@kernel
 def _update(
     values: Array, source: int, height: int, depth: int, columns: int, places: Positions,
     target: int, target_height: int, signs: Array | None, own: int,
@@ -116,7 +116,7 @@ def _update(
                         values[_at(column + places[_at(i + r)])] -= tile[_at(k), _at(r)]
 
 
-@inner_kernel
+@kernel
 def _factorise_panel(
     values: Array, start: int, width: int, height: int, signs: Array | None, own: int
 ) -> bool:

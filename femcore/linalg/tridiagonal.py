@@ -8,7 +8,7 @@ rows j and j + 1.
 import math
 
 from femcore.arrays import Array
-from femcore.compiled.kernel import inner_kernel
+from femcore.compiled.kernel import kernel
 from femcore.compiled.packs import (
     Pack,
     larger,
@@ -25,7 +25,7 @@ _HALVINGS = 56
 _TINY = 1e-200  # added to a squared beta, so that a zero pivot cannot give zero over zero
 
 
-@inner_kernel
+@kernel
 def largest_values(alpha: Array, beta: Array, size: int, values: Array, spare: Array) -> Pack:
     """Fill `values`, descending. Returns Gershgorin's bound on the size of any eigenvalue."""
     count, bound, before = len(values), like(alpha, 0.0), like(alpha, 0.0)
@@ -55,7 +55,7 @@ def largest_values(alpha: Array, beta: Array, size: int, values: Array, spare: A
     return bound
 
 
-@inner_kernel
+@kernel
 def unit_vector(
     alpha: Array, beta: Array, size: int, value: Pack, vector: Array, spare: Array
 ) -> None:

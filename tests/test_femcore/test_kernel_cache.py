@@ -42,6 +42,7 @@ def value_and_cache_hits(root):
 def test_an_edit_to_a_callee_in_another_file_is_seen(package):
     assert value_and_cache_hits(package) == (2, 0)
     assert value_and_cache_hits(package) == (2, 1)
+    assert [file.name.partition("-")[0] for file in package.rglob("*.nbc")] == ["caller.outer"]
     set_callee(package, 15)
     assert value_and_cache_hits(package) == (30, 0)
 

@@ -22,7 +22,7 @@ from femcore.analysis.nonlinear.stepping import (
     steepness,
 )
 from femcore.arrays import Array
-from femcore.compiled.kernel import inner_kernel
+from femcore.compiled.kernel import kernel
 
 _LOAD_PRECISION = 1e-9
 _LENGTH_PRECISION = 1e-6
@@ -38,7 +38,7 @@ CRACKED = 0.01  # the movement by which a structure's first cracks are over
 _LAST_RUB = 5.0  # the look by which a joint's crack has run its course
 
 
-@inner_kernel
+@kernel
 def _note_high(lane: Lane, r: Array) -> None:
     """Its load is of use only if the point lies past a peak on the same path."""
     lane.high, lane.high_slope, lane.high_steepness = (
@@ -56,7 +56,7 @@ def _note_high(lane: Lane, r: Array) -> None:
         lane.lowest = lane.load
 
 
-@inner_kernel
+@kernel
 def _share(lane: Lane) -> float:
     """Where in the bracket the peak should be.
 
@@ -75,7 +75,7 @@ def _share(lane: Lane) -> float:
     return float(share + min(_NUDGE, max(width, 0.2 * _LENGTH_PRECISION / width)) * (1 - 2 * share))
 
 
-@inner_kernel
+@kernel
 def _try(lane: Lane, r: Array, stage: int, length: float) -> None:
     lane.stage, lane.tried, lane.trials = stage, length, lane.trials + 1
     width = length / (lane.travelled + length)
@@ -86,27 +86,27 @@ def _try(lane: Lane, r: Array, stage: int, length: float) -> None:
         lane.most_iterations = _TRIAL_ITERATIONS
 
 
-@inner_kernel
+@kernel
 def finish(lane: Lane, r: Array) -> None:
     """Go back to the anchor, where the path ends."""
     lane.stage, lane.hold = RETURN, HOLD_GAUGE
     visit(lane, r, 0.0)
 
 
-@inner_kernel
+@kernel
 def end_on_plateau(lane: Lane, r: Array) -> None:
     """The load has levelled off, though the tangent is still positive."""
     lane.kind = s.PLATEAU
     finish(lane, r)
 
 
-@inner_kernel
+@kernel
 def _look(lane: Lane, r: Array, ahead: float) -> None:
     lane.ahead = ahead
     _try(lane, r, AHEAD, ahead * lane.travelled)
 
 
-@inner_kernel
+@kernel
 def _slides_off(lane: Lane, r: Array) -> bool:
     """Whether the path has levelled off in its movement, though the growing loads do no work on it.
 
@@ -116,7 +116,7 @@ def _slides_off(lane: Lane, r: Array) -> bool:
     return bool(lane.inelastic and math.sqrt(r[it.EXTENT]) < FLAT * move)
 
 
-@inner_kernel
+@kernel
 def _classify(lane: Lane, r: Array, slides: bool) -> None:
     """From the tangent at the high end of a bracket that has closed."""
     after, inelastic = lane.high_steepness, lane.high_inelastic
@@ -147,7 +147,7 @@ def _classify(lane: Lane, r: Array, slides: bool) -> None:
         finish(lane, r)
 
 
-@inner_kernel
+@kernel
 def _narrow(lane: Lane, r: Array) -> None:
     width, gained = lane.high / (lane.travelled + lane.high), lane.anchor_load - lane.origin
     rise = lane.high / (lane.anchor_pace * gained)
@@ -159,7 +159,7 @@ def _narrow(lane: Lane, r: Array) -> None:
         _try(lane, r, BEYOND, 2.0 * lane.high)
 
 
-@inner_kernel
+@kernel
 def begin_search(lane: Lane, r: Array) -> None:
     """The step just tried has passed a loss of stability, or found no equilibrium."""
     lane.trials, lane.lowest, lane.forks = 0, lane.heading * math.inf, False
@@ -167,7 +167,7 @@ def begin_search(lane: Lane, r: Array) -> None:
     _narrow(lane, r)
 
 
-@inner_kernel
+@kernel
 def _looks_on(job: Job, lane: Lane, r: Array) -> bool:
     """Judge a point ahead of the peak. False if the load rises on from there."""
     gain = (lane.load - lane.anchor_load) / (lane.anchor_load - lane.origin)
@@ -200,14 +200,14 @@ def _looks_on(job: Job, lane: Lane, r: Array) -> bool:
     return True
 
 
-@inner_kernel
+@kernel
 def _falls_short(lane: Lane, r: Array) -> bool:
     """Trials can fail a little before a corner, so a glance may not yet have passed it."""
     is_same = lane.negatives == 0 and steepness(lane, r) > _NEARLY_FLAT
     return bool(is_same and 0 < lane.tried < _LENGTH_PRECISION * lane.travelled)
 
 
-@inner_kernel
+@kernel
 def searches_on(job: Job, lane: Lane, r: Array) -> bool:
     """Use the point found. False if the search is over, with a stable point from which to go on."""
     if lane.stage == AHEAD:

@@ -13,7 +13,7 @@ from femcore.analysis.nonlinear.shaking import begin_shaking, shake_on
 from femcore.analysis.nonlinear.stepping import OPEN, SHAKE, log, record, reopen, set_out
 from femcore.arrays import Array
 from femcore.blocks.schedule import Schedule, run
-from femcore.compiled.kernel import inner_kernel, kernel
+from femcore.compiled.kernel import kernel
 from femcore.elements.nonlinear.assembler import GROWING, LOAD, RECOVERY, TAUTNESS
 from femcore.materials.law import LEAST_TANGENT
 
@@ -21,26 +21,26 @@ _BEYOND = 1e-7  # of the way come: a first look for the other side of a peak
 _FIRST_SETTLING = 0.1  # of the first load
 
 
-@inner_kernel
+@kernel
 def _goal(job: Job, lane: Lane, r: Array) -> float:
     goals = job.programme.goals
     return 1.0 if not r[GROWING] else (goals[lane.goal] if len(goals) else math.nan)
 
 
-@inner_kernel
+@kernel
 def _gap(job: Job, lane: Lane, r: Array) -> float:
     """From the point last evaluated to the next goal."""
     return _goal(job, lane, r) - (r[LOAD] if r[it.BY_WORK] else watched(job, r, e.POINT))
 
 
-@inner_kernel
+@kernel
 def _grow(job: Job, lane: Lane, r: Array) -> None:
     r[GROWING], lane.anchor_load = 1.0, 0.0
     r[it.BY_WORK] = job.programme.control == s.BY_LOAD
     reopen(lane, r)
 
 
-@inner_kernel
+@kernel
 def _passes_goals(job: Job, lane: Lane, r: Array, records: Records) -> bool:
     """Record the goals that the point last evaluated meets. True if none is left."""
     while lane.goal < len(job.programme.goals) and _gap(job, lane, r) == 0:
@@ -49,7 +49,7 @@ def _passes_goals(job: Job, lane: Lane, r: Array, records: Records) -> bool:
     return bool(lane.goal == len(job.programme.goals))
 
 
-@inner_kernel
+@kernel
 def _open(job: Job, lane: Lane, r: Array, records: Records) -> int:
     """Set out from the point just visited."""
     programme = job.programme
@@ -81,7 +81,7 @@ def _open(job: Job, lane: Lane, r: Array, records: Records) -> int:
     return s.BUSY
 
 
-@inner_kernel
+@kernel
 def _advance(job: Job, lane: Lane, r: Array, records: Records) -> int:
     """Use the point that the lane has found, and order the next. Returns BUSY, or the outcome."""
     if lane.stage == OPEN:
@@ -117,7 +117,7 @@ def _advance(job: Job, lane: Lane, r: Array, records: Records) -> int:
     return s.BUSY
 
 
-@inner_kernel
+@kernel
 def _begin(job: Job, lane: Lane, r: Array, sample: int, inputs: Array) -> None:
     for row in job.cleared:
         r[row] = 0.0
@@ -135,7 +135,7 @@ def _begin(job: Job, lane: Lane, r: Array, sample: int, inputs: Array) -> None:
         _grow(job, lane, r)
 
 
-@inner_kernel
+@kernel
 def _end(lane: Lane, r: Array, outcome: int, ends: Array) -> None:
     ends[s.OUTCOME], ends[s.POINTS], ends[s.LOGGED] = outcome, lane.recorded, lane.logged
     ends[s.REACHED_LOAD] = lane.anchor_load - (1.0 - r[GROWING])

@@ -14,7 +14,7 @@ from femcore.analysis.nonlinear.newton import (
 )
 from femcore.analysis.nonlinear.stepping import LAND, STEP, commit, is_gentle, record
 from femcore.arrays import Array
-from femcore.compiled.kernel import inner_kernel
+from femcore.compiled.kernel import kernel
 
 _MOST_STEPS = 5000
 _STUCK, _MOST_LEAPS = 1e-3, 4
@@ -22,14 +22,14 @@ _SHORTEST_CUT = 1e-9
 SHORTEST_START = 1e-7  # of the way to a goal, however small the loads as given
 
 
-@inner_kernel
+@kernel
 def _land(lane: Lane, r: Array, goal: float) -> None:
     lane.stage = LAND
     along = (goal - lane.anchor_watched) / lane.anchor_watched_rate
     seek(lane, r, along, HOLD_WATCHED, TIGHT, lane.trials % 2 == 1)
 
 
-@inner_kernel
+@kernel
 def step_on(job: Job, lane: Lane, r: Array, goal: float) -> None:
     """Order the next step: to `goal` if it is near, or to the end of the present arc."""
     if job.programme.control == s.BY_DISPLACEMENT:
@@ -44,14 +44,14 @@ def step_on(job: Job, lane: Lane, r: Array, goal: float) -> None:
         seek(lane, r, along, HOLD_GAUGE, TIGHT if last else LOOSE, lane.trials % 2 == 1)
 
 
-@inner_kernel
+@kernel
 def _can_leap(job: Job, lane: Lane) -> bool:
     is_stuck = lane.settles or lane.tried < _STUCK * lane.travelled
     is_pushed = job.programme.control == s.BY_DISPLACEMENT
     return bool(is_stuck and is_pushed and lane.inelastic and lane.leaps < _MOST_LEAPS)
 
 
-@inner_kernel
+@kernel
 def _leap(lane: Lane, r: Array, goal: float) -> None:
     """Where a material softens, the load can drop at once while the displacement is held."""
     lane.tried = min(_STUCK * 4.0 ** (lane.leaps + 1) * lane.travelled, lane.remaining)
@@ -60,7 +60,7 @@ def _leap(lane: Lane, r: Array, goal: float) -> None:
     lane.settles, lane.most_iterations, lane.leaps = True, SETTLING_ITERATIONS, lane.leaps + 1
 
 
-@inner_kernel
+@kernel
 def follow_towards(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> int:
     """Use the point found. Returns BUSY; REACHED, with it committed; or why the path ends."""
     programme = job.programme

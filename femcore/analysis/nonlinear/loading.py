@@ -43,7 +43,7 @@ from femcore.analysis.nonlinear.stepping import (
     steepness,
 )
 from femcore.arrays import Array
-from femcore.compiled.kernel import inner_kernel
+from femcore.compiled.kernel import kernel
 from femcore.elements.nonlinear.assembler import LOAD, TAUTNESS
 
 MOST_STEPS = 2000
@@ -63,19 +63,19 @@ _LEVEL, _LEAST_STIFFENING, _MOST_STIFFENING = 0.025, 1.01, 1.5
 _BY_TURNING = 20.0
 
 
-@inner_kernel
+@kernel
 def is_idle(lane: Lane) -> bool:
     """Whether the loads do no work at all."""
     return not abs(lane.anchor_pace) > _NO_WORK
 
 
-@inner_kernel
+@kernel
 def _is_slight(lane: Lane, goal: float) -> bool:
     work = abs(lane.anchor_pace) * (goal - lane.anchor_load) ** 2
     return bool(is_idle(lane) or work < _SLIGHT_WORK * lane.largest_force * lane.largest_move)
 
 
-@inner_kernel
+@kernel
 def step_towards(lane: Lane, r: Array, goal: float) -> None:
     """Where the path is steep, the way to a goal is cut into equal steps of load.
 
@@ -97,7 +97,7 @@ def step_towards(lane: Lane, r: Array, goal: float) -> None:
         _step(lane, r, lane.stride)
 
 
-@inner_kernel
+@kernel
 def _step(lane: Lane, r: Array, length: float) -> None:
     lane.stage, lane.tried = STEP, length
     seek(lane, r, length / lane.anchor_pace, HOLD_GAUGE, LOOSE, True)
@@ -105,7 +105,7 @@ def _step(lane: Lane, r: Array, length: float) -> None:
         lane.most_iterations = _PATIENCE
 
 
-@inner_kernel
+@kernel
 def settle(lane: Lane, r: Array, load: float) -> None:
     """Find the shape in which slack bars carry a first small `load`."""
     seek(lane, r, 0.0, HOLD_LOAD, TIGHT, True)
@@ -113,7 +113,7 @@ def settle(lane: Lane, r: Array, load: float) -> None:
     r[LOAD], r[TAUTNESS], lane.most_iterations = load, _FIRST_TAUTNESS, SETTLING_ITERATIONS
 
 
-@inner_kernel
+@kernel
 def _settled(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> int:
     if not (lane.converged and lane.negatives == 0 and moved(job, r) < _FURTHEST_SETTLING):
         lane.trials += 1
@@ -131,12 +131,12 @@ def _settled(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> i
     return s.BUSY
 
 
-@inner_kernel
+@kernel
 def _can_shorten(lane: Lane, r: Array, shortest: float) -> bool:
     return bool(lane.tried > shortest * lane.travelled and not r[it.STEP] < _NO_STEP**2)
 
 
-@inner_kernel
+@kernel
 def _shorten(lane: Lane, r: Array, goal: float) -> int:
     lane.stride, lane.steps = 0.4 * lane.tried, lane.steps + 1
     if lane.steps > MOST_STEPS or not lane.stride > _NO_WORK:
@@ -145,7 +145,7 @@ def _shorten(lane: Lane, r: Array, goal: float) -> int:
     return s.BUSY
 
 
-@inner_kernel
+@kernel
 def _go_on(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> int:
     commit(job, lane, r, records)
     if lane.stage == LAND and r[LOAD] == goal:
@@ -166,7 +166,7 @@ def _go_on(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> int
     return s.BUSY
 
 
-@inner_kernel
+@kernel
 def _landed(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> int:
     """After a step of load."""
     if _is_slight(lane, goal):
@@ -186,7 +186,7 @@ def _landed(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> in
     return s.BUSY
 
 
-@inner_kernel
+@kernel
 def _hangs(lane: Lane, r: Array) -> bool:
     """Whether a level path has begun to curve gently up, as that of a mechanism does by sagging."""
     stiffening = lane.anchor_pace / lane.pace
@@ -195,7 +195,7 @@ def _hangs(lane: Lane, r: Array) -> bool:
     return bool(is_level and not cracking and _LEAST_STIFFENING < stiffening < _MOST_STIFFENING)
 
 
-@inner_kernel
+@kernel
 def _stepped(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> int:
     """After a step of work."""
     stable, can_shorten = is_stable(lane, r), _can_shorten(lane, r, _FINEST)
@@ -218,7 +218,7 @@ def _stepped(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> i
     return s.BUSY
 
 
-@inner_kernel
+@kernel
 def _ended(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> int:
     """Stability is lost at the anchor. The path ends there, unless a slack bar takes the load."""
     if lane.stage == RETURN and (lane.has_peeked or not len(job.one_way)):
@@ -241,7 +241,7 @@ def _ended(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> int
     return s.BUSY
 
 
-@inner_kernel
+@kernel
 def _used(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> int:
     if lane.stage == SETTLE:
         return _settled(job, lane, r, records, goal)
@@ -260,7 +260,7 @@ def _used(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> int:
     return s.BUSY if searches_on(job, lane, r) else _go_on(job, lane, r, records, goal)
 
 
-@inner_kernel
+@kernel
 def load_towards(job: Job, lane: Lane, r: Array, records: Records, goal: float) -> int:
     """Use the point found. Returns BUSY; REACHED, with it committed; or why the path ends there.
 

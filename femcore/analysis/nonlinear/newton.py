@@ -11,7 +11,7 @@ from femcore.analysis.nonlinear import equations as e
 from femcore.analysis.nonlinear import iteration as it
 from femcore.analysis.nonlinear.lane import Job, Lane
 from femcore.arrays import Array
-from femcore.compiled.kernel import inner_kernel
+from femcore.compiled.kernel import kernel
 from femcore.elements.nonlinear.assembler import INELASTIC, LOAD, RECOVERY, TAUTNESS
 from femcore.materials.law import LEAST_TANGENT
 
@@ -37,12 +37,12 @@ _ROUNDING = 1e-12
 _FURTHEST_CORRECTION = 10.0  # times the step; further than this is another branch
 
 
-@inner_kernel
+@kernel
 def watched(job: Job, r: Array, vector: int) -> float:
     return float(r[job.first + e.VECTORS * job.programme.unknown + vector])
 
 
-@inner_kernel
+@kernel
 def visit(lane: Lane, r: Array, along: float) -> None:
     """Linearise at the load factor `along` from the anchor, on its tangent, without correcting."""
     r[it.PREDICT], r[it.ALONG], r[LOAD] = 1.0, along, lane.anchor_load + along
@@ -50,7 +50,7 @@ def visit(lane: Lane, r: Array, along: float) -> None:
     lane.task = _VISIT
 
 
-@inner_kernel
+@kernel
 def seek(lane: Lane, r: Array, along: float, hold: int, tolerance: float, descend: bool) -> None:
     """Find equilibrium from that prediction. The history is not changed."""
     visit(lane, r, along)
@@ -63,13 +63,13 @@ def seek(lane: Lane, r: Array, along: float, hold: int, tolerance: float, descen
     lane.was_wild, lane.settles, lane.furthest = False, False, math.inf
 
 
-@inner_kernel
+@kernel
 def force_size(lane: Lane, r: Array) -> float:
     now = math.sqrt(r[it.LOADING]) * abs(r[LOAD]) + math.sqrt(r[it.REACTION])
     return float(max(lane.largest_force, now))
 
 
-@inner_kernel
+@kernel
 def _load_change(job: Job, lane: Lane, r: Array) -> float:
     if lane.hold == HOLD_LOAD:
         return 0.0
@@ -78,14 +78,14 @@ def _load_change(job: Job, lane: Lane, r: Array) -> float:
     return float(-r[it.GAUGED_BALANCING] / (r[it.GAUGED_DIRECTION] + lane.gauge_load))
 
 
-@inner_kernel
+@kernel
 def _size(r: Array, change: float) -> float:
     """Of BALANCING + change * DIRECTION. Near a peak the two all but cancel."""
     square = change * (2.0 * r[it.BALANCING_DIRECTION] + change * r[it.DIRECTION_DIRECTION])
     return math.sqrt(abs(r[it.BALANCING_BALANCING] + square))
 
 
-@inner_kernel
+@kernel
 def _correct(lane: Lane, r: Array, change: float, share: float, work: float) -> None:
     r[it.RENEW], r[it.LOAD_CHANGE], r[it.SHARE] = 1.0, change, share
     r[LOAD] += share * change
@@ -94,14 +94,14 @@ def _correct(lane: Lane, r: Array, change: float, share: float, work: float) -> 
         r[it.DESCEND] = 2.0 if lane.hold == HOLD_LOAD else 1.0
 
 
-@inner_kernel
+@kernel
 def _slide(lane: Lane, r: Array, to: float) -> None:
     r[it.SHARE] = to - lane.at
     r[LOAD] += (to - lane.at) * lane.load_change
     lane.at = to
 
 
-@inner_kernel
+@kernel
 def _searches_on(lane: Lane, r: Array) -> bool:
     """Step back along a correction that overshot, as it does when a yielded part must unload.
 
@@ -130,7 +130,7 @@ def _searches_on(lane: Lane, r: Array) -> bool:
     return True
 
 
-@inner_kernel
+@kernel
 def _describe(lane: Lane, r: Array, converged: bool) -> None:
     lane.converged, lane.negatives, lane.saddle = converged, r[it.NEGATIVES], r[it.SADDLE]
     lane.pace = lane.gauge_scale * (r[it.GAUGED_DIRECTION] + lane.gauge_load)
@@ -138,24 +138,24 @@ def _describe(lane: Lane, r: Array, converged: bool) -> None:
     lane.length, lane.load, lane.is_corrected = lane.gauge_scale * gauged, r[LOAD], False
 
 
-@inner_kernel
+@kernel
 def _extent(lane: Lane, r: Array) -> float:
     return float(max(lane.largest_move, math.sqrt(r[it.EXTENT]), _ROUNDING))
 
 
-@inner_kernel
+@kernel
 def _reach(lane: Lane, r: Array) -> float:
     return float(_FURTHEST_CORRECTION * lane.step_size + 0.01 * _extent(lane, r))
 
 
-@inner_kernel
+@kernel
 def _seems_stiff(lane: Lane) -> bool:
     """Whether the tangent is well above the step's secant, as damping makes it on a level path."""
     secant_over_tangent = (lane.load - lane.anchor_load) * lane.pace / lane.length
     return bool(lane.hold == HOLD_GAUGE and not lane.negatives and secant_over_tangent < 0.7)
 
 
-@inner_kernel
+@kernel
 def _accepts(job: Job, lane: Lane, r: Array) -> bool:
     """The point is in equilibrium. False if there is more to learn about it."""
     if r[RECOVERY] > LEAST_TANGENT:
@@ -176,7 +176,7 @@ def _accepts(job: Job, lane: Lane, r: Array) -> bool:
     return False
 
 
-@inner_kernel
+@kernel
 def _iterate(job: Job, lane: Lane, r: Array) -> bool:
     change, force, extent = _load_change(job, lane, r), force_size(lane, r), _extent(lane, r)
     move, work = _size(r, change), r[it.RESIDUAL_BALANCING] + change * r[it.RESIDUAL_DIRECTION]
@@ -204,7 +204,7 @@ def _iterate(job: Job, lane: Lane, r: Array) -> bool:
     return False
 
 
-@inner_kernel
+@kernel
 def is_finished(job: Job, lane: Lane, r: Array) -> bool:
     """Judge the iteration just made, and order the next unless the lane now describes a point."""
     lane.iterations += 1

@@ -12,7 +12,7 @@ from femcore.analysis.nonlinear.lane import Job, Lane, Records
 from femcore.analysis.nonlinear.newton import HOLD_LOAD, seek
 from femcore.analysis.nonlinear.stepping import SHAKE, accept, keep, moved, record
 from femcore.arrays import Array
-from femcore.compiled.kernel import inner_kernel
+from femcore.compiled.kernel import kernel
 from femcore.elements.nonlinear.assembler import GROUND_X, LOAD, NEXT_X, PER_STEP
 
 _LEAST_PART = 2.0**-10
@@ -20,7 +20,7 @@ _PATIENCE = 25  # iterations, for a step that could be shorter
 _ELASTIC_ALLOWANCE = 4.0  # a structure that has never yielded may swing this much further
 
 
-@inner_kernel
+@kernel
 def _step(job: Job, lane: Lane, r: Array, is_predicted: bool) -> None:
     """Order the next part of a step. The ground's rows hold the sums of its values at both ends."""
     shaking, step = job.programme.shaking, lane.recorded - 1
@@ -36,14 +36,14 @@ def _step(job: Job, lane: Lane, r: Array, is_predicted: bool) -> None:
         lane.most_iterations = _PATIENCE
 
 
-@inner_kernel
+@kernel
 def begin_shaking(job: Job, lane: Lane, r: Array, records: Records) -> None:
     lane.recorded, lane.done, lane.part, lane.high_inelastic = 0, 0.0, 1.0, lane.inelastic
     record(job, lane, r, records)
     _step(job, lane, r, False)
 
 
-@inner_kernel
+@kernel
 def _has_tipped(job: Job, r: Array, allowance: float) -> bool:
     """A body on springs or joints is judged by how far its points move apart, not by its travel."""
     low, high = math.inf, -math.inf
@@ -57,14 +57,14 @@ def _has_tipped(job: Job, r: Array, allowance: float) -> bool:
     return False
 
 
-@inner_kernel
+@kernel
 def _has_fallen(job: Job, lane: Lane, r: Array) -> bool:
     allowance = 1.0 if lane.high_inelastic else _ELASTIC_ALLOWANCE
     is_far = math.sqrt(r[it.EXTENT]) > job.nearest * allowance and moved(job, r) > allowance
     return bool(is_far or _has_tipped(job, r, allowance))
 
 
-@inner_kernel
+@kernel
 def shake_on(job: Job, lane: Lane, r: Array, records: Records) -> int:
     """Use the point found. Returns BUSY, or how the motion ends."""
     if not lane.converged:

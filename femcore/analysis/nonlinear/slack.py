@@ -15,7 +15,7 @@ from femcore.analysis.nonlinear.newton import (
 )
 from femcore.analysis.nonlinear.stepping import CROSS, PEEK, steepness
 from femcore.arrays import Array
-from femcore.compiled.kernel import inner_kernel
+from femcore.compiled.kernel import kernel
 from femcore.elements.nonlinear.assembler import LOAD, RECOVERY
 
 _FURTHEST = 0.05  # of the structure's size, or radians
@@ -27,13 +27,13 @@ _JUST_BEYOND = 1e-3  # of the way come
 _OF_GAIN, _OF_FIRST_STEP = 0.002, (0.03, 1e-3, 1e-5)
 
 
-@inner_kernel
+@kernel
 def is_adrift(lane: Lane) -> bool:
     """Whether the point found still carries no load, so that its slope is only rounding."""
     return bool(lane.converged and abs(lane.load - lane.origin) < _NO_LOAD * lane.first_step)
 
 
-@inner_kernel
+@kernel
 def peek(lane: Lane, r: Array) -> None:
     """Look just beyond the anchor, with every bar and fibre at its first stiffness."""
     lane.stage = PEEK
@@ -41,7 +41,7 @@ def peek(lane: Lane, r: Array) -> None:
     r[RECOVERY] = 1.0
 
 
-@inner_kernel
+@kernel
 def may_be_caught(job: Job, lane: Lane, r: Array) -> bool:
     """After `peek`. False if no bar is slack, or if it buckles whatever its bars do."""
     any_slack, lane.trials = False, 0
@@ -51,7 +51,7 @@ def may_be_caught(job: Job, lane: Lane, r: Array) -> bool:
     return bool(any_slack and lane.converged and lane.negatives == 0)
 
 
-@inner_kernel
+@kernel
 def lets_go(lane: Lane, r: Array, goal: float) -> bool:
     """Order the next trial. False if all have been made."""
     least = _OF_GAIN * abs(lane.anchor_load - lane.origin)
@@ -66,7 +66,7 @@ def lets_go(lane: Lane, r: Array, goal: float) -> bool:
     return True
 
 
-@inner_kernel
+@kernel
 def is_caught(job: Job, lane: Lane, r: Array) -> bool:
     """After `lets_go`: whether it rests on a bar that was slack, or did not give way at all."""
     caught = abs(lane.length) <= 2.0 * abs(lane.pace * (r[LOAD] - lane.anchor_load))

@@ -12,7 +12,7 @@ from femcore.analysis.nonlinear import lane as s
 from femcore.analysis.nonlinear.lane import Job, Lane, Records
 from femcore.analysis.nonlinear.newton import force_size, visit, watched
 from femcore.arrays import Array
-from femcore.compiled.kernel import inner_kernel
+from femcore.compiled.kernel import kernel
 from femcore.elements.nonlinear.assembler import IMPOSED_WORK, LOAD, LOGGED, RECOVERY
 
 # What the equilibrium being sought is for.
@@ -33,27 +33,27 @@ _GROWTH, _WILD = 2.5, 8.0
 _NO_FALL = 5e-4  # of the load: well above what a loose tolerance leaves in it
 
 
-@inner_kernel
+@kernel
 def steepness(lane: Lane, r: Array) -> float:
     """d(log load) / d(log displacement) at the point found: one while linear, zero at a limit."""
     return float((lane.travelled + lane.length) / (lane.pace * (r[LOAD] - lane.origin)))
 
 
-@inner_kernel
+@kernel
 def is_stable(lane: Lane, r: Array) -> bool:
     """Whether the point found is in equilibrium, is stable, and is reached without a fall."""
     gained = lane.heading * (lane.load - lane.anchor_load) >= -_NO_FALL * abs(r[LOAD])
     return bool(lane.converged and lane.negatives == 0 and gained and steepness(lane, r) > FLAT)
 
 
-@inner_kernel
+@kernel
 def _departure(r: Array) -> float:
     """How far the step ended from its prediction, over its size."""
     # The floor keeps rounding errors from counting when nothing moves.
     return math.sqrt(r[it.DEPARTURE] / (r[it.STEP] + 1e-16 * r[it.EXTENT] + 1e-24))
 
 
-@inner_kernel
+@kernel
 def bend(lane: Lane, r: Array) -> float:
     """How far the step just made departs from a straight line: in shape, plus in stiffness."""
     start, end = 1.0 / lane.anchor_pace, 1.0 / lane.pace
@@ -66,7 +66,7 @@ def bend(lane: Lane, r: Array) -> float:
     return float(shape + (abs(secant - start) + abs(end - secant)) / max(mean, abs(start)))
 
 
-@inner_kernel
+@kernel
 def _may_hide_a_peak(lane: Lane, r: Array) -> bool:
     """A member that buckles can make a peak and a dip within one step, which leaves only traces."""
     swerved = r[it.STEP] > (_SWERVE * lane.step_size) ** 2
@@ -79,7 +79,7 @@ def _may_hide_a_peak(lane: Lane, r: Array) -> bool:
     return bool(swerved or (end > 0 and (sagged or (lost and end < 0.3 * start))))
 
 
-@inner_kernel
+@kernel
 def is_gentle(lane: Lane, r: Array) -> bool:
     """Whether a converged step is short enough to have missed nothing."""
     if r[it.STEP] < 1e-18 or lane.tried <= 1.01 * _SHORTEST_SWERVE * lane.travelled:
@@ -90,7 +90,7 @@ def is_gentle(lane: Lane, r: Array) -> bool:
     return bool(lane.tried <= 1.01 * SHORTEST * lane.travelled or bend(lane, r) <= largest)
 
 
-@inner_kernel
+@kernel
 def keep(job: Job, lane: Lane, r: Array) -> None:
     """Predict from the point found."""
     r[it.KEEP], lane.anchor_load, lane.anchor_pace = 1.0, lane.load, lane.pace
@@ -104,7 +104,7 @@ def keep(job: Job, lane: Lane, r: Array) -> None:
             lane.anchor_watched += r[it.LOAD_CHANGE] * lane.anchor_watched_rate
 
 
-@inner_kernel
+@kernel
 def regauge(job: Job, lane: Lane, r: Array) -> None:
     """Predict from the point found, and measure steps as suits it.
 
@@ -121,7 +121,7 @@ def regauge(job: Job, lane: Lane, r: Array) -> None:
     lane.anchor_pace = lane.gauge_scale * (r[it.NEXT_GAUGED_DIRECTION] + lane.gauge_load)
 
 
-@inner_kernel
+@kernel
 def reopen(lane: Lane, r: Array) -> None:
     """Prepare to leave the anchor in any direction: every yielded point starts elastic."""
     lane.stage, r[it.AT_START] = OPEN, 1.0
@@ -129,7 +129,7 @@ def reopen(lane: Lane, r: Array) -> None:
     r[RECOVERY] = 1.0
 
 
-@inner_kernel
+@kernel
 def set_out(job: Job, lane: Lane, r: Array, heading: float) -> None:
     """Start from the point just visited, and propose a small first step."""
     lane.heading = heading
@@ -148,7 +148,7 @@ def set_out(job: Job, lane: Lane, r: Array, heading: float) -> None:
         lane.first_step = along
 
 
-@inner_kernel
+@kernel
 def log(job: Job, lane: Lane, r: Array, records: Records) -> None:
     if lane.logged < len(records.log):
         row, size = records.log[lane.logged], len(job.scales)
@@ -161,7 +161,7 @@ def log(job: Job, lane: Lane, r: Array, records: Records) -> None:
     lane.logged += 1
 
 
-@inner_kernel
+@kernel
 def accept(job: Job, lane: Lane, r: Array, records: Records) -> None:
     """Commit the history at the point found."""
     lane.largest_force = force_size(lane, r)
@@ -170,7 +170,7 @@ def accept(job: Job, lane: Lane, r: Array, records: Records) -> None:
     r[it.COMMIT], lane.steps = 1.0, lane.steps + 1
 
 
-@inner_kernel
+@kernel
 def moved(job: Job, r: Array) -> float:
     """The furthest that anything has gone, as a share of the most allowed."""
     most = 0.0
@@ -179,7 +179,7 @@ def moved(job: Job, r: Array) -> float:
     return most
 
 
-@inner_kernel
+@kernel
 def commit(job: Job, lane: Lane, r: Array, records: Records) -> None:
     """Accept the point found, and propose the next step."""
     length = lane.length
@@ -205,7 +205,7 @@ def commit(job: Job, lane: Lane, r: Array, records: Records) -> None:
         r[it.SECANT], lane.anchor_pace = 1.0 / change, length / change
 
 
-@inner_kernel
+@kernel
 def record(job: Job, lane: Lane, r: Array, records: Records) -> None:
     """Keep the results at the point last evaluated."""
     row = records.points[lane.sample, min(lane.recorded, records.points.shape[1] - 1)]

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from femcore.arrays import Array, Integers, Positions
-from femcore.compiled.kernel import inner_kernel, kernel
+from femcore.compiled.kernel import kernel
 from femcore.compiled.lanes import (
     WIDTH,
     load,
@@ -69,7 +69,7 @@ class Workspace(NamedTuple):
     registers: Array
 
 
-@inner_kernel
+@kernel
 def _move_ground(ground: Ground, step: int, factors: Array, seen: Array, own: Array) -> None:
     """`seen` holds the lagged, then the plain accelerations, as `GroundMotion.lagged` has them.
 
@@ -90,7 +90,7 @@ def _move_ground(ground: Ground, step: int, factors: Array, seen: Array, own: Ar
         store(seen, way, rest + (start - left))
 
 
-@inner_kernel
+@kernel
 def _move_chain(chain: Chain, sums: Array, z: Array, v: Array) -> None:
     """`z` and `v` run on past the chain's end, where `beside` is zero."""
     n, b, c = len(chain.diagonal), load(chain.factors, 0), load(chain.factors, 1)
@@ -106,7 +106,7 @@ def _move_chain(chain: Chain, sums: Array, z: Array, v: Array) -> None:
         here, from_before = after, beside * here
 
 
-@inner_kernel
+@kernel
 def _advance(chain: Chain, ground: Ground, first: int, motion: Array, trail: Array) -> None:
     """Take WIDTH steps from `first` on, or as many as are left."""
     n, size = len(chain.diagonal), len(trail) // WIDTH
@@ -122,7 +122,7 @@ def _advance(chain: Chain, ground: Ground, first: int, motion: Array, trail: Arr
             store(trail, i * WIDTH + step - first, load(motion, i))
 
 
-@inner_kernel
+@kernel
 def _read(targets: Positions, gauges: Array, states: Array, registers: Array) -> None:
     for g in range(0, len(gauges), GAUGES_AT_ONCE):
         sums = local_rows()
@@ -135,7 +135,7 @@ def _read(targets: Positions, gauges: Array, states: Array, registers: Array) ->
             store(registers, targets[g + k], load(sums, k))
 
 
-@inner_kernel
+@kernel
 def _keep_peaks(readings: Readings, steps: Array, registers: Array, peaks: Array) -> None:
     never = splat(-math.inf)
     for k in range(len(peaks)):
