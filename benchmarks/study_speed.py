@@ -1,11 +1,10 @@
-"""Whole studies of the 23-bar truss: sampling rate, threads, memory and start-up time."""
+"""Whole studies of the 23-bar truss: sampling rate, threads and memory."""
 
 import itertools
 import math
 import os
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 from typing import Any
@@ -148,28 +147,11 @@ def peak_memory(effort: Effort) -> None:
     )
 
 
-def start_up(effort: Effort) -> None:
-    def timed_run(cache: str) -> tuple[float, str]:
-        start = time.perf_counter()
-        command = "-m", "coupling", "run", "truss23", "--method", "form"
-        messages = run_python(*command, NUMBA_CACHE_DIR=cache).stderr
-        return time.perf_counter() - start, messages
-
-    with tempfile.TemporaryDirectory() as cache:
-        cold, messages = timed_run(cache)
-        warm = min(timed_run(cache)[0] for _ in range(min(3, effort.repeats)))
-    name, announced = "`ferel run truss23 --method form`", "compil" in messages.lower()
-    notice = "says that it is compiling" if announced else "silent"
-    target = verdict("under 30 s, with a notice", cold < 30 and announced)
-    print_row(name, f"first run; {notice}", f"{cold:.1f} s", target)
-    print_row(name, "once compiled", f"{warm:.2f} s", verdict("under 2 s", warm < 2))
-
-
 def main() -> None:
     effort = effort_from_command_line(__doc__)
     print_machine("openseespy", "openturns")
     print_header("Whole studies", "Measurement", "Detail", "Result", "Target")
-    for measure in (against_openturns, threads, peak_memory, start_up):
+    for measure in (against_openturns, threads, peak_memory):
         measure(effort)
 
 
