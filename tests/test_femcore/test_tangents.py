@@ -1,46 +1,57 @@
-"""Many responses of few parameters are differentiated directly, and agree with their adjoints."""
-
-import pickle
+"""The structure's tangent against differences of its forces."""
 
 import numpy as np
 import pytest
 
 import femcore as fe
-from femcore.analysis.static import static
-
-NAMES = "E", "A", "q", "span", "sink"
-X = np.array([[3e7, 0.3, 20, 6, 0.01], [-3e7, 0.3, 20, 6, 0.01], [2e7, 0.2, -9, 5, 0.0]])
-
-
-def frame(storeys):
-    E, A, q, span, sink = fe.parameters(" ".join(NAMES))
-    model = fe.Model()
-    floors = [[model.node(x, 3.0 * k) for x in (0.0, span)] for k in range(storeys + 1)]
-    model.fix(floors[0][0])
-    model.fix(floors[0][1], "ux", "uy")
-    model.load(floors[-1][0], fy=-1e4 * sink)
-    responses = [A * q, fe.maximum([floors[-1][0].ux, fe.sqrt(sink) - 1e3])]
-    for low, high in zip(floors, floors[1:]):
-        model.load(high[0], fx=q * span)
-        for a, b in (*zip(low, high), high):
-            beam = model.beam(a, b, E=E, A=A, I=A**2 / 12)
-            responses += [abs(beam.stress(0, y=0.3)), beam.moment(1)]
-    return fe.Static(model).compile(*responses, inputs=NAMES)
+from femcore.analysis.nonlinear import equations as e
+from femcore.blocks.schedule import Phase, run, schedule
+from femcore.elements.nonlinear import assembler as a
 
 
-@pytest.mark.parametrize("batched_work", [static.LARGEST_BATCHED_WORK, 0])
-def test_direct_differentiation_agrees_with_the_adjoint(monkeypatch, batched_work):
-    monkeypatch.setattr(static, "LARGEST_BATCHED_WORK", batched_work)
-    monkeypatch.setattr(static, "_LEAST_ADJOINT_SECONDS", np.inf)
-    values, expected = frame(12).gradients(X)
-    monkeypatch.setattr(static, "_LEAST_ADJOINT_SECONDS", 0.0)
-    function = frame(12)
-    found = function.gradients(X)
-    assert function._tangents is not None
-    np.testing.assert_array_equal(found[0], values)
-    assert np.isnan(found[1][1]).all()
-    for row in (0, 2):
-        scale = np.abs(expected[row] * X[0]).max(axis=1, keepdims=True) / X[0]  # free of units
-        np.testing.assert_allclose(found[1][row] / scale, expected[row] / scale, atol=1e-8)
-    alone = pickle.loads(pickle.dumps(function)).gradients(X[2:])[1]
-    np.testing.assert_array_equal(alone, found[1][2:])
+def check_tangent(model, geometric, turn):
+    """The tangent and the rate by the load factor, at a random point. Returns whether it yields."""
+    function = fe.Nonlinear(model, geometric=geometric).compile()
+    assembler, equations = function.layout.assembler, function.layout.equations
+    registers = np.zeros((assembler.size, 1))
+    rows, tasks = registers[:, 0], schedule([Phase(equations.tasks)], assembler.size, 1)
+    rows[list(assembler.values.values())], rows[a.GROWING] = (
+        function._inputs(np.zeros((1, 0)))[0],
+        1.0,
+    )
+    turns = [not each.is_translation and each.weight == 1 for each in function.layout.unknowns]
+    point, direction = np.random.default_rng(0).normal(0, 0.03, (2, equations.size + 1))
+    point += np.append(turn * np.array(turns), 0.7)
+
+    def unbalanced(at):
+        rows[[*equations.vector(e.POINT), a.LOAD]] = at
+        run(tasks, 0, registers)
+        return rows[equations.vector(e.RESIDUAL)]
+
+    change = (unbalanced(point + 1e-6 * direction) - unbalanced(point - 1e-6 * direction)) / 2e-6
+    unbalanced(point)
+    places, i, j = equations.entries
+    tangent = np.zeros((equations.size, equations.size))
+    tangent[i, j] = tangent[j, i] = rows[places]
+    expected = rows[equations.vector(e.RATE)] * direction[-1] - tangent @ direction[:-1]
+    np.testing.assert_allclose(change, expected, atol=1e-6 * np.abs(expected).max())
+    return rows[a.INELASTIC] > 0
+
+
+@pytest.mark.parametrize("geometric", [True, False])
+@pytest.mark.parametrize("hinges", [None, "start", "end", "both"])
+@pytest.mark.parametrize("material", [fe.Elastic(E=9.0), fe.Bilinear(E=9.0, fy=0.1, hardening=0.2)])
+def test_elements(material, hinges, geometric):
+    model, section = fe.Model(), fe.Fibres([(-0.2, 1.0), (0.1, 2.0), (0.4, 0.5)])
+    a, b, c = model.node(0, 0), model.node(1, 0.5), model.node(2, -0.2)
+    beam = model.beam(a, b, material=material, section=section, hinges=hinges, alpha=0.01)
+    model.beam(b, c, material=material, section=section)
+    model.bar(a, c, material=material, A=0.5)
+    model.spring(b, kx=1.0, krz=0.3)
+    model.settle(a, ux=0.01, uy=0.0)
+    model.roller(c, 30.0)
+    model.temperature(beam, 1.0, gradient=2.0)
+    model.load(b, fx=0.3, fy=-1.0, mz=0.2)
+    model.line_load(beam, qx=(0.5, 2.0), qy=-1.0)
+    yields = check_tangent(model, geometric, turn=2 * np.pi if geometric else 0.0)
+    assert yields == (material.fy is not None)
