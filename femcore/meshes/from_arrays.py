@@ -76,7 +76,9 @@ def _items(given: Any, what: str) -> Iterator[tuple[str, Any]]:
 
 def _members(given: Any, size: int, what: str, of: str) -> Integers:
     members = _array(given)
-    if members.dtype == bool:
+    # As numbers, three or more zeros and ones would repeat.
+    is_flags = members.size > 2 and members.dtype.kind in "iuf" and np.isin(members, (0, 1)).all()
+    if members.dtype == bool or (is_flags and members.ndim == 1):
         if members.shape != (size,):
             raise ModelError(f"{what} has a mask of shape {members.shape}, for {size} {of}.")
         members = np.flatnonzero(members)

@@ -115,3 +115,12 @@ def test_the_edges_of_a_node_set_cut_no_corner():
 def test_bad_arrays_name_the_cause(points, cells, names, cause):
     with pytest.raises(fe.ModelError, match=cause):
         fe.Mesh.from_arrays(points, cells, **names)
+
+
+def test_zeros_and_ones_are_a_mask():
+    flags, model = np.array([0, 1, 1, 0]), fe.Model()
+    mesh = fe.Mesh.from_arrays(SQUARE, [range(4)], nodes={"right": flags})
+    body = model.add_mesh(mesh, E=1, nu=0, plane="stress")
+    assert [node.x for node in body.nodes_at("right")] == [1, 1]
+    with pytest.raises(fe.ModelError, match="mask"):
+        fe.Mesh.from_arrays(SQUARE, [range(4)], nodes={"right": flags[:3]})
