@@ -24,6 +24,7 @@ _NO_SLOPE = 1e-300  # leaves only bisection
 _MOST_SWITCHES = 3
 _FEW = 6  # variables
 _BISECTIONS = 6
+_MOST_RAYS, _GROUPS, _SPLIT = 200, 24, 3
 
 
 class Region(NamedTuple):
@@ -197,21 +198,41 @@ class FarSide:
     def _behind_step(self, plane: TangentPlane, active: NDArray[np.bool_]) -> Region:
         """The region where g has dropped by a step, whose edge is taken to be a plane m . u = 1.
 
-        A ray w meets that edge at the scale 1 / (m . w), so a ray for each variable gives m.
+        A ray w meets that edge at the scale 1 / (m . w), so a ray for each variable gives m. Where
+        that would cost far more than a gradient, groups share a ray, and leading ones are split.
         """
         axis, u = self._half_space(plane)[0], plane.point.u
-        along, steps = (u @ axis + 0.1) * axis, np.copysign(abs(u).max(), u)
-        rays = u + np.vstack([np.zeros_like(u), np.diag(steps)])
-        rays -= np.outer(rays @ axis, axis)
+        m, steps = np.zeros_like(u), np.copysign(abs(u).max(), u)
+        count = _GROUPS if self.gradients.exact and u.size > _MOST_RAYS else u.size
+        groups = np.array_split(np.arange(u.size), count)
+        while groups:
+            moves = np.zeros((len(groups) + 1, u.size))
+            for move, group in zip(moves[1:], groups):
+                move[group] = steps[group]
+            inverse = self._inverse_scales(u + moves, axis, float(u @ axis) + 0.1)
+            changes = inverse[1:] - inverse[0]
+            for group, change in zip(groups, changes):
+                m[group] = change / len(group) / steps[group]
+            leading = (groups[k] for k in np.argsort(-abs(changes))[:_SPLIT] if changes[k])
+            groups = [
+                part
+                for group in leading
+                if len(group) > 1
+                for part in np.array_split(group, min(len(group), _GROUPS // _SPLIT))
+            ]
+        across = np.asarray(u - (u @ axis) * axis)
+        edge = min(1 / max(length(m), 1e-9), length(across))
+        rest = self._follow_normals(plane, across, active) or Region(axis, float(u @ axis))
+        return _behind(m / max(float(m @ m), 1e-18), np.array([edge]), rest)
+
+    def _inverse_scales(self, points: Array, axis: Array, height: float) -> Array:
+        """Where rays across the axis, from that height towards these points, meet the far side."""
+        rays = points - np.outer(points @ axis, axis)
         low, width = np.zeros(len(rays)), 4.0
         for _ in range(_BISECTIONS + 2):
             width /= 2
-            low += width * (self.margins(along + (low + width)[:, None] * rays) > 0)
-        inverse = 1 / (low + width / 2)
-        m = (inverse[1:] - inverse[0]) / steps
-        edge = min(1 / max(length(m), 1e-9), length(rays[0]))
-        rest = self._follow_normals(plane, rays[0], active) or Region(axis, float(u @ axis))
-        return _behind(m / max(m @ m, 1e-18), np.array([edge]), rest)
+            low += width * (self.margins(height * axis + (low + width)[:, None] * rays) > 0)
+        return 1 / (low + width / 2)
 
     def _plane(self, point: Point, among: NDArray[np.bool_] | None = None) -> TangentPlane | None:
         if not np.isfinite(point.value):

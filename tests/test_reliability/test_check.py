@@ -27,6 +27,7 @@ from reliability import (
     weighted_rsm,
 )
 from reliability.evaluator import Evaluator
+from reliability.numerics.far_side import FarSide
 from reliability.numerics.multiple_design_points import find_design_points, union_probability
 from tests.chance import fewest
 from tests.further_problems import FURTHER_PROBLEMS
@@ -268,3 +269,20 @@ def test_union_against_the_binormal(cosine):
 def test_bad_options(options):
     with pytest.raises(ProblemError, match=next(iter(options))):
         form(FOUR_BRANCH, **options)
+
+
+def test_the_edge_of_a_step_among_many_variables_is_found_by_groups():
+    size = 2000
+
+    def g(u):
+        return 4 - u[0] - 3.0 * (u[700] > 2)
+
+    slope = -np.eye(size, 1)
+    function = LimitState(g, gradient=lambda u: {"u": np.broadcast_to(slope, u.shape)})
+    evaluator = Evaluator(Problem({"u": Normal(mean=0, std=1).vector(size)}, function))
+    hit = np.random.default_rng(0).uniform(-0.1, 0.1, size)
+    hit[[0, 700]] = 1.5, 2.5
+    side = FarSide(evaluator, origin_fails=False, step=None)
+    region = side._behind_step(side._plane(side.gradients.point(hit)), hit == 1.5)
+    assert ndtr(-region.distance) == pytest.approx(ndtr(-2) * ndtr(-1), rel=0.2)
+    assert evaluator.calls < 500
