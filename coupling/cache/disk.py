@@ -28,6 +28,7 @@ from reliability.extension import BoundLimitState, BoundSystem, BranchEvaluation
 
 # A solve is worth storing if it takes a few times longer than storing it does. In seconds:
 _WORTH_UNTIMED = 1e-3  # for a model, by its stated cost
+_WORTH_IN_BULK = 1e-4  # likewise, for its plain samples
 _WORTH_A_BATCH = 5e-4
 _WORTH_A_ROW = 3e-5
 _WORTH_AN_INPUT = 5e-7
@@ -81,10 +82,10 @@ class CachedLimitState(Wrapper):
         self._parts = LimitStateParts(inner)
         self._finder: SectionFinder | None = None
         self._by_parts: BoundSystem | None = None
-        self._has_skipped = False
+        self._has_skipped = self._has_passed_over = False
         # Only a model's cost is known beforehand. A function may be a formula or hide a solver.
         is_model = bool(self._parts.models) and not self._parts.functions
-        self._is_cheap_model = is_model and not inner.is_slow
+        self._is_cheap_model = is_model and inner.cost < _WORTH_IN_BULK
         self._is_costly_model = sum(each.cost for each in self._parts.models) >= _WORTH_UNTIMED
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -92,7 +93,8 @@ class CachedLimitState(Wrapper):
 
     def evaluate(self, x: Array, *, gradient: bool = False, bulk: bool = False) -> Evaluations:
         x = np.asarray(x, dtype=np.float64)
-        if not len(x) or (self._is_cheap_model and is_cheap_bulk(len(x), bulk, self.is_slow)):
+        if not len(x) or is_cheap_bulk(len(x), bulk, not self._is_cheap_model):
+            self._has_passed_over |= bool(len(x))
             return self.inner.evaluate(x, gradient=gradient, bulk=bulk)
         finder = self._opened(x.shape[1])
         is_free = self._take_free_rows(x)
@@ -124,6 +126,7 @@ class CachedLimitState(Wrapper):
 
     def map(self, task: Callable[[T], R], items: Sequence[T]) -> Iterable[R]:
         is_formula = self.is_vectorised and self._has_skipped and self._is_quick()
+        self._has_passed_over |= self._is_cheap_model
         run = self.inner.map if self._is_cheap_model or is_formula else self.inner.map_locally
         return run(task, items)
 
@@ -142,7 +145,7 @@ class CachedLimitState(Wrapper):
                 "program: change the key after one."
             )
             messages.append(note("cache-check", text))
-        if self._has_skipped and self._parts.functions:
+        if self._has_passed_over or (self._has_skipped and self._parts.functions):
             text = "Some solves were left out of the cache, as they are quicker to repeat."
             messages.append(note("cache-skipped", text))
         return messages

@@ -315,3 +315,17 @@ def test_the_file_is_as_documented(path):
     assert execute(path, "SELECT * FROM evaluations") == [row]
     assert (names, constants) == ('["R", "S"]', '{"c": 0.5}')
     assert path.read_bytes()[60:72] == b"\0\0\0\1\0\0\0\0FERL"
+
+
+@pytest.mark.parametrize(("cost", "is_stored"), [(3e-4, True), (1e-6, False)])
+def test_plain_samples_of_a_model_are_stored_or_a_note_says_not(
+    tmp_path, monkeypatch, cost, is_stored
+):
+    from models.truss23 import problem
+
+    monkeypatch.setattr("femcore.analysis.static.static.StaticFunction.cost", cost)
+    for _ in range(2):
+        with open_cache(tmp_path / "a.cache") as wrap:
+            result = reliability.monte_carlo(problem.replace().wrapped(wrap), max_calls=500)
+    assert result.cache_hits == 500 * is_stored
+    assert ("cache-skipped" in result.codes) != is_stored
