@@ -5,11 +5,11 @@ a number by which two programs can be seen to agree.
 """
 
 import json
-import resource
 import sys
 import time
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -109,7 +109,9 @@ def timed(job: Callable[[int], float], size: int) -> None:
     start = time.process_time()
     answer = job(size)
     seconds = time.process_time() - start
-    print(json.dumps([seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, answer]))
+    # getrusage would count the memory of the process that started this one.
+    peak = Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]
+    print(json.dumps([seconds, int(peak) / 1024, answer]))
 
 
 if __name__ == "__main__":
