@@ -1,8 +1,6 @@
 """The branches of a finite element limit state, all of which one solve gives."""
 
-import gc
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,6 +16,7 @@ from femcore.extension import (
     Splitter,
     as_limit_state,
     branches_of,
+    collector_paused,
     split_outermost,
     written_out,
 )
@@ -26,18 +25,6 @@ from reliability.extension import ONE_BRANCH, Branches, Gate, Tree
 MOST_BRANCHES = 4096  # the gradient of each costs a substitution
 MOST_OVER = 512  # past this many branches, neighbouring positions of a load share one
 _LONGEST_NAME = 100
-
-
-@contextmanager
-def compiling() -> Iterator[None]:
-    """Pause the cycle collector, which would walk the growing expressions again and again."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +50,7 @@ class BranchedResponse:
     def function(self) -> fe.ResponseFunction:
         """The expression itself, and then each branch."""
         branches, inputs, constants = self._numbered[1], self.inputs, self.constants
-        with compiling():
+        with collector_paused():
             function: fe.ResponseFunction
             if self.over is None:
                 outputs = self.expression, *branches
@@ -86,7 +73,7 @@ class BranchedResponse:
 
         terms = self.expression if self.over is None else self.over.terms
         given = [*branches_of(terms), *self.members]
-        with compiling():
+        with collector_paused():
             written = dict(zip(given, written_out(self.analysis, given)))
 
         def leaves(split: Callable[[Scalar], Split]) -> list[Scalar]:

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 import femcore as fe
-from coupling.branches import BranchedResponse, compiling
+from coupling.branches import BranchedResponse
 from coupling.field_variables import field_doubts, fields_in
 from coupling.finite_elements import finite_element_parts
 from coupling.memory_cache import MemoryCache, through_memory
@@ -21,6 +21,7 @@ from femcore.extension import (
     as_limit_state,
     cases_of,
     collapse_at,
+    collector_paused,
     parameter_names,
 )
 from reliability import Distribution
@@ -98,7 +99,7 @@ class FELimitState:
                 "so it cannot be a variable of the problem too."
             )
         _match_names([name for name in self._parameters if name not in swept], names, constants)
-        with compiling():
+        with collector_paused():
             function = self._compiled(names, constants)
         branched = BranchedResponse(
             self.analysis, self.expression, self._members, names, dict(constants), self._over

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from femcore.blocks.block import Block, formula
     from femcore.blocks.choices import above, at_least, where, whole
     from femcore.caveat import Caveat
+    from femcore.collector import collector_paused
     from femcore.compiled.kernel import solver_digest
     from femcore.elements.element import Element
     from femcore.elements.nonlinear.assembler import FORCES, Assembler, nonlinear_form
@@ -99,6 +100,7 @@ __all__ = [
     "branches_of",
     "cases_of",
     "collapse_at",
+    "collector_paused",
     "dof",
     "draw_numbers",
     "draw_shares",

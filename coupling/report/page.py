@@ -8,7 +8,6 @@ from importlib.metadata import version
 from pathlib import Path
 from xml.etree.ElementTree import Element, tostring
 
-from coupling.branches import compiling
 from coupling.destination import HTML, StrPath, check_destination, save
 from coupling.report.answer import answer, comparison
 from coupling.report.cases import cases
@@ -25,6 +24,7 @@ from coupling.report.subject import ModelSource, Subject, method_name
 from coupling.report.variables import influence, variables
 from coupling.report.verdict import check_target
 from coupling.version import __version__
+from femcore.extension import collector_paused
 from reliability import (
     FailureIndices,
     Fragility,
@@ -134,7 +134,7 @@ def render(subject: Subject) -> str:
         tag("title", title),
         tag("style", Path(__file__).with_name("page.css").read_text(encoding="utf-8")),
     )
-    with compiling():
+    with collector_paused():
         body = tag("body", tag("h1", title), *_sections(subject, details))
     page = tostring(tag("html", head, body, lang="en"), encoding="unicode", method="html")
     return f"<!DOCTYPE html>\n{page}\n"
