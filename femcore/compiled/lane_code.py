@@ -35,14 +35,14 @@ _register_model(_LanesType)(_LanesModel)
 LANES_TYPE = _LanesType()
 
 
-def _check_bounds(context: Any, builder: Any, array: Any, index: Any) -> None:
+def check_bounds(context: Any, builder: Any, array: Any, index: Any) -> None:
     if _settings.BOUNDSCHECK:
         _cgutils.do_boundscheck(context, builder, index, builder.extract_value(array.shape, 0))
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, args[0])
-    _check_bounds(context, builder, array, args[1])
+    check_bounds(context, builder, array, args[1])
     return builder.gep(builder.bitcast(array.data, VECTOR.as_pointer()), [args[1]])
 
 
@@ -67,7 +67,7 @@ def strided(_: Any, array: Any, first: Any, step: Any) -> Any:
         vector = VECTOR(None)
         for lane in range(WIDTH):
             index = builder.add(args[1], builder.mul(args[2], ir.IntType(64)(lane)))
-            _check_bounds(context, builder, source, index)
+            check_bounds(context, builder, source, index)
             value = builder.load(builder.gep(source.data, [index]))
             vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
         return vector

@@ -4,17 +4,17 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import numba
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from femcore.compiled.lane_code import check_bounds
 from femcore.compiled.packs import PACK
 
 _VECTOR = ir.VectorType(ir.DoubleType(), PACK)
 
-_untyped: Any = (lower_builtin, register_model, type_callable, cgutils, numba.config)
-_lower_builtin, _register_model, _type_callable, _cgutils, _settings = _untyped
+_untyped: Any = (lower_builtin, register_model, type_callable, cgutils)
+_lower_builtin, _register_model, _type_callable, _cgutils = _untyped
 _Type: Any = types.Type
 _PrimitiveModel: Any = models.PrimitiveModel
 
@@ -58,8 +58,7 @@ def _alike(builder: Any, signature: Any, args: Any) -> list[Any]:
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, args[0])
-    if _settings.BOUNDSCHECK:
-        _cgutils.do_boundscheck(context, builder, args[1], builder.extract_value(array.shape, 0))
+    check_bounds(context, builder, array, args[1])
     item = context.get_value_type(_held_in(signature.args[0]))
     return builder.gep(builder.bitcast(array.data, item.as_pointer()), [args[1]])
 
