@@ -3,9 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
-from femcore.arrays import Array
 from femcore.expressions.expression import (
     Expression,
     Scalar,
@@ -113,18 +110,3 @@ def partials_program(outputs: Sequence[Scalar], leaves: Sequence[Expression]) ->
     return Program(
         leaves, [part for output in outputs for part in pull_back([output], [1.0], leaves)]
     )
-
-
-class Jacobian:
-    """The derivatives of many outputs with respect to few parameters."""
-
-    def __init__(self, parameters: Sequence[Expression], outputs: Sequence[Scalar]) -> None:
-        # A reverse sweep is linear in its seeds, so sweeping it again gives forward mode.
-        seeds = [slot("seed", i) for i in range(len(outputs))]
-        direction = [slot("direction", i) for i in range(len(parameters))]
-        forward = pull_back(pull_back(outputs, seeds, parameters), direction, seeds)
-        self._program = Program([*parameters, *direction], forward)
-
-    def __call__(self, sample: Array) -> Array:
-        """A row for each parameter."""
-        return self._program(np.tile(sample, (len(sample), 1)), np.eye(len(sample)))

@@ -98,12 +98,8 @@ class Tape:
 
     def register(self, value: Scalar) -> int:
         if isinstance(value, Expression):
-            if (found := self._register_of.get(value)) is not None:
-                return found
-            if value.args:
-                return self.compute([value])[0]
-            self._register_of[value] = found = self._input(value)
-            return found
+            found = self._register_of.get(value)
+            return self.compute([value])[0] if found is None else found
         if value not in self._constants:
             self._constants[value] = self.blank(1)
         return self._constants[value]

@@ -29,8 +29,8 @@ from femcore.checking.check import check_of
 from femcore.elements.beam import Beam
 from femcore.elements.member import Member
 from femcore.errors import ModelError, check_choice, checked_keywords, listing
-from femcore.expressions.derivatives import pull_back
-from femcore.expressions.expression import Expression, Scalar, response, slot, walk
+from femcore.expressions.adjoint import AdjointProgram
+from femcore.expressions.expression import Expression, Scalar, response, walk
 from femcore.expressions.operations import Op
 from femcore.expressions.rewriting import rewrite, with_constants
 from femcore.expressions.tape import Program
@@ -97,8 +97,7 @@ class ModalProblem:
 
     @cached_property
     def _reverse_sweep(self) -> Program:
-        seeds = [slot("seed", i) for i in range(len(self._terms))]
-        return Program([*self._parameters, *seeds], pull_back(self._terms, seeds, self._parameters))
+        return AdjointProgram(self._parameters, self._terms)
 
     def gradients(self, x: Array, modes: VibrationModes, index: int) -> Array:
         """A frequency's derivatives, f / 2 x' (dK - omega^2 dM) x; zero if it is infinite."""
@@ -156,8 +155,7 @@ class ModalFunction(ResponseFunction):
 
     @cached_property
     def _partials(self) -> Program:
-        selectors = [slot("selector", i) for i in range(len(self._outputs))]
-        return Program([*self._known, *selectors], pull_back(self._outputs, selectors, self._known))
+        return AdjointProgram(self._known, self._outputs)
 
     def _gradients(self, x: Array) -> tuple[Array, Array]:
         count, width = len(self._outputs), x.shape[1]
