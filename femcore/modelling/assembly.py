@@ -1,7 +1,7 @@
 """Numbering the unknowns, and assembling K u = f with both sides linear in coefficients."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 from scipy import sparse
 
-from femcore.arrays import Array, Integers, Mask
+from femcore.arrays import Array, Integers
 from femcore.elements.stacks import Stack
 from femcore.errors import ModelError
 from femcore.expressions.expression import (
@@ -160,15 +160,13 @@ class GlobalMatrix:
         kept = np.flatnonzero((rows >= columns) & (columns >= 0))
         rows, columns, weights = rows[kept], columns[kept], self.weights[kept]
         terms = coefficients.places(self.coefficients)[self.terms[kept]]
-        for i in np.flatnonzero(self._touching(numbering.slides, kept)).tolist():
+        slides = np.zeros(len(numbering.index), dtype=bool)
+        slides[list(numbering.slides)] = True
+        for i in np.flatnonzero((slides[self.rows] | slides[self.columns])[kept]).tolist():
             k = kept[i]
             both = numbering.factor(self.rows[k]) * numbering.factor(self.columns[k])
             terms[i], weights[i] = coefficients.place(both * self._entry(k))
         return AffineMatrix.summed(numbering.size, rows, columns, terms, weights)
-
-    def _touching(self, directions: Collection[int], entries: Integers) -> Mask:
-        ends = (self.rows, self.columns) if directions else ()
-        return np.asarray(np.any([np.isin(end[entries], list(directions)) for end in ends], axis=0))
 
     def _entry(self, k: int) -> Scalar:
         return float(self.weights[k]) * self.coefficients[int(self.terms[k])]
@@ -218,21 +216,16 @@ class LinearSystem:
         return SupernodalCholesky(self.matrix, self.ordering)
 
 
-def vector_weights(
-    entries: Sequence[Scalar] | Mapping[int, Scalar], coefficients: Coefficients, size: int = 0
-) -> Sparse:
-    """The matrix that gives `entries` when it multiplies `coefficients`, which grow to suit.
-
-    Entries that are given by their row need the `size`.
-    """
+def vector_weights(entries: Mapping[int, Scalar], coefficients: Coefficients, size: int) -> Sparse:
+    """The matrix that gives `entries`, by row, from `coefficients`, which grow to suit."""
     rows, terms, weights = [], [], []
-    for row, entry in entries.items() if isinstance(entries, Mapping) else enumerate(entries):
+    for row, entry in entries.items():
         for weight, part in _addends(entry):
             term, scale = coefficients.place(part)
             rows.append(row)
             terms.append(term)
             weights.append(weight * scale)
-    shape = (size or len(entries), len(coefficients.values))
+    shape = (size, len(coefficients.values))
     table = sparse.csr_array((weights, (rows, terms)), shape=shape, dtype=float)
     table.eliminate_zeros()
     return table

@@ -227,7 +227,8 @@ class Continuum(PlaneLoads):
     ) -> Iterator[PlaneElement]:
         last: tuple[Any, ...] = ()
         for row, is_sound, values in zip(mesh._connectivity(), _sound(mesh._cells), given):
-            label, own = f"element {len(self._elements)}", tuple([nodes[i] for i in row])
+            label = label_of(PlaneElement.kind, len(self._elements), None)
+            own = tuple([nodes[i] for i in row])
             if not (last and all(map(is_, values, last))):
                 properties, last = self._properties(label, *values), values
             outline = (BY_NODE_COUNT[len(own)], own) if is_sound else self._outline(own, label)
